@@ -1,0 +1,60 @@
+"""Checks of arguments that are not columns."""
+
+import math
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import Any, get_args
+
+import numpy as np
+
+from dfmatch._errors import MatchError
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, Real | Decimal) and not isinstance(value, bool)
+
+
+def check_choice(name: str, value: object, literal: Any) -> None:
+    choices = get_args(literal)
+    if not (isinstance(value, str) and value in choices):
+        raise MatchError(
+            f"{name}={value!r} is unknown. Use one of {', '.join(map(repr, choices))}."
+        )
+
+
+def check_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise MatchError(f"{name} must be True or False, not {value!r}.")
+
+
+def check_text(name: str, value: object) -> None:
+    if not isinstance(value, str):
+        raise MatchError(f"{name} must be a string, not {value!r}.")
+
+
+def as_count(name: str, value: Any) -> int:
+    if not (is_number(value) and value == value and 1 <= value < math.inf and value == int(value)):
+        raise MatchError(f"{name} must be a whole number from 1, not {value!r}.")
+    return int(value)
+
+
+def as_amount(name: str, value: Any, *, finite: bool = False) -> float:
+    if not (is_number(value) and value == value and value >= 0):
+        raise MatchError(f"{name} must be a number, zero or more, not {value!r}.")
+    if finite and value == math.inf:
+        raise MatchError(f"{name} must be finite, not {value!r}. For no limit, leave it out.")
+    return float(value)
+
+
+def as_share(name: str, value: Any) -> float:
+    if not (is_number(value) and 0 < float(value) <= 1):
+        raise MatchError(f"{name} must be above 0 and at most 1 (0.75 for 75%), not {value!r}.")
+    return float(value)
+
+
+def as_seed(seed: object) -> int | None:
+    if seed is None:
+        return None
+    if isinstance(seed, bool) or not isinstance(seed, Integral):
+        raise MatchError(f"seed must be an integer or None, not {seed!r}.")
+    return int(seed)

@@ -1,0 +1,25 @@
+"""Picks the back end for a frame."""
+
+import pandas as pd
+import polars as pl
+
+from dfmatch._backends.base import Matcher
+from dfmatch._backends.pandas_frame import PandasFrame
+from dfmatch._backends.polars_eager import PolarsEager
+from dfmatch._backends.polars_lazy import PolarsLazy
+from dfmatch._errors import MatchError
+
+
+def backend_for(frame: object) -> Matcher:
+    if isinstance(frame, pl.DataFrame):
+        return PolarsEager(frame)
+    if isinstance(frame, pl.LazyFrame):
+        return PolarsLazy(frame)
+    if isinstance(frame, pd.DataFrame):
+        return PandasFrame(frame)
+    if isinstance(frame, Matcher):
+        return frame
+    raise MatchError(
+        f"dfmatch works on Polars, pandas and Spark frames, not on {type(frame).__name__}. "
+        "Convert it first, for example with pl.DataFrame(...)."
+    )

@@ -1,0 +1,28 @@
+"""Puts a report's stratum keys in front of it, for both Polars back ends."""
+
+import polars as pl
+
+from dfmatch._backends.base import Report
+from dfmatch._columns.field import Data
+from dfmatch._columns.stacking import common_dtype, stack_keys
+
+
+def keyed_schema(report: Report) -> dict[str, pl.DataType]:
+    others = report.before_keys or report.keys
+    keys = {
+        str(key.name): common_dtype(key.dtype, other.dtype)
+        for key, other in zip(report.keys, others, strict=True)
+    }
+    return {**keys, **report.schema}
+
+
+def keyed_table(report: Report, data: Data) -> pl.DataFrame:
+    table = report.compute(data)
+    if not report.keys:
+        return table
+    stacked = stack_keys(report.keys, report.before_keys, data)
+    keys = {
+        str(key.name): values.gather(table["row"])
+        for key, values in zip(report.keys, stacked, strict=True)
+    }
+    return pl.DataFrame({**keys, **{name: table[name] for name in report.schema}})

@@ -1,0 +1,72 @@
+"""Converts one pandas column to Polars."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+
+from dfmatch._errors import MatchError
+
+_ARROW_ERRORS = (pa.ArrowException, OverflowError, TypeError)
+# These roles only ask which rows are equal, so any hashable values will do.
+_GROUPING_ROLES = ("stratum", "match")
+
+
+def to_polars(column: "pd.Series[Any]", role: str) -> pl.Series:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return _from_categories(column, role)
+    if isinstance(column.dtype, pd.SparseDtype):
+        column = pd.Series(np.asarray(column), name=column.name)
+    try:
+        return _from_plain(column)
+    except _ARROW_ERRORS:
+        pass
+    if role not in _GROUPING_ROLES:
+        examples = {type(value): value for value in column.dropna()}.values()
+        raise MatchError(
+            f"{role} column {column.name!r} has dtype {column.dtype}, with values such as "
+            f"{' and '.join(map(repr, list(examples)[:3]))}, which have no plain type that holds "
+            "them exactly. Convert it with pd.to_numeric or astype(str)."
+        )
+    try:
+        codes, distinct = pd.factorize(column)
+    except TypeError as error:
+        raise MatchError(
+            f"{role} column {column.name!r} cannot define groups ({error}). Convert it to text."
+        ) from None
+    return _decode(_distinct_labels([repr(value) for value in distinct]), codes)
+
+
+def _from_plain(column: "pd.Series[Any]") -> pl.Series:
+    dtype = column.dtype
+    if isinstance(dtype, np.dtype) and dtype.kind in "biuf" and dtype.itemsize <= 8:
+        wanted = np.float32 if dtype == np.float16 else dtype.newbyteorder("=")
+        return pl.Series(np.ascontiguousarray(column.to_numpy(), wanted))
+    array = pa.array(column, from_pandas=True)
+    if isinstance(array.type, pa.BaseExtensionType) or pa.types.is_decimal256(array.type):
+        raise TypeError(array.type)
+    if pa.types.is_float16(array.type):
+        array = array.cast(pa.float32())
+    if pa.types.is_dictionary(array.type):
+        array = array.cast(array.type.value_type)
+    return pl.Series(array)
+
+
+def _from_categories(column: "pd.Series[Any]", role: str) -> pl.Series:
+    categories, codes = column.cat.categories, column.cat.codes.to_numpy()
+    if role == "covariate":  # Numeric labels stay categories, in their own order.
+        labels = _distinct_labels([str(category) for category in categories])
+        return _decode(labels.cast(pl.Enum(labels)), codes)
+    return _decode(to_polars(pd.Series(categories, name=column.name), role), codes)
+
+
+def _distinct_labels(labels: list[str]) -> pl.Series:
+    if len(set(labels)) < len(labels):  # Different values that print alike.
+        labels = [f"{label} ({at})" for at, label in enumerate(labels)]
+    return pl.Series(labels, dtype=pl.String)
+
+
+def _decode(labels: pl.Series, codes: Any) -> pl.Series:
+    return labels.gather(pl.Series(pa.array(codes, mask=codes < 0)))

@@ -1,0 +1,89 @@
+"""pandas DataFrames. Only the columns that a call uses are converted; results go by position."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import polars as pl
+
+from dfmatch._backends.base import Backend, Pairing, Report
+from dfmatch._backends.pandas_columns import to_polars
+from dfmatch._columns.field import Data, Field, find_column
+from dfmatch._job import Job
+
+_COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
+
+
+class PandasFrame(Backend):
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self.frame: pd.DataFrame = frame
+
+    @property
+    def names(self) -> list[Hashable]:
+        labels: list[Any] = list(self.frame.columns)
+        if self.frame.columns.nlevels == 1:
+            return labels
+        # pandas pads a plain name with empty levels, and still finds the column by that name.
+        return [label[0] if set(label[1:]) == {""} else label for label in labels]
+
+    def field(self, name: object, role: str) -> Field:
+        names = self.names
+        position = find_column(names, name, role)
+        values = to_polars(self._column(position), role)
+        return Field(names[position], role, position, values.dtype, values)
+
+    def match(self, job: Job) -> pd.DataFrame:
+        matched = job.run(self.collect(job.inputs.fields), job.keep)
+        columns: list[Any] = [matched.ids, matched.distances, matched.weights]
+        if job.keep == "all":
+            unmatched = ~matched.mask()
+            matched.distances[unmatched] = np.nan
+            columns[0] = pd.arrays.IntegerArray(matched.ids, unmatched)
+        if job.reuses_controls:
+            columns.append(matched.rows())
+        is_whole = len(matched.ids) == len(self.frame) and not job.reuses_controls
+        frame = self._copy() if is_whole else self.frame.take(matched.rows())
+        return _with_columns(frame, dict(zip(job.schema, columns, strict=True)))
+
+    def with_scores(
+        self, name: str, fields: Sequence[Field], compute: Callable[[Data], pl.Series]
+    ) -> pd.DataFrame:
+        scores = compute(self.collect(fields)).to_numpy(writable=True)
+        return _with_columns(self._copy(), {name: scores})
+
+    def report(self, report: Report) -> pd.DataFrame:
+        before = report.before.collect(report.before_fields) if report.before else {}
+        table = report.compute({**self.collect(report.fields), **before}).to_pandas()
+        rows = table.pop("row").to_numpy() if report.keys else np.empty(0, int)
+        for at, key in enumerate(report.keys):
+            values = self._column(key.position)
+            if report.before and (rows >= len(values)).any():
+                others = report.before.frame.iloc[:, report.before_keys[at].position]
+                values = pd.concat([values, others]) if len(values) else others
+            table.insert(at, key.name, values.array.take(rows))
+        return table
+
+    def pairs(self, pairing: Pairing) -> pd.DataFrame:
+        table = pairing.compute(self.collect(pairing.fields))
+        columns = {name: table[name].to_pandas() for name in pairing.schema}
+        for position, names in pairing.sides.items():
+            for side, name in zip(("treated", "control"), names, strict=True):
+                taken = self._column(position).take(table[side].to_numpy())
+                columns[name] = taken.reset_index(drop=True)
+        return pd.DataFrame(columns)
+
+    def _column(self, position: int) -> "pd.Series[Any]":
+        return self.frame.iloc[:, position]
+
+    def _copy(self) -> pd.DataFrame:
+        return self.frame.copy(deep=not _COPIES_ON_WRITE)
+
+
+def _with_columns(frame: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:
+    padding = ("",) * (frame.columns.nlevels - 1)
+    for name, values in columns.items():
+        frame[(name, *padding) if padding else name] = pd.Series(
+            values, index=frame.index, copy=False
+        )
+    return frame

@@ -1,0 +1,52 @@
+"""Polars DataFrames."""
+
+from collections.abc import Callable, Sequence
+
+import polars as pl
+
+from dfmatch._backends.base import Backend, Pairing, Report
+from dfmatch._backends.keys import keyed_table
+from dfmatch._columns.field import Data, Field, find_column, nameless
+from dfmatch._job import Job
+
+
+class PolarsEager(Backend):
+    def __init__(self, frame: pl.DataFrame) -> None:
+        self.frame: pl.DataFrame = frame
+
+    @property
+    def names(self) -> list[str]:
+        return self.frame.columns
+
+    def field(self, name: object, role: str) -> Field:
+        position = find_column(self.names, name, role)
+        values = self.frame.to_series(position)
+        return Field(values.name, role, position, values.dtype, nameless(values))
+
+    def match(self, job: Job) -> pl.DataFrame:
+        matched = job.run(self.collect(job.inputs.fields), job.keep)
+        frame = self.frame
+        if job.reuses_controls:
+            frame = frame[matched.rows()]
+        elif len(matched.ids) < frame.height:
+            frame = frame.filter(pl.Series(matched.arrow_mask()))
+        if job.inputs.set_ids:
+            return frame.with_columns(job.series(matched))
+        return frame.hstack(job.series(matched))
+
+    def with_scores(
+        self, name: str, fields: Sequence[Field], compute: Callable[[Data], pl.Series]
+    ) -> pl.DataFrame:
+        return self.frame.hstack([compute(self.collect(fields)).alias(name)])
+
+    def report(self, report: Report) -> pl.DataFrame:
+        before = report.before.collect(report.before_fields) if report.before else {}
+        return keyed_table(report, {**self.collect(report.fields), **before})
+
+    def pairs(self, pairing: Pairing) -> pl.DataFrame:
+        treated, control, *own = pairing.compute(self.collect(pairing.fields))
+        columns = {column.name: column for column in own}
+        for position, names in pairing.sides.items():
+            values = nameless(self.frame.to_series(position))
+            columns.update(zip(names, map(values.gather, (treated, control)), strict=True))
+        return pl.DataFrame(columns)

@@ -1,0 +1,51 @@
+"""Polars expressions. Dtypes are unknown until the query runs, so they are checked then."""
+
+from collections.abc import Hashable, Sequence
+
+import polars as pl
+
+from dfmatch._backends.base import Matcher
+from dfmatch._columns.field import Field, as_data
+from dfmatch._errors import MatchError
+from dfmatch._job import Job
+
+
+class PolarsExpression(Matcher):
+    def __init__(self) -> None:
+        self._expressions: list[pl.Expr] = []
+
+    @property
+    def names(self) -> Sequence[Hashable]:
+        return ()
+
+    def field(self, name: object, role: str) -> Field:
+        if isinstance(name, pl.Expr):
+            expression, name = name, name.meta.output_name(raise_if_undetermined=False)
+        elif not isinstance(name, str):
+            raise MatchError(f"{role} must be a column name or an expression, not {name!r}.")
+        elif name == "*" or (name.startswith("^") and name.endswith("$")):
+            expression = pl.col(f"^{pl.escape_regex(name)}$")  # Else it is read as a pattern.
+        else:
+            expression = pl.col(name)
+        self._expressions.append(expression)
+        return Field(name, role, len(self._expressions) - 1, pl.Null())
+
+    def match(self, job: Job) -> pl.Expr:
+        if job.reuses_controls:
+            raise MatchError(
+                "replace=True adds rows, which an expression cannot do. "
+                "Use df.match.nearest(..., replace=True)."
+            )
+        fields = job.inputs.fields
+
+        def match_group(columns: Sequence[pl.Series]) -> pl.Series:
+            if len({len(column) for column in columns}) > 1:
+                raise MatchError(
+                    "the score and the other expressions differ in length. "
+                    "Give each one value for each row."
+                )
+            matched = job.run(as_data(fields, columns), "all")
+            return pl.DataFrame(job.series(matched)).to_struct(columns[0].name)
+
+        inputs = [self._expressions[field.position] for field in fields]
+        return pl.map_batches(inputs, match_group, pl.Struct(job.schema))

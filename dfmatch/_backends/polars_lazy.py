@@ -1,0 +1,145 @@
+"""Polars LazyFrames.
+
+Each verb is one `map_batches` over just the columns that it needs. Polars pushes no filter or
+slice through such an expression, and still prunes the columns that nothing uses.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, partial
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from dfmatch._backends.base import Backend, Pairing, Report, unused_name
+from dfmatch._backends.keys import keyed_schema, keyed_table
+from dfmatch._columns.field import Data, Field, as_data, find_column
+from dfmatch._job import Job
+
+
+class PolarsLazy(Backend):
+    def __init__(self, frame: pl.LazyFrame) -> None:
+        self.frame: pl.LazyFrame = frame
+
+    @cached_property
+    def _schema(self) -> pl.Schema:
+        return self.frame.collect_schema()
+
+    @property
+    def names(self) -> list[str]:
+        return self._schema.names()
+
+    def field(self, name: object, role: str) -> Field:
+        position = find_column(self.names, name, role)
+        return Field(self.names[position], role, position, self._schema[self.names[position]])
+
+    def collect(self, fields: Sequence[Field]) -> Data:
+        return as_data(fields, self.frame.select(_numbered(fields)).collect())
+
+    def match(self, job: Job) -> pl.LazyFrame:
+        packed = unused_name([*self.names, *job.schema])
+        dtype = _plain_struct(job.schema.values())
+        if job.reuses_controls:
+            copies = _call(job.inputs.fields, partial(_copies_of_each_row, job), pl.List(dtype))
+            frame = self.frame.with_columns(copies.alias(packed)).explode(packed)
+        else:
+            columns = _call(job.inputs.fields, partial(_match_columns, job), dtype)
+            frame = self.frame.with_columns(columns.alias(packed))
+        frame = frame.with_columns(_unpacked(packed, job.schema)).drop(packed)
+        if job.keep == "all":
+            return frame
+        names = list(dict.fromkeys([*self.names, *job.schema]))
+        return frame.filter(pl.nth(names.index(job.prefix + "id")).is_not_null())
+
+    def with_scores(
+        self, name: str, fields: Sequence[Field], compute: Callable[[Data], pl.Series]
+    ) -> pl.LazyFrame:
+        return self.frame.with_columns(_call(fields, compute, pl.Float64()).alias(name))
+
+    def report(self, report: Report) -> pl.LazyFrame:
+        schema = keyed_schema(report)
+        dtype = _plain_struct(schema.values())
+        if report.before is None:
+            source = self.frame
+            table = _call(report.fields, lambda data: _pack(keyed_table(report, data)), dtype)
+        else:
+            # The frames differ in length, so each travels as one row of lists.
+            fields = [*report.fields, *report.before_fields]
+            lists = [
+                frame.lazy().select(column.implode() for column in _numbered(own, start))
+                for frame, own, start in (
+                    (self.frame, report.fields, 0),
+                    (report.before.frame, report.before_fields, len(report.fields)),
+                )
+            ]
+            source = lists[0].join(lists[1], how="cross")
+
+            def from_lists(rows: Sequence[pl.Series]) -> pl.Series:
+                return _pack(keyed_table(report, as_data(fields, (row[0] for row in rows))))
+
+            table = pl.map_batches([str(at) for at in range(len(fields))], from_lists, dtype)
+        return source.select(table.alias("table")).select(_unpacked("table", schema))
+
+    def pairs(self, pairing: Pairing) -> pl.LazyFrame:
+        # One pass over the frame, not a join with itself: its row order may differ between runs.
+        packed = unused_name(self.names)
+        dtype = _plain_struct([pl.Int64(), pl.Int64(), *pairing.schema.values()])
+        found = _call(pairing.fields, partial(_padded_pairs, pairing), dtype)
+        treated, control, *own = _unpacked(packed, ["treated", "control", *pairing.schema])
+        outputs = dict(zip(pairing.schema, own, strict=True))
+        for position, names in pairing.sides.items():
+            outputs.update(
+                zip(names, map(pl.nth(position).gather, (treated, control)), strict=True)
+            )
+        # Polars prunes unused gathers from with_columns, but not from select.
+        interim = {f"{packed}{at}": name for at, name in enumerate(outputs)}
+        return (
+            self.frame.with_columns(found.alias(packed))
+            .with_columns(outputs[name].alias(key) for key, name in interim.items())
+            .filter(treated.is_not_null())
+            .select(pl.col(key).alias(name) for key, name in interim.items())
+        )
+
+
+def _numbered(fields: Sequence[Field], start: int = 0) -> list[pl.Expr]:
+    return [pl.nth(field.position).alias(str(at)) for at, field in enumerate(fields, start)]
+
+
+def _call(
+    fields: Sequence[Field], compute: Callable[[Data], pl.Series], dtype: pl.DataType
+) -> pl.Expr:
+    def on_columns(columns: Sequence[pl.Series]) -> pl.Series:
+        return compute(as_data(fields, columns))
+
+    return pl.map_batches([pl.nth(field.position) for field in fields], on_columns, dtype)
+
+
+# Struct fields are named by number, because `struct.field` reads some names as patterns.
+def _plain_struct(dtypes: Iterable[pl.DataType]) -> pl.Struct:
+    return pl.Struct({str(at): dtype for at, dtype in enumerate(dtypes)})
+
+
+def _pack(columns: pl.DataFrame | Sequence[pl.Series]) -> pl.Series:
+    return pl.DataFrame([column.alias(str(at)) for at, column in enumerate(columns)]).to_struct()
+
+
+def _unpacked(packed: str, names: Iterable[str]) -> list[pl.Expr]:
+    return [pl.col(packed).struct.field(str(at)).alias(name) for at, name in enumerate(names)]
+
+
+def _match_columns(job: Job, data: Data) -> pl.Series:
+    return _pack(job.series(job.run(data, "all")))
+
+
+def _copies_of_each_row(job: Job, data: Data) -> pl.Series:
+    matched = job.run(data, "all")
+    columns = matched.arrow_columns()
+    copies = pa.StructArray.from_arrays(columns, [str(at) for at in range(len(columns))])
+    offsets = np.concatenate([[0], np.cumsum(np.bincount(matched.rows()))])
+    return pl.Series(pa.LargeListArray.from_arrays(offsets, copies))
+
+
+def _padded_pairs(pairing: Pairing, data: Data) -> pl.Series:
+    """There are fewer pairs than rows, and a new column must be as long as the frame."""
+    pairs = pairing.compute(data)
+    return _pack(pairs.vstack(pairs.clear(len(data[pairing.fields[0]]) - pairs.height)))

@@ -1,0 +1,1 @@
+"""Checks columns and turns them into NumPy arrays."""

@@ -1,0 +1,82 @@
+"""Numbers the strata that key columns of any dtype define."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from dfmatch._columns.field import Data, Field
+from dfmatch._columns.missing import Gaps, missing_rows
+from dfmatch._errors import MatchError
+from dfmatch._types import Indices, Ints, Mask
+
+
+def add_key_gaps(gaps: Gaps, keys: Sequence[Field], data: Data, among: Mask | None = None) -> None:
+    for key in keys:
+        gaps.add(key, missing_rows(data[key]), among)
+
+
+def number_strata(keys: Sequence[pl.Series], height: int) -> tuple[Indices, int]:
+    """A code for each row, and a bound on the codes. Some codes may go unused."""
+    codes, count = np.zeros(height, np.int32), 1
+    for key in keys if height else ():
+        own, own_count = _number(key)
+        if count == 1:
+            codes, count = own, own_count
+        elif count * own_count <= height:
+            codes, count = codes * np.int32(own_count) + own, count * own_count
+        else:
+            codes, count = _number_by_hash(pl.Series(codes.astype(np.int64) * own_count + own))
+    return codes, count
+
+
+def strata_in_order(keys: Sequence[pl.Series], height: int) -> tuple[Indices, Ints]:
+    """Gapless codes by first appearance, and each stratum's first row. No keys: one stratum."""
+    codes, count = number_strata(keys, height)
+    if not keys:
+        return codes, np.zeros(1, np.int64)
+    first_rows = np.full(count, height)
+    np.minimum.at(first_rows, codes, np.arange(height))
+    first_rows = np.sort(first_rows[first_rows < height])
+    renumbered = np.empty(count, np.int32)
+    renumbered[codes[first_rows]] = np.arange(len(first_rows))
+    return renumbered[codes], first_rows
+
+
+def describe_stratum(keys: Sequence[Field], data: Data, row: int) -> str:
+    named = ", ".join(f"{key.name}={data[key][int(row)]!r}" for key in keys)
+    return f" in stratum {named}" if keys else ""
+
+
+def _number(key: pl.Series) -> tuple[Indices, int]:
+    if key.dtype == pl.Object:
+        return _number_objects(key)
+    if key.null_count() == len(key):
+        return np.zeros(len(key), np.int32), 1
+    key = key.cast(pl.UInt8) if key.dtype == pl.Boolean else key.to_physical()
+    if key.dtype.is_integer() and key.dtype != pl.Int128 and not key.null_count():
+        values = key.to_numpy()
+        lowest = values.min()
+        span = int(values.max()) - int(lowest) + 1
+        if span <= len(key):  # Dense integers are their own codes, which saves hashing.
+            return np.subtract(values, lowest, dtype=np.int32, casting="unsafe"), span
+    return _number_by_hash(key)
+
+
+def _number_by_hash(key: pl.Series) -> tuple[Indices, int]:
+    rows = np.arange(len(key), dtype=np.int32)
+    table = pl.DataFrame({"key": key, "row": rows})
+    first = table.select(pl.col("row").first().over("key")).to_series().to_numpy()
+    numbered = np.cumsum(first == rows, dtype=np.int32)
+    return numbered[first] - np.int32(1), int(numbered[-1])
+
+
+def _number_objects(key: pl.Series) -> tuple[Indices, int]:
+    numbered: dict[object, int] = {}
+    try:
+        codes = [numbered.setdefault(value, len(numbered)) for value in key]
+    except TypeError as error:
+        raise MatchError(
+            f"an Object column cannot define groups ({error}). Convert it to text first."
+        ) from None
+    return np.array(codes, np.int32), len(numbered)

@@ -1,0 +1,103 @@
+"""Which rows are treated."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from dfmatch._arguments import is_number
+from dfmatch._columns.field import Field, is_text
+from dfmatch._columns.missing import missing_rows
+from dfmatch._errors import MatchError
+from dfmatch._types import Mask
+
+
+def check_treatment(field: Field, treated: object) -> None:
+    """What the dtype alone shows to be wrong, so that a lazy query fails at once."""
+    dtype = field.dtype
+    if field.is_blank:
+        return
+    if is_text(dtype):
+        is_enum = isinstance(dtype, pl.Enum)
+        fits = isinstance(treated, str) and (not is_enum or treated in list(dtype.categories))  # type: ignore[attr-defined]
+    elif dtype.is_numeric() or dtype == pl.Boolean:
+        numeric = is_number(treated) or isinstance(treated, bool | np.bool_)
+        fits = treated is None or (numeric and (dtype.is_numeric() or treated in (0, 1)))
+    else:
+        raise MatchError(f"{field} is {dtype}. Convert it to booleans, numbers or text labels.")
+    if not fits:
+        found = f"{dtype} values" if field.values is None else _describe(_count(field.values))
+        raise _label_error(field, found, treated)
+
+
+def read_treatment(field: Field, values: pl.Series, treated: object) -> tuple[Mask, Mask | None]:
+    """The treated rows, and the rows whose treatment is missing."""
+    field = field.holding(values)
+    check_treatment(field, treated)
+    missing = missing_rows(values)
+    present = values if missing is None else values.filter(~missing)
+    rows_of = _split(field, present)
+    label = treated_label(field, list(rows_of), treated)
+    is_treated = rows_of[label].to_numpy() if label in rows_of else np.zeros(len(present), bool)
+    if missing is None:
+        return is_treated, None
+    every_row = np.zeros(len(values), bool)
+    every_row[~missing] = is_treated
+    return every_row, missing
+
+
+def treated_label(field: Field, labels: Sequence[Any], treated: object) -> object:
+    """The label of the treated. With one group only, it need not be among `labels`."""
+    found = " and ".join(map(repr, labels))
+    if treated is None:
+        if any(label not in (0, 1) for label in labels):
+            raise _label_error(field, found, treated)
+        return 1
+    if len(labels) == 2 and treated not in labels:
+        raise _label_error(field, found, treated)
+    return treated
+
+
+def too_many_labels(field: Field, counts: Sequence[tuple[Any, int]]) -> MatchError:
+    return MatchError(
+        f"{field} has {len(counts)} labels, but matching needs two: {_describe(counts)}. "
+        "Mend stray spellings, make missing ones null, or filter to two groups."
+    )
+
+
+def _split(field: Field, present: pl.Series) -> dict[Any, pl.Series]:
+    """The rows of each label. Two comparisons are far cheaper than counting distinct values."""
+    if present.is_empty():
+        return {}
+    if present.dtype == pl.Boolean:
+        return {True: present, False: ~present}
+    is_first = present == present.head(1)
+    if is_first.all():
+        return {present[0]: is_first}
+    second = present.slice(is_first.arg_min() or 0, 1)
+    is_second = present == second
+    if not (is_first | is_second).all():
+        raise too_many_labels(field, _count(present))
+    return {present[0]: is_first, second[0]: is_second}
+
+
+def _count(values: pl.Series) -> list[tuple[Any, int]]:
+    return values.drop_nulls().alias("label").value_counts().rows()
+
+
+def _describe(counts: Sequence[tuple[Any, int]]) -> str:
+    commonest = sorted(counts, key=lambda item: (-item[1], item[0]))[:10]
+    listed = ", ".join(f"{label!r} ({rows} row{'s' * (rows != 1)})" for label, rows in commonest)
+    return listed + ", ..." * (len(counts) > 10)
+
+
+def _label_error(field: Field, found: str, treated: object) -> MatchError:
+    if treated is None:
+        return MatchError(
+            f"{field} holds {found}, not booleans or 0/1. "
+            "Pass treated= with the label of the treated rows."
+        )
+    return MatchError(
+        f"treated={treated!r} is not a label of {field}, which holds {found}. Pass one of those."
+    )

@@ -1,0 +1,1 @@
+"""What all matching verbs share: sorting, calipers and the match columns."""

@@ -1,0 +1,68 @@
+"""Builds the match columns from sets."""
+
+from dataclasses import replace
+from typing import get_args
+
+import numpy as np
+
+from dfmatch._engine.sample import Pairs, Sample, Sets
+from dfmatch._engine.sorting import Sorted, sort_rows
+from dfmatch._engine.threads import run_in_slices
+from dfmatch._job import Matched
+from dfmatch._kernels import columns
+from dfmatch._types import Estimand, Keep
+
+
+def assemble(sample: Sample, sets: Sets, estimand: Estimand, keep: Keep) -> Matched:
+    return _assemble(
+        sample.treated, sample.controls, sets, sample.height, sample.unit(), estimand, keep
+    )
+
+
+def assemble_with_reuse(sample: Sample, pairs: Pairs, keep: Keep) -> Matched:
+    """Gives a control one copy of its row for each of its sets, in the order of their ids."""
+    treated, controls = sample.treated, sample.controls
+    control_rows = controls.rows[pairs.control]
+    uses = np.bincount(control_rows, minlength=sample.height)
+    copies = np.maximum(uses, 1)
+    first_copy = (np.cumsum(copies) - copies).astype(np.int32)
+    by_row = sort_rows(treated.rows[pairs.treated].astype(float), control_rows, sample.height)
+    place = np.empty(len(control_rows), np.int32)
+    place[by_row.rows] = np.repeat(first_copy - by_row.starts[:-1], uses) + np.arange(len(place))
+    source_rows = np.repeat(np.arange(sample.height), copies)
+    matched = _assemble(
+        treated._replace(rows=first_copy[treated.rows]),
+        controls._replace(values=controls.values[pairs.control], rows=place),
+        sample.sets(pairs.treated),
+        len(source_rows),
+        sample.unit(),
+        "ATT",
+        keep,
+    )
+    return replace(matched, source_rows=source_rows)
+
+
+def _assemble(
+    treated: Sorted,
+    controls: Sorted,
+    sets: Sets,
+    height: int,
+    unit: float,
+    estimand: Estimand,
+    keep: Keep,
+) -> Matched:
+    (x, x_rows, _), (y, y_rows, _), (x_set, y_set) = treated, controls, sets
+    tallies, mean = np.zeros((len(x), 4), np.int32), np.zeros(len(x))
+    columns.tally_sets(x, x_rows, x_set, y, y_set, unit, tallies, mean, np.zeros(len(x)))
+    words = height // 32 + 1
+    columns.number_sets(tallies, np.zeros(words, np.int64))
+    matched = np.zeros(words, np.int64)
+    count = columns.mark_matched(x_rows, x_set, y_rows, y_set, tallies, matched)
+
+    size = count if keep == "matched" else height
+    outputs = np.zeros(size, np.int64), np.zeros(size), np.zeros(size)
+    ranks = matched if size < height else matched[:0]
+    shared = (x, y, tallies, mean, get_args(Estimand).index(estimand), ranks, *outputs)
+    run_in_slices(columns.scatter_group, len(x), True, x_rows, x_set, *shared)
+    run_in_slices(columns.scatter_group, len(y), False, y_rows, y_set, *shared)
+    return Matched(*outputs, matched.astype(np.uint32), height, keep == "matched")

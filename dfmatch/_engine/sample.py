@@ -1,0 +1,140 @@
+"""Both groups, checked and sorted by stratum and score."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dfmatch._columns.field import Data, Field
+from dfmatch._columns.missing import Gaps, not_finite
+from dfmatch._columns.numbers import read_numbers
+from dfmatch._columns.strata import add_key_gaps, number_strata
+from dfmatch._columns.treatment import read_treatment
+from dfmatch._engine.randomness import random_at
+from dfmatch._engine.sorting import Sorted, sort_rows
+from dfmatch._errors import MatchError
+from dfmatch._job import Inputs
+from dfmatch._types import MAX_ROWS, Floats, Indices, Ints, Mask
+
+
+class Sets(NamedTuple):
+    """The set of each sorted row, named by the index of one of its treated rows.
+
+    An unmatched control has -1. An unmatched treated row is alone in its set.
+    """
+
+    of_treated: Indices
+    of_control: Indices
+
+
+class Pairs(NamedTuple):
+    """Sorted indices, in which a control may recur."""
+
+    treated: Indices
+    control: Indices
+
+
+@dataclass(frozen=True)
+class Sample:
+    inputs: Inputs
+    data: Data
+    is_treated: Mask  # These three are in input order.
+    usable: Mask | None
+    numbers: dict[Field, Floats]
+    treated: Sorted
+    controls: Sorted
+
+    @property
+    def height(self) -> int:
+        return len(self.is_treated)
+
+    @property
+    def arrays(self) -> tuple[Floats, Ints, Floats, Ints]:
+        """The first arguments of most kernels."""
+        return self.treated.values, self.treated.starts, self.controls.values, self.controls.starts
+
+    def no_owners(self) -> Indices:
+        return np.full(len(self.controls.rows), -1, np.int32)
+
+    def sets(self, owner: Indices) -> Sets:
+        return Sets(np.arange(len(self.treated.rows), dtype=np.int32), owner)
+
+    def unit(self) -> float:
+        """A power of two to scale distances by, so that no sum of them overflows."""
+        for values, _, starts in (self.treated, self.controls):
+            ends = np.concatenate([starts[:-1], starts[1:] - 1])
+            if len(values) and np.abs(values.take(ends, mode="clip")).max() > 1e290:
+                return 2.0**-64
+        return 1.0
+
+
+def read_sample(inputs: Inputs, data: Data) -> Sample:
+    height = len(data[inputs.score])
+    if height > MAX_ROWS:
+        raise MatchError(f"the frame has {height:,} rows, above {MAX_ROWS:,}. Match it in parts.")
+    gaps = Gaps(inputs.missing)
+    is_treated, unlabelled = read_treatment(
+        inputs.treatment, data[inputs.treatment], inputs.treated
+    )
+    gaps.add(inputs.treatment, unlabelled)
+    numbers = {}
+    for field in filter(None, (inputs.score, *inputs.within, inputs.widths)):
+        numbers[field] = read_numbers(field, data[field])
+        gaps.add(field, not_finite(numbers[field]), is_treated if field is inputs.widths else None)
+    add_key_gaps(gaps, inputs.keys, data)
+
+    # Controls take the first `strata` codes and the treated the rest, so one sort does both.
+    if inputs.keys:
+        codes, strata = number_strata([data[key] for key in inputs.keys], height)
+        codes += is_treated * np.int32(strata)
+    else:
+        codes, strata = is_treated.astype(np.int32), 1
+    scores = numbers[inputs.score]
+    if gaps.usable is not None:
+        scores, codes = scores[gaps.usable], codes[gaps.usable]
+    if inputs.scale == "logit":
+        scores = _logit(inputs.score, scores)
+    values, rows, starts = sort_rows(scores, codes, 2 * strata)
+    if gaps.usable is not None:
+        rows = np.flatnonzero(gaps.usable).astype(np.int32)[rows]
+    if inputs.seed is not None:
+        _shuffle_ties(Sorted(values, rows, starts), inputs, data)
+    split = starts[strata]
+    treated = Sorted(values[split:], rows[split:], starts[strata:] - split)
+    controls = Sorted(values[:split], rows[:split], starts[: strata + 1])
+    return Sample(inputs, data, is_treated, gaps.usable, numbers, treated, controls)
+
+
+def random_keys(inputs: Inputs, data: Data, rows: Indices) -> Floats:
+    positions = rows if inputs.positions is None else data[inputs.positions].to_numpy()[rows]
+    return random_at(positions, inputs.seed or 0)
+
+
+def tie_starts(values: Floats, starts: Ints) -> Mask:
+    """Whether each sorted row is the first with its code and value."""
+    is_first = np.ones(len(values) + 1, bool)
+    is_first[1:-1] = values[1:] != values[:-1]
+    is_first[starts] = True
+    return is_first[:-1]
+
+
+def _shuffle_ties(ordered: Sorted, inputs: Inputs, data: Data) -> None:
+    is_first = tie_starts(ordered.values, ordered.starts)
+    tied = ~is_first
+    tied[:-1] |= ~is_first[1:]
+    if tied.any():
+        runs = np.cumsum(is_first[tied], dtype=np.int32)
+        rows = ordered.rows[tied]
+        shuffled = sort_rows(random_keys(inputs, data, rows), runs, int(runs[-1]) + 1)
+        ordered.rows[tied] = rows[shuffled.rows]
+
+
+def _logit(field: Field, scores: Floats) -> Floats:
+    outside = (scores <= 0) | (scores >= 1)
+    if outside.any():
+        raise MatchError(
+            f"scale='logit' needs scores strictly between 0 and 1, but {field} has "
+            f"{float(scores[outside][0])!r}. Use scale='score', or filter out such rows."
+        )
+    odds = np.subtract(1.0, scores)
+    return np.log(np.divide(scores, odds, out=odds), out=odds)

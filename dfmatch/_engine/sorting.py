@@ -1,0 +1,67 @@
+"""An exact, stable sort by (code, value).
+
+Sorting integers is several times faster than an argsort, as NumPy vectorises it. So each row
+becomes one 63-bit key: its code, as many leading bits of its value as fit, and its row number.
+A last pass orders the rows whose leading bits were equal.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from dfmatch._engine.threads import run_in_slices, run_together, thread_count
+from dfmatch._kernels import sorting
+from dfmatch._types import Floats, Indices, Ints
+
+
+class Sorted(NamedTuple):
+    values: Floats
+    rows: Indices
+    starts: Ints  # Code c is values[starts[c]:starts[c + 1]].
+
+
+def sort_rows(values: Floats, codes: Indices | None = None, code_count: int = 1) -> Sorted:
+    """`values` are finite, and `codes` lie in range(code_count)."""
+    height = len(values)
+    codes = np.zeros(height, np.int32) if codes is None else codes
+    values = np.require(values, np.float64, ["C", "A"]).view()
+    values.flags.writeable = False  # Polars' arrays are read-only, and kernels take one type.
+    ordered, rows = np.empty(height), np.empty(height, np.int32)
+    starts = np.zeros(code_count + 1, np.int64)
+    if sorting.is_sorted_within_codes(values, codes, np.full(code_count, -np.inf)):
+        sorting.distribute(values, codes, starts, ordered, rows)
+        return Sorted(ordered, rows, starts)
+
+    row_bits = (height - 1).bit_length()
+    code_shift = 63 - (code_count - 1).bit_length()
+    lowest, highest = _float_rank(values.min()), _float_rank(values.max())
+    dropped = 0
+    while (highest >> dropped) - (lowest >> dropped) >= 1 << (code_shift - row_bits):
+        dropped += 1
+    keys = np.empty(height, np.int64)
+    layout = (dropped, lowest >> dropped, code_shift, row_bits)
+    run_in_slices(sorting.pack_keys, height, values.view(np.int64), codes, *layout, keys)
+    _sort_in_place(keys, thread_count(height))
+    run_in_slices(sorting.unpack_keys, height, keys, row_bits, values, ordered, rows)
+    if sorting.finish_short_runs(keys, row_bits, ordered, rows):
+        sorting.finish_long_runs(keys, row_bits, ordered, rows)
+    sorting.find_starts(keys, code_shift, starts)
+    return Sorted(ordered, rows, starts)
+
+
+def _float_rank(value: np.float64) -> int:
+    """An integer that sorts as the float does, and is the same for 0.0 and -0.0."""
+    magnitude = int(np.abs(value).view(np.int64))
+    return -magnitude if value < 0 else magnitude
+
+
+def _sort_in_place(keys: Ints, threads: int) -> None:
+    if threads == 1:
+        keys.sort()
+        return
+    half = threads // 2
+    middle = len(keys) * half // threads
+    keys.partition(middle)
+    parts = ((keys[:middle], half), (keys[middle:], threads - half))
+    run_together([partial(_sort_in_place, *part) for part in parts], len(keys))

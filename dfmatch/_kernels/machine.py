@@ -1,0 +1,63 @@
+"""Single machine instructions that numba has no public name for.
+
+Each has a Python body, which defines it and runs under NUMBA_DISABLE_JIT.
+"""
+
+import ctypes
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, overload
+
+WIDTH_FUNCTION = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double, ctypes.c_double)
+
+
+def count_bits(word: int) -> int:
+    return int(word).bit_count()
+
+
+def lowest_bit(word: int) -> int:
+    return int(word & -word).bit_length() - 1
+
+
+def highest_bit(word: int) -> int:
+    return int(word).bit_length() - 1
+
+
+def call_at(address: int, x: float, y: float) -> float:
+    """Calls a C function by address, so that one cached kernel serves every caliper function."""
+    return float(WIDTH_FUNCTION(address)(x, y))
+
+
+def _lower_word_function(function: Callable[[int], int], emit: Callable[[Any, Any], Any]) -> None:
+    def typed(context: Any, word: Any) -> Any:
+        return types.int64(types.int64), lambda _, builder, __, args: emit(builder, args[0])
+
+    instruction = intrinsic(typed)
+    overload(function, strict=False, jit_options={"_nrt": False})(
+        lambda word: lambda word: instruction(word)
+    )
+
+
+def _typed_call(context: Any, address: Any, x: Any, y: Any) -> Any:
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        double = ir.DoubleType()
+        pointer = ir.FunctionType(double, [double, double]).as_pointer()
+        return builder.call(builder.inttoptr(args[0], pointer), args[1:])
+
+    return types.float64(types.int64, types.float64, types.float64), emit
+
+
+_ZERO_IS_DEFINED = ir.IntType(1)(0)
+_lower_word_function(count_bits, lambda builder, word: builder.ctpop(word))
+_lower_word_function(lowest_bit, lambda builder, word: builder.cttz(word, _ZERO_IS_DEFINED))
+_lower_word_function(
+    highest_bit,
+    lambda builder, word: builder.sub(word.type(63), builder.ctlz(word, _ZERO_IS_DEFINED)),
+)
+_call = intrinsic(_typed_call)
+overload(call_at, strict=False, jit_options={"_nrt": False})(
+    lambda address, x, y: lambda address, x, y: _call(address, x, y)
+)

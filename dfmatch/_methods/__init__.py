@@ -1,0 +1,1 @@
+"""One module for each matching verb: from a sorted sample to sets."""

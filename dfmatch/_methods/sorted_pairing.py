@@ -1,0 +1,28 @@
+"""Pairing in sorted order: the least distance for given rows (Theorem 2)."""
+
+import numpy as np
+
+from dfmatch._engine.limit import Limit
+from dfmatch._engine.sample import Sample
+from dfmatch._types import Indices, Ints, Mask
+
+
+def control_counts(sample: Sample, owner: Indices) -> Ints:
+    return np.bincount(owner[owner >= 0], minlength=len(sample.treated.rows))
+
+
+def pair_in_order(counts: Ints | Indices, used: Mask) -> Indices:
+    """Gives treated row i the next `counts[i]` used controls. Each stratum's totals must agree."""
+    owner = np.full(len(used), -1, np.int32)
+    owner[used] = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+    return owner
+
+
+def if_allowed(sample: Sample, limit: Limit, repaired: Indices, original: Indices) -> Indices:
+    """The re-paired owners, but for any stratum in which rounding would break the caliper."""
+    refused = limit.refused(sample, repaired)
+    if not refused.any():
+        return repaired
+    starts = sample.controls.starts
+    stratum = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    return np.where(np.isin(stratum, stratum[refused]), original, repaired)

@@ -1,0 +1,73 @@
+"""Frames to test on."""
+
+import json
+import warnings
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from hypothesis import strategies as st
+
+ROOT = Path(__file__).parents[2]
+REFERENCE = json.loads((ROOT / "tests/data/nhefs.json").read_text())
+SCHEMA = {"t": pl.Boolean, "s": pl.Float64, "g": pl.Int64, "w": pl.Float64, "age": pl.Int64}
+
+# Sixteenths are exact in binary, so that distances tie exactly. Tenths tie only nearly.
+SIXTEENTHS = st.integers(0, 16).map(lambda k: k / 16)
+TENTHS = st.integers(0, 10).map(lambda k: k / 10)
+UNTIED = st.integers(0, 2**30).map(lambda k: (k * 2654435761 % 2**30) / 2**30)
+EXACT = (SIXTEENTHS, UNTIED, st.sampled_from([0.25, 0.5]))
+WIDTHS = st.sampled_from([0.0, 0.0625, 0.1, 0.125, 0.3, 2.0])
+RATIOS = st.sampled_from([1, 1, 2, 3])
+STRATA = st.sampled_from([(), ("g",)])
+
+
+@st.composite
+def studies(draw, scores=(*EXACT, TENTHS), most=28):
+    """Treatment, score, stratum, a width for each row, and an age."""
+    share = draw(st.sampled_from([2, 5, 5, 8]))
+    row = st.tuples(
+        st.integers(0, 9).map(lambda k: k < share),
+        draw(st.sampled_from(scores)),
+        st.sampled_from([0, 0, 0, 1, 1, 5]),
+        WIDTHS,
+        st.integers(20, 27),
+    )
+    size = draw(st.integers(0, most))
+    return pl.DataFrame(draw(st.lists(row, min_size=size, max_size=size)), SCHEMA, orient="row")
+
+
+def groups(treated, controls):
+    """The treated rows come first."""
+    columns = {"t": [True] * len(treated) + [False] * len(controls), "s": [*treated, *controls]}
+    return pl.DataFrame(columns, {"t": pl.Boolean, "s": pl.Float64}, strict=False)
+
+
+def simulated(rows, seed=0, share=0.25):
+    """The paper's score densities, in random order."""
+    rng = np.random.default_rng(seed)
+    treated, root = rng.random(rows) < share, np.sqrt(rng.random(rows))
+    return pl.DataFrame(
+        {"id": np.arange(rows), "t": treated, "s": np.where(treated, root, 1 - root)}
+    )
+
+
+@cache
+def nhefs():
+    """The study, with "t" and R's score "s", which is built from R's coefficients."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # causaldata's own.
+        from causaldata import nhefs_complete
+
+        table = nhefs_complete.load_pandas().data
+    names = [REFERENCE["treatment"], REFERENCE["outcome"], *REFERENCE["covariates"]]
+    frame = pl.DataFrame({name: table[name].to_numpy(float) for name in names})
+    frame = frame.with_columns(pl.col(REFERENCE["categorical"]).cast(pl.Int64).cast(pl.String))
+    logit = 0
+    for term, coefficient in REFERENCE["coefficients"].items():
+        if term[:-1] in REFERENCE["categorical"]:
+            logit += coefficient * (frame[term[:-1]] == term[-1]).to_numpy()
+        else:
+            logit += coefficient * (frame[term].to_numpy() if term in names else 1)
+    return frame.with_columns(t=pl.col("qsmk") == 1, s=1 / (1 + np.exp(-logit)))

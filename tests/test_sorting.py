@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dfmatch._engine import sorting
+
+RNG = np.random.default_rng(0)
+ROWS = 20_000
+SHAPES = {
+    "uniform": RNG.random(ROWS),
+    "signed": RNG.normal(size=ROWS) * 10.0 ** RNG.integers(-300, 300, ROWS),
+    "tied": RNG.integers(0, 11, ROWS) / 10,
+    "zeros": RNG.choice([0.0, -0.0, 5e-324, -5e-324], ROWS),
+    "sorted": np.sort(RNG.random(ROWS)),
+    "reversed": -np.arange(ROWS, dtype=float),
+    # The outliers leave so few bits that the rest share their leading ones.
+    "long runs": np.append(1 + RNG.integers(0, 3000, ROWS - 2) * 2.0**-52, [-1e308, 1e308]),
+    "short runs": np.append(1 + RNG.integers(0, 2**27, ROWS - 2) * 2.0**-52, [-1e308, 1e308]),
+}
+
+
+def check(values, codes, count):
+    ordered, rows, starts = sorting.sort_rows(values, codes, count)
+    expected = np.lexsort((values, codes))
+    np.testing.assert_array_equal(rows, expected)
+    np.testing.assert_array_equal(ordered, values[expected])
+    np.testing.assert_array_equal(starts, np.searchsorted(codes[expected], np.arange(count + 1)))
+
+
+@pytest.mark.parametrize("count", [1, 2, 7, 5000])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_equals_a_stable_lexsort(shape, count):
+    check(SHAPES[shape], np.random.default_rng(1).integers(0, count, ROWS, np.int32), count)
+
+
+@given(st.lists(st.tuples(st.floats(allow_nan=False, allow_infinity=False), st.integers(0, 3))))
+def test_sorts_any_floats(rows):
+    values, codes = np.array(rows).reshape(-1, 2).T
+    check(values, codes.astype(np.int32), 4)
+
+
+@pytest.mark.parametrize("threads", [2, 3, 8])
+def test_any_number_of_threads_gives_one_order(threads, monkeypatch):
+    monkeypatch.setattr("polars.thread_pool_size", lambda: threads)
+    monkeypatch.setattr("dfmatch._engine.threads.ROWS_WORTH_A_THREAD", 100)
+    check(SHAPES["tied"], np.zeros(ROWS, np.int32), 1)
+
+
+def test_sorted_input_is_not_sorted_again(monkeypatch):
+    monkeypatch.delattr(sorting, "_sort_in_place")
+    check(SHAPES["sorted"], np.arange(ROWS, dtype=np.int32) % 2, 2)
