@@ -61,20 +61,10 @@ def resolve_caliper(caliper: Caliper, sample: Sample) -> Iterator[Limit]:
 
 def constant_width(caliper: float | SD | Smallest | None, sample: Sample) -> float:
     if isinstance(caliper, SD):
-        return caliper.multiple * _standard_deviation(sample)
+        return caliper.multiple * sample.standard_deviation
     if isinstance(caliper, Smallest):
         return least_width(sample, pairs_for_share(caliper.share, len(sample.treated.rows)), 1)
     return math.inf if caliper is None else caliper
-
-
-def _standard_deviation(sample: Sample) -> float:
-    # Summed in sorted order, so that neither the row order nor the strata can move the last bit.
-    scores = np.concatenate([sample.treated.values, sample.controls.values])
-    if len(scores) < 2:
-        return 0.0
-    scores.sort()
-    exponent = math.frexp(max(-scores[0], scores[-1]))[1]  # Scaled, as squares may overflow.
-    return float(np.ldexp(np.ldexp(scores, -exponent, out=scores).std(ddof=1), exponent))
 
 
 def _own_widths(sample: Sample) -> Floats:

@@ -1,6 +1,8 @@
 """Both groups, checked and sorted by stratum and score."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +45,7 @@ class Sample:
     numbers: dict[Field, Floats]
     treated: Sorted
     controls: Sorted
+    scores: Floats  # The controls' sorted scores, then the treated's.
 
     @property
     def height(self) -> int:
@@ -52,6 +55,15 @@ class Sample:
     def arrays(self) -> tuple[Floats, Ints, Floats, Ints]:
         """The first arguments of most kernels."""
         return self.treated.values, self.treated.starts, self.controls.values, self.controls.starts
+
+    @cached_property
+    def standard_deviation(self) -> float:
+        if len(self.scores) < 2:
+            return 0.0
+        # Summed in sorted order, so that neither row order nor strata can move the last bit.
+        scores = np.sort(self.scores)
+        exponent = math.frexp(max(-scores[0], scores[-1]))[1]  # Scaled, as squares may overflow.
+        return float(np.ldexp(np.ldexp(scores, -exponent, out=scores).std(ddof=1), exponent))
 
     def no_owners(self) -> Indices:
         return np.full(len(self.controls.rows), -1, np.int32)
@@ -102,7 +114,7 @@ def read_sample(inputs: Inputs, data: Data) -> Sample:
     split = starts[strata]
     treated = Sorted(values[split:], rows[split:], starts[strata:] - split)
     controls = Sorted(values[:split], rows[:split], starts[: strata + 1])
-    return Sample(inputs, data, is_treated, gaps.usable, numbers, treated, controls)
+    return Sample(inputs, data, is_treated, gaps.usable, numbers, treated, controls, values)
 
 
 def random_keys(inputs: Inputs, data: Data, rows: Indices) -> Floats:

@@ -20,6 +20,9 @@ class Sorted(NamedTuple):
     rows: Indices
     starts: Ints  # Code c is values[starts[c]:starts[c + 1]].
 
+    def codes(self) -> Indices:
+        return np.repeat(np.arange(len(self.starts) - 1, dtype=np.int32), np.diff(self.starts))
+
 
 def sort_rows(values: Floats, codes: Indices | None = None, code_count: int = 1) -> Sorted:
     """`values` are finite, and `codes` lie in range(code_count)."""

@@ -23,6 +23,5 @@ def if_allowed(sample: Sample, limit: Limit, repaired: Indices, original: Indice
     refused = limit.refused(sample, repaired)
     if not refused.any():
         return repaired
-    starts = sample.controls.starts
-    stratum = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    stratum = sample.controls.codes()
     return np.where(np.isin(stratum, stratum[refused]), original, repaired)

@@ -1,0 +1,58 @@
+"""Closest pair first, for a width function that may allow a control beyond one that it refuses.
+
+Each treated row has two *looks*, one below and one above. They wait in a heap by distance. A
+refused look is parked on its control, and goes on when another row takes that control.
+"""
+
+import heapq
+import math
+
+import numpy as np
+
+from dfmatch._kernels.bitset import contains
+from dfmatch._kernels.caliper import allows
+from dfmatch._kernels.compile import allocating_kernel
+from dfmatch._kernels.pool import Pool, index_of, neighbour, record
+from dfmatch._types import Indices
+
+
+@allocating_kernel
+def match_closest_by_heap(
+    treated: Pool, controls: Pool, address: int, ratio: int, owner: Indices, passes: Indices
+) -> None:
+    looks = 2 * len(treated.scores)
+    last_pass = np.full(len(treated.scores), -1)
+    parked, parked_in = np.full((2, len(controls.scores)), -1)
+    parked_before = np.full(looks, -1)
+    heap = [(0.0, 0, 0, 0)]  # (distance, treated index, look, control). This only fixes the type.
+    heap.pop()
+    for number in range(ratio):
+        pairs = 0
+        moving = list(range(looks))
+        while moving or heap:
+            if moving:
+                look = moving.pop()
+                i = look >> 1
+                j = neighbour(treated, i, controls, look & 1 == 0)
+                if j >= 0:
+                    distance = abs(treated.scores[i] - controls.scores[j])
+                    heapq.heappush(heap, (distance, index_of(treated, i), look, j))
+                continue
+            _, _, look, j = heapq.heappop(heap)
+            i = look >> 1
+            if last_pass[i] == number:
+                continue
+            waiting = parked[j] if parked_in[j] == number else -1
+            if not contains(controls.words, j):
+                moving.append(look)
+            elif allows(treated.scores[i], controls.scores[j], math.inf, address):
+                record(treated, i, controls, j, number, owner, passes)
+                last_pass[i] = number
+                pairs += 1
+                while waiting >= 0:
+                    moving.append(waiting)
+                    waiting = parked_before[waiting]
+            else:
+                parked_before[look], parked[j], parked_in[j] = waiting, look, number
+        if pairs == 0:
+            break
