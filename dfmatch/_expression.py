@@ -23,6 +23,26 @@ class ExprMatch:
         """The most pairs."""
         return self._call("maximal", treatment, options)
 
+    def optimal(self, treatment: str | pl.Expr, **options: Any) -> pl.Expr:
+        """The most pairs, at the least total distance."""
+        return self._call("optimal", treatment, options)
+
+    def nearest(self, treatment: str | pl.Expr, **options: Any) -> pl.Expr:
+        """Greedy nearest neighbour matching, without replacement."""
+        return self._call("nearest", treatment, options)
+
+    def complete(self, treatment: str | pl.Expr, **options: Any) -> pl.Expr:
+        """Equal groups, paired in sorted order."""
+        return self._call("complete", treatment, options)
+
+    def full(self, treatment: str | pl.Expr, **options: Any) -> pl.Expr:
+        """Optimal full matching."""
+        return self._call("full", treatment, options)
+
+    def rematch(self, treatment: str | pl.Expr, **options: Any) -> pl.Expr:
+        """Re-pairs the sets of the frame's id column in sorted order."""
+        return self._call("rematch", treatment, options)
+
     def _call(self, verb: str, treatment: str | pl.Expr, options: dict[str, Any]) -> pl.Expr:
         if "keep" in options:
             raise MatchError(

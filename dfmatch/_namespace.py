@@ -1,17 +1,19 @@
 """`df.match`: every verb, declared once."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Generic, TypeVar, cast
 
-from dfmatch._arguments import as_count, check_flag
+from dfmatch._arguments import as_amount, as_count, check_flag
 from dfmatch._backends.choose import backend_for
-from dfmatch._calipers import Caliper
+from dfmatch._calipers import Caliper, Column, Piecewise
 from dfmatch._columns.field import check_distinct
 from dfmatch._errors import MatchError
+from dfmatch._nearest_options import nearest_options
+from dfmatch._reports.calipers import caliper_curve, min_caliper
 from dfmatch._reports.pairs import pairs
 from dfmatch._reports.summary import summary
 from dfmatch._scope import Scope
-from dfmatch._types import Keep, Missing, Scale
+from dfmatch._types import Estimand, Keep, Missing, Order, Scale
 
 Frame = TypeVar("Frame")
 
@@ -100,6 +102,195 @@ class Match(Generic[Frame]):
         shared = (treatment, score, treated, scale, keep, missing, seed, prefix)
         ratio = as_count("ratio", ratio)
         return self._match("maximal", *shared, caliper=caliper, ratio=ratio, spread=spread)
+
+    def optimal(
+        self,
+        treatment: Hashable,
+        score: Hashable,
+        *,
+        caliper: Caliper = None,
+        ratio: int = 1,
+        penalty: float | None = None,
+        treated: object = None,
+        scale: Scale = "score",
+        keep: Keep = "matched",
+        missing: Missing = "raise",
+        seed: int | None = None,
+        prefix: str = "match_",
+    ) -> Frame:
+        """The most pairs that the caliper allows, and among those the least total distance.
+
+        Args:
+            caliper: None, a number in score units, `SD`, `Smallest` or `Lipschitz`.
+            ratio: The most controls for one treated row. It is pairs that are maximised, not
+                treated rows.
+            penalty: Maximise `penalty * pairs - total distance` instead, so that a pair is made
+                only if it adds no more than this to the total.
+        """
+        if isinstance(caliper, Piecewise | Column):
+            raise MatchError(
+                f"optimal is not exact under a {type(caliper).__name__} caliper. Use maximal or "
+                "nearest, or a number, SD or Lipschitz caliper."
+            )
+        shared = (treatment, score, treated, scale, keep, missing, seed, prefix)
+        ratio = as_count("ratio", ratio)
+        penalty = None if penalty is None else as_amount("penalty", penalty)
+        return self._match("optimal", *shared, caliper=caliper, ratio=ratio, penalty=penalty)
+
+    def nearest(
+        self,
+        treatment: Hashable,
+        score: Hashable,
+        *,
+        caliper: Caliper = None,
+        ratio: int = 1,
+        order: Order = "largest",
+        replace: bool = False,
+        rematch: bool = False,
+        within: Mapping[Any, float] | None = None,
+        min_ratio: int = 1,
+        treated: object = None,
+        scale: Scale = "score",
+        keep: Keep = "matched",
+        missing: Missing = "raise",
+        seed: int | None = None,
+        prefix: str = "match_",
+    ) -> Frame:
+        """Greedy nearest neighbour matching, as in R's MatchIt.
+
+        In each pass, each treated row takes the nearer of the free controls just below and just
+        above it that the caliper allows.
+
+        Args:
+            caliper: Any caliper. A number is in score units, not in standard deviations.
+            ratio: The number of passes, and so the most controls for one treated row.
+            order: Who goes first: `"largest"` or `"smallest"` score, `"data"` (input order),
+                `"random"` (needs `seed`), or `"closest"` (the closest pair of all).
+            replace: Let a control join many sets. It appears once for each, and `match_row` gives
+                each row's position in the input. All orders then give the same pairs.
+            rematch: Re-pair each pass in sorted order, which never adds distance.
+            within: Absolute limits on other numeric columns, as `{"age": 2}`.
+            min_ratio: Drop the sets that end up with fewer controls than this.
+        """
+        shared = (treatment, score, treated, scale, keep, missing, seed, prefix)
+        options = nearest_options(caliper, ratio, order, replace, rematch, within, min_ratio, seed)
+        return self._match("nearest", *shared, caliper=caliper, within=within, **options)
+
+    def complete(
+        self,
+        treatment: Hashable,
+        score: Hashable,
+        *,
+        reverse: bool = False,
+        treated: object = None,
+        scale: Scale = "score",
+        keep: Keep = "matched",
+        missing: Missing = "raise",
+        seed: int | None = None,
+        prefix: str = "match_",
+    ) -> Frame:
+        """Pairs two groups of equal size in sorted order: Ruzankin's Algorithm B.
+
+        That minimises the sum of the distances, the largest one, and any convex cost.
+
+        Args:
+            reverse: Pair in opposite order, which maximises them.
+        """
+        check_flag("reverse", reverse)
+        shared = (treatment, score, treated, scale, keep, missing, seed, prefix)
+        return self._match("complete", *shared, reverse=reverse)
+
+    def full(
+        self,
+        treatment: Hashable,
+        score: Hashable,
+        *,
+        estimand: Estimand = "ATT",
+        treated: object = None,
+        scale: Scale = "score",
+        keep: Keep = "matched",
+        missing: Missing = "raise",
+        seed: int | None = None,
+        prefix: str = "match_",
+    ) -> Frame:
+        """Optimal full matching: every row joins a set, at the least total distance.
+
+        A set has one treated row and any number of controls, or the other way round.
+
+        Args:
+            estimand: Whom the weights stand for: the treated (`"ATT"`), the controls (`"ATC"`)
+                or everyone (`"ATE"`).
+        """
+        shared = (treatment, score, treated, scale, keep, missing, seed, prefix)
+        return self._match("full", *shared, estimand=estimand)
+
+    def rematch(
+        self,
+        treatment: Hashable,
+        score: Hashable,
+        *,
+        treated: object = None,
+        scale: Scale = "score",
+        keep: Keep = "matched",
+        missing: Missing = "raise",
+        seed: int | None = None,
+        prefix: str = "match_",
+    ) -> Frame:
+        """Re-pairs a matched frame in sorted order, and replaces its match columns.
+
+        The frame needs only `match_id`, from any tool: of any type, and null where unmatched. Each
+        treated row keeps its number of controls, a constant or Lipschitz caliper still holds, and
+        the total distance never grows. Use the same `group_by` as the first match.
+        """
+        shared = (treatment, score, treated, scale, keep, missing, seed, prefix)
+        return self._match("rematch", *shared)
+
+    def min_caliper(
+        self,
+        treatment: Hashable,
+        score: Hashable,
+        *,
+        share: float | None = None,
+        pairs: int | None = None,
+        ratio: int = 1,
+        treated: object = None,
+        scale: Scale = "score",
+        missing: Missing = "raise",
+    ) -> float:
+        """The exact least constant caliper that reaches a target. It collects a lazy frame.
+
+        Args:
+            share: The target is `share * ratio * treated rows` pairs, rounded up.
+            pairs: The target as a count. Pass this or `share`.
+            ratio: The most controls for one treated row.
+        """
+        scope = self._scope
+        inputs = scope.inputs(treatment, score, treated, scale, missing)
+        return min_caliper(scope, inputs, share, pairs, as_count("ratio", ratio))
+
+    def caliper_curve(
+        self,
+        treatment: Hashable,
+        score: Hashable,
+        *,
+        calipers: Iterable[Caliper] | None = None,
+        ratio: int = 1,
+        treated: object = None,
+        scale: Scale = "score",
+        missing: Missing = "raise",
+    ) -> Frame:
+        """What `optimal` gives at each of several calipers, over all strata together.
+
+        Args:
+            calipers: Constant calipers. By default, 15 from 0.001 to 1 standard deviation.
+            ratio: The most controls for one treated row.
+
+        Returns:
+            `caliper`, `pairs`, `treated_share`, `mean_distance` and `max_distance`.
+        """
+        scope = self._scope
+        inputs = scope.inputs(treatment, score, treated, scale, missing)
+        return cast(Frame, caliper_curve(scope, inputs, calipers, as_count("ratio", ratio)))
 
     def pairs(
         self, treatment: Hashable, *, treated: object = None, prefix: str = "match_"

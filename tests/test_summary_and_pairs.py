@@ -3,8 +3,7 @@ import pytest
 from hypothesis import given
 
 from dfmatch import MatchError
-from tests.support.backends import BACKENDS
-from tests.support.invariants import match
+from tests.support.invariants import check_reports, match
 from tests.support.studies import STRATA, studies
 
 FRAME = pl.DataFrame(
@@ -62,23 +61,6 @@ def test_pairs(backend):
         "g_treated": ["b", "b", "a"],
         "g_control": ["b", "b", "a"],
     }
-
-
-def check_reports(result):
-    for backend in BACKENDS[:4]:
-        pairs = backend.call(result.frame, "pairs", "t").sort(
-            "position_treated", "position_control"
-        )
-        assert pairs.select("position_treated", "position_control").rows() == result.pairs
-        assert pairs["match_distance"].to_list() == result.distances
-        summary = backend.call(result.frame, "summary", "t").row(0, named=True)
-        assert (summary["treated"], summary["controls"]) == (
-            len(result.treated),
-            len(result.controls),
-        )
-        assert summary["pairs"] == len(result.pairs)
-        assert summary["max_distance"] == max(result.distances, default=None)
-        assert (summary["mean_distance"] or 0) * len(result.pairs) == pytest.approx(result.total)
 
 
 @given(studies(), STRATA)

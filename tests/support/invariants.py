@@ -153,3 +153,21 @@ def _check_values(members, treated, controls, scores, estimand):
             mean = sum(gap / len(gaps) for gap in gaps)
             assert distance == pytest.approx(mean, rel=1e-12, abs=1e-14)
             assert weight == stands_for / len(own)
+
+
+def check_reports(result):
+    """`pairs` and `summary` tell the same story as the sets."""
+    for backend in BACKENDS[:4]:
+        pairs = backend.call(result.frame, "pairs", "t").sort(
+            "position_treated", "position_control"
+        )
+        assert pairs.select("position_treated", "position_control").rows() == result.pairs
+        assert pairs["match_distance"].to_list() == result.distances
+        summary = backend.call(result.frame, "summary", "t").row(0, named=True)
+        assert (summary["treated"], summary["controls"]) == (
+            len(result.treated),
+            len(result.controls),
+        )
+        assert summary["pairs"] == len(result.pairs)
+        assert summary["max_distance"] == max(result.distances, default=None)
+        assert (summary["mean_distance"] or 0) * len(result.pairs) == pytest.approx(result.total)

@@ -73,3 +73,55 @@ def algorithm_c(frame, caliper, by=(), ratio=1):
             else:
                 (treated if scores[i] < scores[j] else controls).pop(0)
     return sorted(pairs)
+
+
+def greedy(
+    frame,
+    by=(),
+    caliper=None,
+    ratio=1,
+    order="largest",
+    replace=False,
+    rematch=False,
+    within=None,
+    min_ratio=1,
+):
+    """Nearest neighbour matching, word for word. `order` may list the treated rows."""
+    scores = scores_of(frame)
+    width = width_of(frame, caliper, scores)
+    limits = [(frame[name].to_list(), limit) for name, limit in (within or {}).items()]
+    sets = {}
+
+    def choice(i, free):
+        free = [
+            j for j in free if j not in sets[i] and all(abs(v[i] - v[j]) <= c for v, c in limits)
+        ]
+        below = sorted((j for j in free if scores[j] < scores[i]), key=lambda j: -scores[j])
+        above = [j for j in free if scores[j] >= scores[i]]
+        near = [(abs(scores[i] - scores[j]), scores[j], j) for j in below[:1] + above[:1]]
+        return min((entry for entry in near if entry[0] <= width(i, entry[2])), default=None)
+
+    for treated, free in sorted_groups(frame, by):
+        sets.update({i: [] for i in treated})
+        keys = {"largest": lambda i: -scores[i], "data": int}
+        key = order.index if isinstance(order, list) else keys.get(order, treated.index)
+        controls = free[:]
+        for _ in range(ratio):
+            waiting, made = sorted(treated, key=key), []
+            while waiting:
+                if order == "closest":
+                    waiting.sort(key=lambda i: ((choice(i, free) or [np.inf])[0], treated.index(i)))
+                i = waiting.pop(0)
+                if chosen := choice(i, free):
+                    made.append((i, chosen[2]))
+                    if not replace:
+                        free.remove(chosen[2])
+            if rematch:
+                made = zip(
+                    sorted((i for i, _ in made), key=treated.index),
+                    sorted((j for _, j in made), key=controls.index),
+                    strict=True,
+                )
+            for i, j in made:
+                sets[i].append(j)
+    return sorted((i, j) for i, taken in sets.items() if len(taken) >= min_ratio for j in taken)

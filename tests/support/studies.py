@@ -9,6 +9,8 @@ import numpy as np
 import polars as pl
 from hypothesis import strategies as st
 
+from dfmatch import SD
+
 ROOT = Path(__file__).parents[2]
 REFERENCE = json.loads((ROOT / "tests/data/nhefs.json").read_text())
 SCHEMA = {"t": pl.Boolean, "s": pl.Float64, "g": pl.Int64, "w": pl.Float64, "age": pl.Int64}
@@ -71,3 +73,10 @@ def nhefs():
         else:
             logit += coefficient * (frame[term].to_numpy() if term in names else 1)
     return frame.with_columns(t=pl.col("qsmk") == 1, s=1 / (1 + np.exp(-logit)))
+
+
+def reference_call(run):
+    options = dict(run["call"])
+    if "caliper_sd" in options:
+        options["caliper"] = SD(options.pop("caliper_sd"))
+    return [options.pop("group_by")] if "group_by" in options else [], options
