@@ -9,7 +9,10 @@ from dfmatch._calipers import Caliper, Column, Piecewise
 from dfmatch._columns.field import check_distinct
 from dfmatch._errors import MatchError
 from dfmatch._nearest_options import nearest_options
-from dfmatch._reports.calipers import caliper_curve, min_caliper
+from dfmatch._plots.namespace import Plots
+from dfmatch._reports.balance import balance_report
+from dfmatch._reports.calipers import curve_report, min_caliper
+from dfmatch._reports.effect import effect
 from dfmatch._reports.pairs import pairs
 from dfmatch._reports.summary import summary
 from dfmatch._scope import Scope
@@ -72,6 +75,33 @@ class Match(Generic[Frame]):
         return Match(self._frame, (*self._keys, *names))
 
     groupby = group_by
+
+    def propensity(
+        self,
+        treatment: Hashable,
+        covariates: Iterable[Hashable] | str,
+        *,
+        model: Any = None,
+        name: str = "propensity",
+        treated: object = None,
+        missing: Missing = "raise",
+    ) -> Frame:
+        """The frame plus each row's fitted probability of treatment. Each stratum has its own fit.
+
+        Args:
+            covariates: A list of column names, or a formula's right side. Text and categorical
+                columns are encoded for you. A formula is run as Python code, so never build one
+                from text that you do not trust.
+            model: A scikit-learn classifier, which is cloned. The default is an unpenalised
+                logistic regression.
+            name: The name of the new column.
+            missing: `"skip"` gives a null score to each row with a missing value.
+        """
+        from dfmatch._scoring.propensity import propensity  # Loads scikit-learn.
+
+        return cast(
+            Frame, propensity(self._scope, treatment, covariates, model, name, treated, missing)
+        )
 
     def maximal(
         self,
@@ -290,7 +320,8 @@ class Match(Generic[Frame]):
         """
         scope = self._scope
         inputs = scope.inputs(treatment, score, treated, scale, missing)
-        return cast(Frame, caliper_curve(scope, inputs, calipers, as_count("ratio", ratio)))
+        report = curve_report(inputs, calipers, ratio)
+        return cast(Frame, scope.backend("caliper_curve").report(report))
 
     def pairs(
         self, treatment: Hashable, *, treated: object = None, prefix: str = "match_"
@@ -316,3 +347,63 @@ class Match(Generic[Frame]):
                 `max_distance` and `control_ess` (the controls' effective sample size).
         """
         return cast(Frame, summary(self._scope, treatment, treated, prefix))
+
+    def balance(
+        self,
+        treatment: Hashable,
+        covariates: Iterable[Hashable] | str,
+        *,
+        before: object = None,
+        estimand: Estimand = "ATT",
+        treated: object = None,
+        missing: Missing = "raise",
+        prefix: str = "match_",
+    ) -> Frame:
+        """How alike the groups are, in a row for each covariate or category level.
+
+        Args:
+            covariates: A list of column names, or a formula, which stands for its columns.
+            before: The frame that was matched. A frame with unmatched rows from `keep="all"`
+                needs none.
+            estimand: Whose standard deviation before matching divides the SMD: the treated's
+                (`"ATT"`), the controls' (`"ATC"`) or both (`"ATE"`).
+            missing: `"skip"` leaves out each row that lacks any of the covariates.
+
+        Returns:
+            `covariate`, then `mean_treated`, `mean_control`, `smd`, `variance_ratio` and `ks`,
+                each as `_before` and `_after`.
+        """
+        scope = self._scope
+        backend = scope.backend("balance")
+        options = (before, estimand, treated, missing, prefix)
+        return cast(Frame, backend.report(balance_report(scope, treatment, covariates, *options)))
+
+    def effect(
+        self,
+        treatment: Hashable,
+        outcome: Hashable,
+        *,
+        level: float = 0.95,
+        treated: object = None,
+        missing: Missing = "raise",
+        prefix: str = "match_",
+    ) -> Frame:
+        """The weighted difference in mean outcome, treated minus control.
+
+        The standard error is HC1, clustered by set, and by `match_row` too where there is one. It
+        treats the score as known. The interval and p-value use the normal distribution.
+
+        Args:
+            outcome: A numeric or boolean column.
+            level: The confidence level.
+            missing: `"skip"` leaves out the rows with no outcome. The others keep their weights.
+
+        Returns:
+            `estimate`, `std_error`, `conf_low`, `conf_high` and `p_value`.
+        """
+        return cast(Frame, effect(self._scope, treatment, outcome, level, treated, missing, prefix))
+
+    @property
+    def plot(self) -> Plots:
+        """`plot.balance`, `plot.scores` and `plot.calipers`. They need the extra `plot`."""
+        return Plots(self._scope)

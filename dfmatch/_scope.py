@@ -7,6 +7,7 @@ from typing import Any
 from dfmatch._arguments import as_amount, as_seed, check_choice, check_text
 from dfmatch._backends.base import Backend, Matcher
 from dfmatch._calipers import Column, as_caliper
+from dfmatch._columns.covariates import Selection, check_covariate
 from dfmatch._columns.field import Field
 from dfmatch._columns.numbers import check_numeric
 from dfmatch._columns.treatment import check_treatment
@@ -39,6 +40,15 @@ class Scope:
         field = self.matcher.field(name, "treatment")
         check_treatment(field, treated)
         return field
+
+    def covariates(self, selection: Selection) -> dict[Field, bool]:
+        fields = {
+            self.matcher.field(name, "covariate"): is_declared
+            for name, is_declared in selection.columns.items()
+        }
+        for field in fields:
+            check_covariate(field)
+        return fields
 
     def inputs(
         self, treatment: Hashable, score: Hashable, treated: object, scale: Scale, missing: Missing

@@ -84,6 +84,7 @@ class Backend(Matcher):
     """A back end that can run every verb."""
 
     frame: Any
+    library = "Polars"
 
     @abstractmethod
     def with_scores(
@@ -98,6 +99,10 @@ class Backend(Matcher):
 
     def collect(self, fields: Sequence[Field]) -> Data:
         return {field: field.values for field in fields if field.values is not None}
+
+    def report_data(self, report: Report) -> Data:
+        before = report.before.collect(report.before_fields) if report.before else {}
+        return {**self.collect(report.fields), **before}
 
 
 def unused_name(taken: Sequence[Hashable]) -> str:

@@ -16,6 +16,8 @@ _COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 
 
 class PandasFrame(Backend):
+    library = "pandas"
+
     def __init__(self, frame: pd.DataFrame) -> None:
         self.frame: pd.DataFrame = frame
 
@@ -53,8 +55,7 @@ class PandasFrame(Backend):
         return _with_columns(self._copy(), {name: scores})
 
     def report(self, report: Report) -> pd.DataFrame:
-        before = report.before.collect(report.before_fields) if report.before else {}
-        table = report.compute({**self.collect(report.fields), **before}).to_pandas()
+        table = report.compute(self.report_data(report)).to_pandas()
         rows = table.pop("row").to_numpy() if report.keys else np.empty(0, int)
         for at, key in enumerate(report.keys):
             values = self._column(key.position)

@@ -40,8 +40,7 @@ class PolarsEager(Backend):
         return self.frame.hstack([compute(self.collect(fields)).alias(name)])
 
     def report(self, report: Report) -> pl.DataFrame:
-        before = report.before.collect(report.before_fields) if report.before else {}
-        return keyed_table(report, {**self.collect(report.fields), **before})
+        return keyed_table(report, self.report_data(report))
 
     def pairs(self, pairing: Pairing) -> pl.DataFrame:
         treated, control, *own = pairing.compute(self.collect(pairing.fields))

@@ -9,9 +9,6 @@ from dfmatch._columns.field import Field, is_text
 from dfmatch._errors import MatchError
 from dfmatch._types import Floats
 
-# What people type for a missing value. "None" is absent because it is a common real category.
-MISSING_WORDS = ("", ".", "na", "n/a", "#n/a", "nan", "null", "<na>")
-
 _DECIMAL_COMMA = (
     "If the file uses decimal commas, read it with decimal_comma=True (pandas: decimal=',')."
 )
@@ -70,3 +67,14 @@ def _check_exact(field: Field, integers: pl.Series, floats: pl.Series) -> None:
             f"{integers.filter(changed)[0]}. Subtract an offset, or cast it to Float64 "
             "to accept the rounding."
         )
+
+
+def to_logit(field: Field, scores: Floats) -> Floats:
+    outside = (scores <= 0) | (scores >= 1)
+    if outside.any():
+        raise MatchError(
+            f"scale='logit' needs scores strictly between 0 and 1, but {field} has "
+            f"{float(scores[outside][0])!r}. Use scale='score', or filter out such rows."
+        )
+    odds = np.subtract(1.0, scores)
+    return np.log(np.divide(scores, odds, out=odds), out=odds)

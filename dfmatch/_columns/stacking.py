@@ -5,9 +5,13 @@ Their dtypes differ once one of them has been through a CSV file.
 
 from collections.abc import Sequence
 
+import numpy as np
 import polars as pl
 
+from dfmatch._columns.covariates import Labels
 from dfmatch._columns.field import Data, Field
+from dfmatch._errors import MatchError
+from dfmatch._types import Floats, Indices
 
 
 def common_dtype(first: pl.DataType, second: pl.DataType) -> pl.DataType:
@@ -30,3 +34,35 @@ def stack_keys(keys: Sequence[Field], before_keys: Sequence[Field], data: Data) 
         dtype = common_dtype(key.dtype, other.dtype)
         stacked.append(pl.concat([data[key].cast(dtype), data[other].cast(dtype)]))
     return stacked
+
+
+def stack_covariate(
+    field: Field, parts: Sequence[Floats | Labels], is_declared: bool
+) -> Floats | Labels:
+    """It is categorical if it is so in either frame."""
+    numbers = [part for part in parts if not isinstance(part, Labels)]
+    if len(numbers) == len(parts) and not is_declared:
+        return np.concatenate(numbers) if len(numbers) > 1 else numbers[0]
+    known = [level for part in reversed(parts) if isinstance(part, Labels) for level in part.levels]
+    if not known:
+        distinct = np.unique(np.concatenate(numbers))
+        known = [repr(float(value)).removesuffix(".0") for value in distinct[np.isfinite(distinct)]]
+    levels = list(dict.fromkeys(known))
+    return Labels(np.concatenate([_codes(field, part, levels) for part in parts]), levels)
+
+
+def _codes(field: Field, part: Floats | Labels, levels: list[str]) -> Indices:
+    if isinstance(part, Labels):
+        code_of = {level: code for code, level in enumerate(levels)}
+        return np.array([*map(code_of.get, part.levels), -1], np.int32)[part.codes]
+    as_numbers = pl.Series(levels, dtype=pl.String).str.to_lowercase()
+    as_numbers = as_numbers.replace({"false": "0", "true": "1"}).cast(pl.Float64, strict=False)
+    code_at = {value: code for code, value in enumerate(as_numbers)}
+    distinct, inverse = np.unique(part, return_inverse=True)
+    for value in distinct[np.isfinite(distinct)]:
+        if value not in code_at:
+            raise MatchError(
+                f"{field} has the number {value} in one frame, and labels such as {levels[0]!r} in "
+                "the other. Give it one type in both."
+            )
+    return np.array([code_at.get(value, -1) for value in distinct], np.int32)[inverse]

@@ -30,9 +30,10 @@ def number_strata(keys: Sequence[pl.Series], height: int) -> tuple[Indices, int]
     return codes, count
 
 
-def strata_in_order(keys: Sequence[pl.Series], height: int) -> tuple[Indices, Ints]:
+def strata_of_rows(keys: Sequence[pl.Series], rows: Ints) -> tuple[Indices, Ints]:
     """Gapless codes by first appearance, and each stratum's first row. No keys: one stratum."""
-    codes, count = number_strata(keys, height)
+    height = len(rows)
+    codes, count = number_strata([key.gather(rows) for key in keys], height)
     if not keys:
         return codes, np.zeros(1, np.int64)
     first_rows = np.full(count, height)
@@ -40,7 +41,7 @@ def strata_in_order(keys: Sequence[pl.Series], height: int) -> tuple[Indices, In
     first_rows = np.sort(first_rows[first_rows < height])
     renumbered = np.empty(count, np.int32)
     renumbered[codes[first_rows]] = np.arange(len(first_rows))
-    return renumbered[codes], first_rows
+    return renumbered[codes], rows[first_rows]
 
 
 def describe_stratum(keys: Sequence[Field], data: Data, row: int) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from dfmatch._columns.field import Data, Field
 from dfmatch._columns.missing import Gaps, not_finite
-from dfmatch._columns.numbers import read_numbers
+from dfmatch._columns.numbers import read_numbers, to_logit
 from dfmatch._columns.strata import add_key_gaps, number_strata
 from dfmatch._columns.treatment import read_treatment
 from dfmatch._engine.randomness import random_at
@@ -105,7 +105,7 @@ def read_sample(inputs: Inputs, data: Data) -> Sample:
     if gaps.usable is not None:
         scores, codes = scores[gaps.usable], codes[gaps.usable]
     if inputs.scale == "logit":
-        scores = _logit(inputs.score, scores)
+        scores = to_logit(inputs.score, scores)
     values, rows, starts = sort_rows(scores, codes, 2 * strata)
     if gaps.usable is not None:
         rows = np.flatnonzero(gaps.usable).astype(np.int32)[rows]
@@ -139,14 +139,3 @@ def _shuffle_ties(ordered: Sorted, inputs: Inputs, data: Data) -> None:
         rows = ordered.rows[tied]
         shuffled = sort_rows(random_keys(inputs, data, rows), runs, int(runs[-1]) + 1)
         ordered.rows[tied] = rows[shuffled.rows]
-
-
-def _logit(field: Field, scores: Floats) -> Floats:
-    outside = (scores <= 0) | (scores >= 1)
-    if outside.any():
-        raise MatchError(
-            f"scale='logit' needs scores strictly between 0 and 1, but {field} has "
-            f"{float(scores[outside][0])!r}. Use scale='score', or filter out such rows."
-        )
-    odds = np.subtract(1.0, scores)
-    return np.log(np.divide(scores, odds, out=odds), out=odds)

@@ -1,7 +1,6 @@
 """The most pairs at the least total distance."""
 
 import math
-import warnings
 from functools import partial
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from dfmatch._engine.limit import Limit
 from dfmatch._engine.sample import Sample, Sets
 from dfmatch._engine.threads import run_together
-from dfmatch._errors import MatchError
+from dfmatch._errors import MatchError, warn
 from dfmatch._kernels.optimal import choose_chains, find_reach, follow_chains, share_among_ties
 from dfmatch._methods.sorted_pairing import pair_in_order
 from dfmatch._types import MAX_ROWS, Floats, Indices, Ints, Mask
@@ -24,10 +23,9 @@ def match(sample: Sample, limit: Limit, ratio: int, penalty: float | None) -> Se
     refused = limit.refused(sample, owner)
     if refused.any():
         owner[refused] = -1
-        warnings.warn(
+        warn(
             f"{refused.sum()} optimal pairs were left out: they lie on the caliper's edge where "
-            "its slope is 1, and rounding puts them outside. Add 1e-12 to the width to keep them.",
-            stacklevel=2,
+            "its slope is 1, and rounding puts them outside. Add 1e-12 to the width to keep them."
         )
     return sample.sets(owner)
 

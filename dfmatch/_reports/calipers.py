@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -40,11 +39,9 @@ def min_caliper(scope: Scope, inputs: Inputs, share: object, pairs: object, rati
     return least_width(sample, target, ratio)
 
 
-def caliper_curve(
-    scope: Scope, inputs: Inputs, calipers: Iterable[Caliper] | None, ratio: int
-) -> Any:
-    compute = partial(_curve, inputs, _as_constants(calipers), ratio)
-    return scope.backend("caliper_curve").report(Report(inputs.fields, compute, CURVE_SCHEMA))
+def curve_report(inputs: Inputs, calipers: Iterable[Caliper] | None, ratio: int) -> Report:
+    compute = partial(_curve, inputs, _as_constants(calipers), as_count("ratio", ratio))
+    return Report(inputs.fields, compute, CURVE_SCHEMA)
 
 
 def _as_constants(calipers: Iterable[Caliper] | None) -> list[Constant]:

@@ -11,7 +11,7 @@ from dfmatch._arguments import check_text
 from dfmatch._columns.field import Data, Field
 from dfmatch._columns.missing import missing_rows
 from dfmatch._columns.numbers import check_numeric, read_numbers
-from dfmatch._columns.strata import number_strata, strata_in_order
+from dfmatch._columns.strata import number_strata, strata_of_rows
 from dfmatch._columns.treatment import read_treatment
 from dfmatch._errors import MatchError
 from dfmatch._scope import Scope
@@ -77,7 +77,7 @@ class MatchedRows:
 
     @cached_property
     def strata(self) -> tuple[Indices, Ints]:
-        return strata_in_order([self.data[key] for key in self.fields.keys], self.height)
+        return strata_of_rows([self.data[key] for key in self.fields.keys], np.arange(self.height))
 
     @cached_property
     def sets(self) -> tuple[Indices, int]:

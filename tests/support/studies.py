@@ -80,3 +80,15 @@ def reference_call(run):
     if "caliper_sd" in options:
         options["caliper"] = SD(options.pop("caliper_sd"))
     return [options.pop("group_by")] if "group_by" in options else [], options
+
+
+def confounded(rows, seed=0, effect=2.0):
+    """Age and income drive both the treatment and the outcome "y"."""
+    rng = np.random.default_rng(seed)
+    age, income = rng.normal(50, 10, rows), rng.lognormal(10.5, 0.5, rows)
+    region = rng.choice(["east", "north", "west"], rows)
+    logit = -1.3 + 0.05 * (age - 50) + 1e-5 * (income - 40_000) + 0.5 * (region == "west")
+    treated = rng.random(rows) < 1 / (1 + np.exp(-logit))
+    y = effect * treated + 0.1 * age + 2e-5 * income + rng.normal(size=rows)
+    columns = {"t": treated, "age": age, "income": income, "region": region, "y": y}
+    return pl.DataFrame(columns).with_columns(g=pl.int_range(rows) % 3)

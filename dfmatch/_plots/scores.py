@@ -1,0 +1,82 @@
+"""Mirrored histograms of the score."""
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dfmatch._columns.missing import not_finite
+from dfmatch._columns.numbers import read_numbers, to_logit
+from dfmatch._plots.canvas import BLUE, GREY, ORANGE, PLAIN_TEXT, axes, legend_above
+from dfmatch._reports.comparison import Comparison, Phases, before_frame
+from dfmatch._reports.matched_rows import matched_fields
+from dfmatch._scope import Scope
+from dfmatch._types import Floats, Missing, Scale
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def read_scores(
+    scope: Scope,
+    treatment: Hashable,
+    score: Hashable,
+    before: object,
+    treated: object,
+    scale: Scale,
+    missing: Missing,
+    prefix: str,
+) -> tuple[Floats, Phases]:
+    backend = scope.backend("plot.scores")
+    field = scope.inputs(treatment, score, treated, scale, missing).score
+    fields = matched_fields(scope, treatment, treated, prefix)
+    earlier = before_frame(scope, fields, before)
+    data = dict(backend.collect([*fields.fields, field]))
+    if earlier:
+        other = earlier.scope.numeric(score, "score")
+        data |= earlier.backend.collect([earlier.treatment, *earlier.keys, other])
+    comparison = Comparison(fields, earlier, missing, data)
+    scores = read_numbers(field, data[field])
+    comparison.gaps.add(field, not_finite(scores), comparison.used)
+    if earlier:
+        more = read_numbers(other, data[other])
+        comparison.before_gaps.add(other, not_finite(more))
+        scores = np.concatenate([scores, more])
+    phases = comparison.phases()
+    drawn = np.zeros(len(scores), bool)
+    drawn[phases.before.rows] = drawn[phases.after.rows] = True
+    shown = np.full(len(scores), np.nan)
+    shown[drawn] = to_logit(field, scores[drawn]) if scale == "logit" else scores[drawn]
+    return shown, phases
+
+
+def draw_scores(scores: Floats, phases: Phases, label: str, bins: int, ax: "Axes | None") -> "Axes":
+    ax = axes(ax)
+    edges = np.histogram_bin_edges(scores[~np.isnan(scores)], bins)
+    handles = []
+    for group, sign, colour in (("Treated", 1, BLUE), ("Controls", -1, ORANGE)):
+        for name, phase in (("before", phases.before), ("after (weighted)", phases.after)):
+            if phase is phases.before and not phases.has_before:
+                continue
+            own = phase.groups.is_treated == (sign > 0)
+            counts, _ = np.histogram(
+                scores[phase.rows[own]], edges, weights=phase.groups.weights[own]
+            )
+            is_after = phase is phases.after
+            handles.append(
+                ax.stairs(
+                    sign * counts,
+                    edges,
+                    label=f"{group} {name}",
+                    color=colour,
+                    fill=is_after,
+                    alpha=0.55 if is_after else 1,
+                    linewidth=0 if is_after else 1.3,
+                )
+            )
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.yaxis.set_major_formatter(lambda value, _: f"{abs(value):,.10g}")
+    ax.set_xlabel(label, **PLAIN_TEXT)
+    ax.set_ylabel("Rows (treated up, controls down)")
+    legend_above(ax, handles)
+    return ax

@@ -1,0 +1,134 @@
+"""Covariate balance before and after matching, by MatchIt's formulas."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from dfmatch._arguments import check_choice
+from dfmatch._backends.base import Report, report_table
+from dfmatch._columns.covariates import Labels, read_covariate, select_covariates
+from dfmatch._columns.field import Data, Field
+from dfmatch._columns.stacking import stack_covariate
+from dfmatch._errors import warn
+from dfmatch._reports.comparison import Before, Comparison, Phase, Phases, before_frame
+from dfmatch._reports.matched_rows import MatchedFields, matched_fields
+from dfmatch._scope import Scope
+from dfmatch._types import Estimand, Floats, Missing
+
+STATISTICS = ("mean_treated", "mean_control", "smd", "variance_ratio", "ks")
+SCHEMA: Mapping[str, pl.DataType] = {
+    "covariate": pl.String(),
+    **{f"{name}_{phase}": pl.Float64() for name in STATISTICS for phase in ("before", "after")},
+}
+
+
+def balance_report(
+    scope: Scope,
+    treatment: Hashable,
+    covariates: object,
+    before: object,
+    estimand: Estimand,
+    treated: object,
+    missing: Missing,
+    prefix: str,
+    with_ks: bool = True,
+) -> Report:
+    check_choice("estimand", estimand, Estimand)
+    check_choice("missing", missing, Missing)
+    fields = matched_fields(scope, treatment, treated, prefix)
+    selection = select_covariates(covariates, scope.matcher.names)
+    own = scope.covariates(selection)
+    earlier = before_frame(scope, fields, before)
+    others = list(earlier.scope.covariates(selection)) if earlier else []
+    balance = _Balance(fields, own, earlier, others, estimand, missing, with_ks)
+    return Report(
+        [*fields.fields, *own],
+        balance.compute,
+        SCHEMA,
+        fields.keys,
+        *(
+            (earlier.backend, [earlier.treatment, *earlier.keys, *others], earlier.keys)
+            if earlier
+            else (None,)
+        ),
+    )
+
+
+@dataclass(frozen=True)
+class _Balance:
+    fields: MatchedFields
+    covariates: dict[Field, bool]
+    before: Before | None
+    before_covariates: list[Field]
+    estimand: Estimand
+    missing: Missing
+    with_ks: bool
+
+    def compute(self, data: Data) -> pl.DataFrame:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            comparison = Comparison(self.fields, self.before, self.missing, data)
+            columns = {field: self._read(field, comparison, data) for field in self.covariates}
+            phases = comparison.phases()
+            names, rows = [], []
+            for field, values in columns.items():
+                for name, numbers in _expand(str(field.name), values, phases):
+                    names.append(name)
+                    rows.append(self._statistics(numbers, phases))
+        if not phases.has_before:
+            warn(
+                "the frame has no unmatched rows, so the _before columns are null and the matched "
+                "rows set the scale of the SMD. Pass the frame that was matched as before=. "
+                "keep='all' serves too, when the match leaves some row out."
+            )
+        strata = len(phases.first_rows)
+        figures = np.array(rows).reshape(len(names), len(SCHEMA) - 1, strata).transpose(1, 2, 0)
+        return report_table(
+            SCHEMA,
+            [names * strata, *(figure.flatten() for figure in figures)],
+            phases.first_rows.repeat(len(names)) if self.fields.keys else None,
+        )
+
+    def _read(self, field: Field, comparison: Comparison, data: Data) -> Floats | Labels:
+        is_declared = self.covariates[field]
+        parts = [read_covariate(field, data[field], is_declared, comparison.gaps, comparison.used)]
+        for other in self.before_covariates:
+            if other.name == field.name:
+                parts.append(
+                    read_covariate(other, data[other], is_declared, comparison.before_gaps)
+                )
+        return stack_covariate(field, parts, is_declared)
+
+    def _statistics(self, values: Floats, phases: Phases) -> list[Floats]:
+        before, after = values[phases.before.rows], values[phases.after.rows]
+        is_binary = all(((part == 0) | (part == 1)).all() for part in (before, after))
+        moments = phases.before.groups.moments(before, is_binary)
+        controls, treated = moments[1].T
+        scale = {"ATT": treated, "ATC": controls, "ATE": (treated + controls) / 2}[self.estimand]
+
+        def figures(phase: Phase, own: Floats, means: Floats, variances: Floats) -> Floats:
+            difference, nothing = means[:, 1] - means[:, 0], np.full(len(means), np.nan)
+            ks = (
+                np.abs(difference)
+                if is_binary
+                else phase.groups.ks(own)
+                if self.with_ks
+                else nothing
+            )
+            ratio = nothing if is_binary else variances[:, 1] / variances[:, 0]
+            result = np.array([means[:, 1], means[:, 0], difference / np.sqrt(scale), ratio, ks])
+            return np.where(np.isfinite(result), result, np.nan)
+
+        later = figures(phases.after, after, *phases.after.groups.moments(after, is_binary))
+        earlier = figures(phases.before, before, *moments) if phases.has_before else later * np.nan
+        return [figure for pair in zip(earlier, later, strict=True) for figure in pair]
+
+
+def _expand(name: str, values: Floats | Labels, phases: Phases) -> Iterator[tuple[str, Floats]]:
+    if not isinstance(values, Labels):
+        yield name, values
+        return
+    used = np.concatenate([values.codes[phases.before.rows], values.codes[phases.after.rows]])
+    for code in np.flatnonzero(np.bincount(used)):
+        yield f"{name}={values.levels[code]}", (values.codes == code).astype(float)

@@ -1,0 +1,107 @@
+"""The rows before and after matching, which `balance` and the score plot compare.
+
+Positions run through the matched frame and on through `before=`, if that is given.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dfmatch._backends.base import Backend
+from dfmatch._backends.choose import backend_for
+from dfmatch._columns.field import Data, Field
+from dfmatch._columns.missing import Gaps
+from dfmatch._columns.stacking import stack_keys
+from dfmatch._columns.strata import add_key_gaps, strata_of_rows
+from dfmatch._columns.treatment import read_treatment
+from dfmatch._errors import MatchError
+from dfmatch._reports.matched_rows import MatchedFields, MatchedRows
+from dfmatch._reports.weighted import WeightedGroups
+from dfmatch._scope import Scope
+from dfmatch._types import Floats, Ints, Mask, Missing
+
+
+@dataclass(frozen=True)
+class Before:
+    scope: Scope
+    backend: Backend
+    treatment: Field
+    keys: tuple[Field, ...]
+
+
+def before_frame(scope: Scope, fields: MatchedFields, before: object) -> Before | None:
+    if before is None:
+        return None
+    own = Scope(backend_for(before), scope.key_names)
+    backend = own.backend("before=")
+    if backend.library != scope.backend("before=").library:
+        raise MatchError(
+            f"before= is a {backend.library} frame and the matched frame is not. Convert one."
+        )
+    return Before(own, backend, own.treatment(fields.treatment.name, fields.treated), own.keys())
+
+
+class Phase(NamedTuple):
+    rows: Ints
+    groups: WeightedGroups
+
+
+class Phases(NamedTuple):
+    before: Phase  # The matched rows, unweighted, if there is no true "before".
+    after: Phase
+    has_before: bool
+    first_rows: Ints  # Of each stratum.
+
+
+class Comparison:
+    """Add the gaps of the compared columns to `gaps` and `before_gaps`, then call `phases`."""
+
+    def __init__(
+        self, fields: MatchedFields, before: Before | None, missing: Missing, data: Data
+    ) -> None:
+        self._frame = frame = MatchedRows(fields, data)
+        self._has_own_before = before is None and not frame.is_matched.all()
+        self._has_before = before is not None or self._has_own_before
+        self.used: Mask = frame.is_matched | self._has_own_before
+        self.gaps, self.before_gaps = Gaps(missing), Gaps(missing)
+        self.gaps.add(fields.treatment, frame.unlabelled, self.used)
+        add_key_gaps(self.gaps, fields.keys, data, self.used)
+        self._is_treated = frame.is_treated
+        if before:
+            is_treated, unlabelled = read_treatment(
+                before.treatment, data[before.treatment], fields.treated
+            )
+            self.before_gaps.add(before.treatment, unlabelled)
+            add_key_gaps(self.before_gaps, before.keys, data)
+            self._is_treated = np.concatenate([frame.is_treated, is_treated])
+        self._keys = stack_keys(fields.keys, before.keys if before else (), data)
+
+    def phases(self) -> Phases:
+        frame = self._frame
+        units, weights = frame.unit_weights()
+        is_used = (self.used & self.gaps.mask(frame.height))[units]
+        units, weights = units[is_used], weights[is_used]
+        earlier = frame.height + np.flatnonzero(
+            self.before_gaps.mask(len(self._is_treated) - frame.height)
+        )
+        rows = np.concatenate([units, earlier])
+        strata, first_rows = strata_of_rows(self._keys, rows)
+
+        def phase(picked: Ints, weights: Floats | None = None) -> Phase:
+            weights = np.ones(len(picked)) if weights is None else weights
+            is_treated = self._is_treated[rows[picked]]
+            return Phase(
+                rows[picked], WeightedGroups(strata[picked], len(first_rows), is_treated, weights)
+            )
+
+        matched = np.flatnonzero(frame.is_matched[units])
+        after = phase(matched, weights[matched])
+        is_given = self._has_before and not self._has_own_before
+        before = phase(np.arange(len(units), len(rows)) if is_given else np.arange(len(units)))
+        if ((after.groups.totals > 0) & (before.groups.totals == 0)).any():
+            raise MatchError(
+                "before= lacks a stratum or a group that the matched frame has. Pass the whole "
+                "frame that was matched, with the same dtypes in its keys."
+            )
+        return Phases(before, after, self._has_before, first_rows)

@@ -1,0 +1,1 @@
+"""Fits propensity scores."""

@@ -1,0 +1,127 @@
+"""The `propensity` verb. scikit-learn loads when it is called."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+from sklearn.base import clone
+
+from dfmatch._arguments import check_choice, check_text
+from dfmatch._columns.covariates import read_covariate, select_covariates
+from dfmatch._columns.field import Data, Field
+from dfmatch._columns.missing import Gaps
+from dfmatch._columns.strata import add_key_gaps, describe_stratum, strata_of_rows
+from dfmatch._columns.treatment import read_treatment
+from dfmatch._errors import MatchError, warn
+from dfmatch._scope import Scope
+from dfmatch._scoring.design import Covariates, design_from_formula, design_from_names
+from dfmatch._scoring.logistic import fit_logistic
+from dfmatch._types import Floats, Ints, Mask, Missing
+
+
+def propensity(
+    scope: Scope,
+    treatment: Hashable,
+    covariates: object,
+    model: Any,
+    name: str,
+    treated: object,
+    missing: Missing,
+) -> Any:
+    backend = scope.backend("propensity")
+    check_text("name", name)
+    check_choice("missing", missing, Missing)
+    if name in backend.names:
+        raise MatchError(
+            f"the frame already has a column {name!r}. Pass another name=, or drop it."
+        )
+    treatment_field = scope.treatment(treatment, treated)
+    selection = select_covariates(covariates, backend.names)
+    if treatment in selection.columns:
+        raise MatchError(f"{treatment_field} is among the covariates. Leave it out of them.")
+    fields, keys = scope.covariates(selection), scope.keys()
+    fit = _Fit(treatment_field, treated, keys, fields, selection.formula, _own_copy(model), missing)
+    return backend.with_scores(name, [treatment_field, *keys, *fields], fit.scores)
+
+
+def _own_copy(model: Any) -> Any:
+    if model is None:
+        return None
+    if isinstance(model, type) or not all(
+        hasattr(model, a) for a in ("get_params", "predict_proba")
+    ):
+        raise MatchError(
+            f"model={model!r} must be an instance of a scikit-learn classifier with predict_proba. "
+            "Wrap one that lacks it in CalibratedClassifierCV."
+        )
+    return clone(model)
+
+
+@dataclass(frozen=True)
+class _Fit:
+    treatment: Field
+    treated: object
+    keys: tuple[Field, ...]
+    covariates: dict[Field, bool]
+    formula: str | None
+    model: Any
+    missing: Missing
+
+    def scores(self, data: Data) -> pl.Series:
+        gaps = Gaps(self.missing)
+        is_treated, unlabelled = read_treatment(self.treatment, data[self.treatment], self.treated)
+        gaps.add(self.treatment, unlabelled)
+        add_key_gaps(gaps, self.keys, data)
+        covariates = {
+            field: read_covariate(field, data[field], is_declared, gaps)
+            for field, is_declared in self.covariates.items()
+        }
+        usable = np.flatnonzero(gaps.mask(len(is_treated)))
+        strata, _ = strata_of_rows([data[key] for key in self.keys], usable)
+        by_stratum = usable[np.argsort(strata, kind="stable")]
+        scores = np.full(len(is_treated), np.nan)
+        one_group, unconverged = [], []
+        for rows in np.split(by_stratum, np.cumsum(np.bincount(strata)))[:-1]:
+            if is_treated[rows].all() or not is_treated[rows].any():
+                one_group.append(rows[0])
+                continue
+            scores[rows], converged = self._fit(covariates, rows, is_treated[rows])
+            if not converged:
+                unconverged.append(rows[0])
+        self._complain(data, one_group, unconverged)
+        return pl.Series(scores, nan_to_null=True)
+
+    def _fit(self, covariates: Covariates, rows: Ints, is_treated: Mask) -> tuple[Floats, bool]:
+        if self.formula is None:
+            design, intercept = design_from_names(covariates, rows), True
+        else:
+            design, intercept = design_from_formula(self.formula, covariates, rows)
+        if self.model is None or not design.shape[1]:
+            return fit_logistic(design, is_treated, intercept)
+        model = clone(self.model).fit(design, is_treated.astype(int))
+        return model.predict_proba(design)[:, list(model.classes_).index(1)], True
+
+    def _complain(self, data: Data, one_group: list[int], unconverged: list[int]) -> None:
+        def where(rows: list[int]) -> str:
+            others = f" and {len(rows) - 1} more" if len(rows) > 1 else ""
+            return describe_stratum(self.keys, data, rows[0]) + others
+
+        if one_group and not self.keys:
+            raise MatchError(
+                f"{self.treatment} has only one group, so no score can be fitted. "
+                "Check treated=, and any filter before this step."
+            )
+        if one_group:
+            warn(
+                f"there is only one group{where(one_group)}, so the scores there are null. "
+                "Match with missing='skip' to leave those rows unmatched."
+            )
+        if unconverged:
+            warn(
+                f"the logistic regression did not converge{where(unconverged)}: the covariates "
+                "predict some rows' treatment perfectly (separation), so their scores are near 0 "
+                "or 1. Drop or coarsen such covariates, or pass a penalised "
+                "model=LogisticRegression()."
+            )
