@@ -21,14 +21,15 @@ from dfmatch._types import Estimand, Keep, Missing, Order, Scale
 Frame = TypeVar("Frame")
 
 
-def on(frame: Frame) -> "Match[Frame]":
+def on(frame: Frame, *, id: str | None = None) -> "Match[Frame]":
     """The `match` namespace of a frame, in a form that type checkers and editors can see.
 
     Args:
-        frame: A Polars DataFrame or LazyFrame, or a pandas DataFrame.
+        frame: A Polars DataFrame or LazyFrame, a pandas DataFrame or a Spark DataFrame.
+        id: For Spark only: a unique column whose order stands in for input order.
     """
-    backend_for(frame)
-    return Match(frame)
+    backend_for(frame, id)
+    return Match(frame, (), id)
 
 
 class Match(Generic[Frame]):
@@ -44,14 +45,17 @@ class Match(Generic[Frame]):
     - `prefix`: starts the names of the added columns `id`, `distance` and `weight`.
     """
 
-    def __init__(self, frame: Frame, keys: tuple[Hashable, ...] = ()) -> None:
+    def __init__(
+        self, frame: Frame, keys: tuple[Hashable, ...] = (), id_name: str | None = None
+    ) -> None:
         self._frame = frame
         self._keys = keys
+        self._id_name = id_name
 
     @property
     def _scope(self) -> Scope:
         # Made for each call: frames keep their namespace, and may change in place meanwhile.
-        return Scope(backend_for(self._frame), self._keys)
+        return Scope(backend_for(self._frame, self._id_name), self._keys)
 
     def _match(self, verb: str, *shared: Any, **own: Any) -> Frame:
         return cast(Frame, self._scope.match(verb, *shared, **own))
@@ -72,7 +76,7 @@ class Match(Generic[Frame]):
         for name in names:
             matcher.check_name(name, "stratum")
         check_distinct([*self._keys, *names], "is duplicated in group_by. List it once.")
-        return Match(self._frame, (*self._keys, *names))
+        return Match(self._frame, (*self._keys, *names), self._id_name)
 
     groupby = group_by
 

@@ -81,6 +81,7 @@ class Scope:
         estimand: Estimand = "ATT",
         **options: object,
     ) -> Any:
+        self.matcher.check_verb(verb)
         check_choice("keep", keep, Keep)
         check_choice("estimand", estimand, Estimand)
         check_text("prefix", prefix)

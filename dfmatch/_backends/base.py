@@ -63,6 +63,9 @@ class Pairing:
 class Matcher(ABC):
     """A back end that can run matching verbs."""
 
+    frame: Any
+    library = "Polars"
+
     @property
     @abstractmethod
     def names(self) -> Sequence[Hashable]: ...
@@ -76,15 +79,16 @@ class Matcher(ABC):
     def check_name(self, name: object, role: str) -> None:
         find_column(self.names, name, role)
 
+    def check_verb(self, verb: str) -> None:
+        """Raises if this back end lacks the matching verb."""
+        return
+
     def not_offered(self, verb: str) -> MatchError:
         return MatchError(f"{verb} is not offered here. Call it on a Polars or pandas frame.")
 
 
 class Backend(Matcher):
     """A back end that can run every verb."""
-
-    frame: Any
-    library = "Polars"
 
     @abstractmethod
     def with_scores(

@@ -1,5 +1,8 @@
 """Picks the back end for a frame."""
 
+import sys
+from typing import Any
+
 import pandas as pd
 import polars as pl
 
@@ -10,7 +13,16 @@ from dfmatch._backends.polars_lazy import PolarsLazy
 from dfmatch._errors import MatchError
 
 
-def backend_for(frame: object) -> Matcher:
+def backend_for(frame: Any, id_name: object = None) -> Matcher:
+    spark = sys.modules.get("pyspark.sql")  # Whoever has a Spark frame has imported it.
+    if spark and isinstance(frame, spark.DataFrame):
+        from dfmatch._spark.frame import SparkFrame
+
+        return SparkFrame(frame, id_name)
+    if id_name is not None:
+        raise MatchError(
+            "id= gives a Spark frame a row order, and this frame has its own. Sort it instead."
+        )
     if isinstance(frame, pl.DataFrame):
         return PolarsEager(frame)
     if isinstance(frame, pl.LazyFrame):

@@ -30,10 +30,11 @@ def min_caliper(scope: Scope, inputs: Inputs, share: object, pairs: object, rati
     from dfmatch._engine.least_width import least_width, pairs_for_share
     from dfmatch._engine.sample import read_sample
 
+    backend = scope.backend("min_caliper")
     if (share is None) == (pairs is None):
         raise MatchError("min_caliper needs one target: pass either share= or pairs=.")
     target = as_count("pairs", pairs) if share is None else as_share("share", share)
-    sample = read_sample(inputs, scope.backend("min_caliper").collect(inputs.fields))
+    sample = read_sample(inputs, backend.collect(inputs.fields))
     if isinstance(target, float):
         target = pairs_for_share(target, ratio * len(sample.treated.rows))
     return least_width(sample, target, ratio)

@@ -27,6 +27,10 @@ SCHEMA: Mapping[str, pl.DataType] = {
 
 def summary(scope: Scope, treatment: object, treated: object, prefix: str) -> Any:
     fields = matched_fields(scope, treatment, treated, prefix, distances=True)
+    if scope.matcher.library == "Spark":
+        from dfmatch._spark.summary import summarise
+
+        return summarise(scope.matcher.frame, fields)
     report = Report(fields.fields, partial(_summarise, fields), SCHEMA, fields.keys)
     return scope.backend("summary").report(report)
 
