@@ -1,4 +1,5 @@
 import os
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -22,3 +23,12 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 @pytest.fixture(params=BACKENDS, ids=lambda backend: backend.name)
 def backend(request):
     return request.param
+
+
+@pytest.fixture(scope="session", autouse=True)
+def each_kernel_has_one_signature():
+    """See `dfmatch._kernels.compile.kernel` for why it must."""
+    yield
+    modules = [m for name, m in list(sys.modules.items()) if name.startswith("dfmatch._kernels.")]
+    kernels = [f for m in modules for f in vars(m).values() if getattr(f, "signatures", None)]
+    assert not [f for f in kernels if f.stats.cache_path and len(f.signatures) > 1]

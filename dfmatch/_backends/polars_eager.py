@@ -9,6 +9,8 @@ from dfmatch._backends.keys import keyed_table
 from dfmatch._columns.field import Data, Field, find_column, nameless
 from dfmatch._job import Job
 
+_ROWS_WORTH_A_QUERY = 10_000  # `filter` is quicker by the row than indexing, but slow to start.
+
 
 class PolarsEager(Backend):
     def __init__(self, frame: pl.DataFrame) -> None:
@@ -26,7 +28,7 @@ class PolarsEager(Backend):
     def match(self, job: Job) -> pl.DataFrame:
         matched = job.run(self.collect(job.inputs.fields), job.keep)
         frame = self.frame
-        if job.reuses_controls:
+        if job.reuses_controls or frame.height < _ROWS_WORTH_A_QUERY:
             frame = frame[matched.rows()]
         elif len(matched.ids) < frame.height:
             frame = frame.filter(pl.Series(matched.arrow_mask()))

@@ -66,10 +66,22 @@ def _number(key: pl.Series) -> tuple[Indices, int]:
 
 def _number_by_hash(key: pl.Series) -> tuple[Indices, int]:
     rows = np.arange(len(key), dtype=np.int32)
-    table = pl.DataFrame({"key": key, "row": rows})
-    first = table.select(pl.col("row").first().over("key")).to_series().to_numpy()
-    numbered = np.cumsum(first == rows, dtype=np.int32)
-    return numbered[first] - np.int32(1), int(numbered[-1])
+    if key.dtype == pl.String or key.dtype.is_integer():
+        # One row stands for each hash slot. Only the keys that lose theirs need a real group-by,
+        # which is several times slower.
+        slots = key.hash().to_numpy().view(np.int64) & ((1 << len(key).bit_length()) - 1)
+        holder = np.empty(2 * len(key), np.int32)
+        holder[slots] = rows
+        leader = holder.take(slots)
+        lost = np.flatnonzero(key.gather(leader.view(np.uint32)).ne_missing(key).to_numpy())
+    else:
+        leader, lost = rows.copy(), np.arange(len(key))
+    if len(lost):
+        table = pl.DataFrame({"key": key.gather(lost), "row": lost})
+        leader[lost] = table.select(pl.col("row").first().over("key")).to_series().to_numpy()
+    leaders = np.flatnonzero(leader == rows)
+    rows[leaders] = np.arange(len(leaders))
+    return rows.take(leader), len(leaders)
 
 
 def _number_objects(key: pl.Series) -> tuple[Indices, int]:

@@ -1,13 +1,14 @@
 """Builds the match columns from sets."""
 
 from dataclasses import replace
+from functools import partial
 from typing import get_args
 
 import numpy as np
 
 from dfmatch._engine.sample import Pairs, Sample, Sets
 from dfmatch._engine.sorting import Sorted, sort_rows
-from dfmatch._engine.threads import run_in_slices
+from dfmatch._engine.threads import run_in_slices, run_together
 from dfmatch._job import Matched
 from dfmatch._kernels import columns
 from dfmatch._types import Estimand, Keep
@@ -53,11 +54,16 @@ def _assemble(
 ) -> Matched:
     (x, x_rows, _), (y, y_rows, _), (x_set, y_set) = treated, controls, sets
     tallies, mean = np.zeros((len(x), 4), np.int32), np.zeros(len(x))
-    columns.tally_sets(x, x_rows, x_set, y, y_set, unit, tallies, mean, np.zeros(len(x)))
-    words = height // 32 + 1
-    columns.number_sets(tallies, np.zeros(words, np.int64))
-    matched = np.zeros(words, np.int64)
-    count = columns.mark_matched(x_rows, x_set, y_rows, y_set, tallies, matched)
+    matched = np.zeros(height // 32 + 1, np.int64)
+
+    def describe_sets() -> None:
+        columns.tally_sets(x, x_rows, x_set, y, y_set, unit, tallies, mean, np.zeros(len(x)))
+        columns.number_sets(tallies, np.zeros(len(matched), np.int64))
+
+    mark = partial(columns.mark_matched, x_rows, x_set, y_rows, y_set, matched)
+    run_together([describe_sets, mark], height)
+    earlier, last_word = divmod(int(matched[-1]), 2**32)
+    count = earlier + last_word.bit_count()
 
     size = count if keep == "matched" else height
     outputs = np.zeros(size, np.int64), np.zeros(size), np.zeros(size)

@@ -8,7 +8,7 @@ to stay in cache, which an array with a number for each row is not.
 import numpy as np
 
 from dfmatch._kernels.compile import helper, kernel
-from dfmatch._kernels.machine import count_bits
+from dfmatch._kernels.machine import count_bits, prefetch
 from dfmatch._types import Floats, Indices, Ints
 
 ATT, ATC, ATE = 0, 1, 2
@@ -22,13 +22,18 @@ def _insert(row_set: Ints, row: int) -> None:
 
 
 @helper
-def _count_members(row_set: Ints) -> int:
+def _prepare(row_set: Ints, rows: Indices, k: int) -> None:
+    """Fetches the word of a row that comes soon after k, for sets that outgrow the cache."""
+    prefetch(row_set, rows[min(k + 32, len(rows) - 1)] >> 5)
+
+
+@helper
+def _count_members(row_set: Ints) -> None:
     total = 0
     for at in range(len(row_set)):
         word = row_set[at]
         row_set[at] = word | (total << 32)
         total += count_bits(word)
-    return total
 
 
 @helper
@@ -76,25 +81,29 @@ def tally_sets(
 @kernel
 def number_sets(sets: Indices, first_rows: Ints) -> None:
     for s in range(len(sets)):
+        _prepare(first_rows, sets[:, FIRST_ROW], s)
         if sets[s, CONTROLS]:
             _insert(first_rows, sets[s, FIRST_ROW])
     _count_members(first_rows)
     for s in range(len(sets)):
+        _prepare(first_rows, sets[:, FIRST_ROW], s)
         if sets[s, CONTROLS]:
             sets[s, FIRST_ROW] = _rank(first_rows, sets[s, FIRST_ROW])
 
 
 @kernel
 def mark_matched(
-    x_rows: Indices, x_set: Indices, y_rows: Indices, y_set: Indices, sets: Indices, matched: Ints
-) -> int:
+    x_rows: Indices, x_set: Indices, y_rows: Indices, y_set: Indices, matched: Ints
+) -> None:
     for i in range(len(x_rows)):
-        if sets[x_set[i], CONTROLS]:
+        if x_set[i] != i:
             _insert(matched, x_rows[i])
     for j in range(len(y_rows)):
+        _prepare(matched, y_rows, j)
         if y_set[j] >= 0:
             _insert(matched, y_rows[j])
-    return _count_members(matched)
+            _insert(matched, x_rows[y_set[j]])
+    _count_members(matched)
 
 
 @kernel
@@ -116,6 +125,8 @@ def scatter_group(
 ) -> None:
     """With an empty `matched` the outputs have every input row, else the matched rows only."""
     for k in range(start, stop):
+        if len(matched):
+            _prepare(matched, rows, k)
         s = set_of[k]
         if s < 0 or sets[s, CONTROLS] == 0:
             continue

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dfmatch._kernels.compile import allocating_kernel, helper, kernel
+from dfmatch._kernels.machine import prefetch
 from dfmatch._types import Floats, Indices, Ints
 
 _LONGEST_INSERTION_SORT = 48
@@ -59,6 +60,7 @@ def unpack_keys(
 ) -> None:
     row_mask = (1 << row_bits) - 1
     for at in range(start, stop):
+        prefetch(values, keys[min(at + 48, stop - 1)] & row_mask)
         row = keys[at] & row_mask
         rows[at] = row
         ordered[at] = values[row]

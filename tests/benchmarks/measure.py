@@ -1,0 +1,55 @@
+"""Timing and reporting for the benchmarks."""
+
+import os
+import platform
+import statistics
+import subprocess
+import sys
+import time
+from importlib.metadata import version
+
+import polars as pl
+
+
+def median_seconds(calls, repeats):
+    """Times the calls in turns, so that a noisy moment hits them all alike."""
+    times = {name: [] for name in calls}
+    for _ in range(repeats + 1):
+        for name, call in calls.items():
+            started = time.perf_counter()
+            result = call()
+            times[name].append(time.perf_counter() - started)
+            del result
+    return {name: statistics.median(own[1:]) for name, own in times.items()}
+
+
+def in_new_process(code, **environment):
+    """What the code prints."""
+    command = [sys.executable, "-c", code]
+    return subprocess.run(
+        command, env=os.environ | environment, check=True, stdout=subprocess.PIPE, text=True
+    ).stdout
+
+
+def print_machine():
+    versions = ", ".join(
+        f"{name} {version(name)}" for name in ("polars", "pandas", "numpy", "numba")
+    )
+    threads = pl.thread_pool_size()
+    print(
+        f"{platform.machine()}, {threads} threads, Python {platform.python_version()}, {versions}\n"
+    )
+
+
+def print_header(*names):
+    print()
+    print_row(*names)
+    print_row(*["---"] * len(names))
+
+
+def print_row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def against(value, target):
+    return f"{value:.2f}" + ("" if target is None or value <= target else " (missed)")
