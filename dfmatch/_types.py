@@ -16,5 +16,5 @@ Missing = Literal["raise", "skip"]
 Order = Literal["largest", "smallest", "data", "random", "closest"]
 Estimand = Literal["ATT", "ATC", "ATE"]
 
-# Row numbers are 32-bit, which saves memory and time in every kernel.
-MAX_ROWS = 2**31 - 1
+# Row numbers are 32-bit, which saves memory and time. Sort codes run up to twice the rows.
+MAX_ROWS = 1_000_000_000

@@ -5,7 +5,7 @@ import pyarrow.parquet as pq
 import pytest
 from polars.testing import assert_frame_equal
 
-from dfmatch import SD, MatchError
+from dfmatch import SD, Column, MatchError
 from tests.support.invariants import COLUMNS
 from tests.support.studies import simulated
 
@@ -100,3 +100,22 @@ def test_native_grouping_works():
     expected = FRAME.match.group_by("g").maximal("t", "s", caliper=0.01)["id"].to_list()
     assert sorted(FRAME.group_by("g").map_groups(matched)["id"]) == expected
     assert sorted(FRAME.to_pandas().groupby("g")[["id", "t", "s"]].apply(matched)["id"]) == expected
+
+
+@engines
+@pytest.mark.parametrize(
+    "query",
+    [
+        lambda f: f.with_columns(k=1, s=0.5).match.group_by("k").optimal("t", "s"),
+        lambda f: f.match.nearest("t", "s", within={"s": 0.01, "g": 0}, caliper=Column("s")),
+        lambda f: matched(f.with_columns(pl.col("s").round(1)).sort("unused")).select(pl.sum("id")),
+        lambda f: f.reverse().match.nearest("t", "s", order="data").unique("id").sort("id"),
+        lambda f: f.match.nearest("t", "s", replace=True).filter(pl.col("s") < 0.5).head(30),
+        lambda f: f.match.propensity("t", ["s"]).filter("t").select(pl.col("propensity").round(9)),
+        lambda f: pl.concat([matched(f), matched(f, ratio=2), matched(f.filter(g=1))]),
+        lambda f: matched(f.filter(g=-1)).match.summary("t"),
+        lambda f: matched(f).match.rematch("t", "s").match.group_by("unused").effect("t", "s"),
+    ],
+)
+def test_the_optimiser_changes_nothing(engine, query):
+    assert_frame_equal(query(FRAME.lazy()).collect(engine=engine), query(FRAME))

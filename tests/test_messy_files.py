@@ -58,6 +58,7 @@ FAULTS = {
         one_cell("region", "West "),
         "differ only in case or spaces: 'West ', 'west'",
     ),
+    "wide letters": (one_cell("region", "\uff57est"), "differ only in case or spaces"),
     "padded header": (CLEAN.rename({"age": " age "}).write_csv(), "Did you mean ' age '"),
     "recased header": (CLEAN.rename({"t": "T"}).write_csv(), "Did you mean 'T'"),
 }
@@ -76,6 +77,11 @@ def test_harmless_forms_give_the_clean_result(read):
     expected = estimate(pl.read_csv, CLEAN.write_csv())
     for options in ({"include_bom": True}, {"line_terminator": "\r\n"}, {"quote_style": "always"}):
         assert estimate(read, CLEAN.write_csv(**options)) == pytest.approx(expected)
+
+
+def test_a_misspelt_label_is_named():
+    with pytest.warns(UserWarning, match="one group only: region='wets'"):
+        estimate(pl.read_csv, one_cell("region", "wets"))
 
 
 def test_padded_counts_are_not_categories():

@@ -65,7 +65,17 @@ def test_each_plot_draws_on_a_given_axes_and_keeps_names_as_text():
 def test_nothing_matched_still_draws():
     plots = MATCHED.clear().match.plot
     assert len(plots.balance("t", NAMES, before=SCORED).collections) == 1
-    assert not plots.scores("t", "s").patches[0].get_data().values.any()
+    assert not plots.scores("t", "s").patches
+
+
+def test_scores_before_any_match(backend):
+    ax = backend.wrap(SCORED).match.plot.scores("t", "s")
+    assert [bars.get_data().values.sum() for bars in ax.patches] == [
+        SCORED["t"].sum(),
+        SCORED["t"].sum() - 400,
+    ]
+    with pytest.raises(MatchError, match="in before=: no column 's'"):
+        MATCHED.match.plot.scores("t", "s", before=SCORED.drop("s"))
 
 
 def test_refusals(monkeypatch):

@@ -85,7 +85,7 @@ def read_covariate(
 
 def _check_labels(field: Field, levels: pl.Series, height: int) -> None:
     """Plain text is what a CSV reader makes of any column that it does not understand."""
-    plain = levels.str.strip_chars().str.to_lowercase()
+    plain = levels.str.normalize("NFKC").str.strip_chars().str.to_lowercase()
     is_gap = plain.is_in(_MISSING_WORDS)
     is_number = plain.str.contains(_NUMBER_LIKE)
     numbers = levels.filter(is_number)

@@ -32,10 +32,10 @@ def text_remedy(values: pl.Series | None) -> str:
     if odd.is_empty():
         return "Strip any spaces, and cast it to a number."
     if re.fullmatch(r"\s*[-+]?[\d.]*,\d+([eE][-+]?\d+)?\s*", odd[0]):
-        return _DECIMAL_COMMA
+        return f"{_DECIMAL_COMMA} If the commas mark thousands, remove them."
     return (
-        f"{odd[0]!r} is not a number. If it marks a missing value, read the file with "
-        f"null_values={odd[0]!r} (pandas: na_values)."
+        f"{odd[0]!r} is not a number. Remove any units or separators. If it marks a missing "
+        f"value, read the file with null_values={odd[0]!r} (pandas: na_values)."
     )
 
 

@@ -66,7 +66,8 @@ def _assemble(
     count = earlier + last_word.bit_count()
 
     size = count if keep == "matched" else height
-    outputs = np.zeros(size, np.int64), np.zeros(size), np.zeros(size)
+    block = np.zeros((3, size))  # One allocation takes far fewer page faults than three.
+    outputs = block[0].view(np.int64), block[1], block[2]
     ranks = matched if size < height else matched[:0]
     shared = (x, y, tallies, mean, get_args(Estimand).index(estimand), ranks, *outputs)
     run_in_slices(columns.scatter_group, len(x), True, x_rows, x_set, *shared)

@@ -38,7 +38,10 @@ def axes(ax: "Axes | None", height: float = 4.0) -> "Axes":
 
 def legend_above(ax: "Axes", handles: list[Any]) -> None:
     """Outside the frame, where it can hide no data."""
-    ax.legend(handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    if handles:
+        ax.legend(
+            handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False
+        )
 
 
 # Users' names are never read as TeX.

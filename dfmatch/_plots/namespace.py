@@ -59,7 +59,7 @@ class Plots:
         prefix: str = "match_",
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Mirrored histograms of a matched frame's scores, over all strata together.
+        """Mirrored histograms of the score, over all strata. Before a match, they show the overlap.
 
         Args:
             before: The frame that was matched, drawn in outline. A frame with unmatched rows from

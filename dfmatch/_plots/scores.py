@@ -4,12 +4,15 @@ from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
 import numpy as np
+import polars as pl
 
+from dfmatch._columns.field import Field
 from dfmatch._columns.missing import not_finite
 from dfmatch._columns.numbers import read_numbers, to_logit
+from dfmatch._job import Inputs
 from dfmatch._plots.canvas import BLUE, GREY, ORANGE, PLAIN_TEXT, axes, legend_above
 from dfmatch._reports.comparison import Comparison, Phases, before_frame
-from dfmatch._reports.matched_rows import matched_fields
+from dfmatch._reports.matched_rows import MatchedFields, matched_fields
 from dfmatch._scope import Scope
 from dfmatch._types import Floats, Missing, Scale
 
@@ -28,17 +31,21 @@ def read_scores(
     prefix: str,
 ) -> tuple[Floats, Phases]:
     backend = scope.backend("plot.scores")
-    field = scope.inputs(treatment, score, treated, scale, missing).score
-    fields = matched_fields(scope, treatment, treated, prefix)
-    earlier = before_frame(scope, fields, before)
-    data = dict(backend.collect([*fields.fields, field]))
+    inputs = scope.inputs(treatment, score, treated, scale, missing)
+    field = inputs.score
+    if prefix == "match_" and before is None and "match_id" not in backend.names:
+        fields, data = _as_unmatched(scope, inputs)
+    else:
+        fields = matched_fields(scope, treatment, treated, prefix)
+        data = dict(backend.collect([*fields.fields, field]))
+    earlier = before_frame(scope, fields, before, lambda other: [other.numeric(score, "score")])
     if earlier:
-        other = earlier.scope.numeric(score, "score")
-        data |= earlier.backend.collect([earlier.treatment, *earlier.keys, other])
+        data |= earlier.backend.collect(earlier.fields)
     comparison = Comparison(fields, earlier, missing, data)
     scores = read_numbers(field, data[field])
     comparison.gaps.add(field, not_finite(scores), comparison.used)
     if earlier:
+        (other,) = earlier.compared
         more = read_numbers(other, data[other])
         comparison.before_gaps.add(other, not_finite(more))
         scores = np.concatenate([scores, more])
@@ -50,19 +57,27 @@ def read_scores(
     return shown, phases
 
 
+def _as_unmatched(scope: Scope, inputs: Inputs) -> tuple[MatchedFields, dict[Field, pl.Series]]:
+    """A frame before any match is one in which no row is matched."""
+    data = dict(scope.backend("plot.scores").collect(inputs.fields))
+    match = {name: Field(name, "match", -1, pl.Null()) for name in ("id", "weight")}
+    data |= dict.fromkeys(match.values(), data[inputs.score].clear(len(data[inputs.score])))
+    return MatchedFields(inputs.treatment, inputs.treated, inputs.keys, match), data
+
+
 def draw_scores(scores: Floats, phases: Phases, label: str, bins: int, ax: "Axes | None") -> "Axes":
     ax = axes(ax)
     edges = np.histogram_bin_edges(scores[~np.isnan(scores)], bins)
     handles = []
     for group, sign, colour in (("Treated", 1, BLUE), ("Controls", -1, ORANGE)):
         for name, phase in (("before", phases.before), ("after (weighted)", phases.after)):
-            if phase is phases.before and not phases.has_before:
+            is_after = phase is phases.after
+            if not (len(phase.rows) if is_after else phases.has_before):
                 continue
             own = phase.groups.is_treated == (sign > 0)
             counts, _ = np.histogram(
                 scores[phase.rows[own]], edges, weights=phase.groups.weights[own]
             )
-            is_after = phase is phases.after
             handles.append(
                 ax.stairs(
                     sign * counts,

@@ -1,7 +1,7 @@
 """Covariate balance before and after matching, by MatchIt's formulas."""
 
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -40,19 +40,13 @@ def balance_report(
     fields = matched_fields(scope, treatment, treated, prefix)
     selection = select_covariates(covariates, scope.matcher.names)
     own = scope.covariates(selection)
-    earlier = before_frame(scope, fields, before)
-    others = list(earlier.scope.covariates(selection)) if earlier else []
-    balance = _Balance(fields, own, earlier, others, estimand, missing, with_ks)
-    return Report(
-        [*fields.fields, *own],
-        balance.compute,
-        SCHEMA,
-        fields.keys,
-        *(
-            (earlier.backend, [earlier.treatment, *earlier.keys, *others], earlier.keys)
-            if earlier
-            else (None,)
-        ),
+    earlier = before_frame(scope, fields, before, lambda other: other.covariates(selection))
+    balance = _Balance(fields, own, earlier, estimand, missing, with_ks)
+    report = Report([*fields.fields, *own], balance.compute, SCHEMA, fields.keys)
+    if earlier is None:
+        return report
+    return replace(
+        report, before=earlier.backend, before_fields=earlier.fields, before_keys=earlier.keys
     )
 
 
@@ -61,7 +55,6 @@ class _Balance:
     fields: MatchedFields
     covariates: dict[Field, bool]
     before: Before | None
-    before_covariates: list[Field]
     estimand: Estimand
     missing: Missing
     with_ks: bool
@@ -93,7 +86,7 @@ class _Balance:
     def _read(self, field: Field, comparison: Comparison, data: Data) -> Floats | Labels:
         is_declared = self.covariates[field]
         parts = [read_covariate(field, data[field], is_declared, comparison.gaps, comparison.used)]
-        for other in self.before_covariates:
+        for other in self.before.compared if self.before else ():
             if other.name == field.name:
                 parts.append(
                     read_covariate(other, data[other], is_declared, comparison.before_gaps)

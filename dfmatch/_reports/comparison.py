@@ -3,6 +3,7 @@
 Positions run through the matched frame and on through `before=`, if that is given.
 """
 
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,22 +25,35 @@ from dfmatch._types import Floats, Ints, Mask, Missing
 
 @dataclass(frozen=True)
 class Before:
-    scope: Scope
     backend: Backend
     treatment: Field
     keys: tuple[Field, ...]
+    compared: Sequence[Field]
+
+    @property
+    def fields(self) -> list[Field]:
+        return [self.treatment, *self.keys, *self.compared]
 
 
-def before_frame(scope: Scope, fields: MatchedFields, before: object) -> Before | None:
+def before_frame(
+    scope: Scope,
+    fields: MatchedFields,
+    before: object,
+    compared: Callable[[Scope], Iterable[Field]],
+) -> Before | None:
+    """`compared` finds the columns to compare."""
     if before is None:
         return None
-    own = Scope(backend_for(before), scope.key_names)
-    backend = own.backend("before=")
-    if backend.library != scope.backend("before=").library:
-        raise MatchError(
-            f"before= is a {backend.library} frame and the matched frame is not. Convert one."
-        )
-    return Before(own, backend, own.treatment(fields.treatment.name, fields.treated), own.keys())
+    try:
+        own = Scope(backend_for(before), scope.key_names)
+        if own.matcher.library != scope.matcher.library:
+            raise MatchError(
+                f"it is a {own.matcher.library} frame and the matched frame is not. Convert one."
+            )
+        treatment = own.treatment(fields.treatment.name, fields.treated)
+        return Before(own.backend("before="), treatment, own.keys(), list(compared(own)))
+    except MatchError as error:
+        raise MatchError(f"in before=: {error}") from None
 
 
 class Phase(NamedTuple):

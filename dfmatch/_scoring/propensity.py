@@ -9,7 +9,7 @@ import polars as pl
 from sklearn.base import clone
 
 from dfmatch._arguments import check_choice, check_text
-from dfmatch._columns.covariates import read_covariate, select_covariates
+from dfmatch._columns.covariates import Labels, read_covariate, select_covariates
 from dfmatch._columns.field import Data, Field
 from dfmatch._columns.missing import Gaps
 from dfmatch._columns.strata import add_key_gaps, describe_stratum, strata_of_rows
@@ -59,6 +59,17 @@ def _own_copy(model: Any) -> Any:
     return clone(model)
 
 
+def _one_group_levels(covariates: Covariates, rows: Ints, is_treated: Mask) -> str:
+    """The usual cause of separation, and often a misspelt label."""
+    levels = [
+        f"{field.name}={values.levels[code]!r}"
+        for field, values in covariates.items()
+        if isinstance(values, Labels)
+        for code in np.setxor1d(values.codes[rows[is_treated]], values.codes[rows[~is_treated]])
+    ]
+    return f" Levels found in one group only: {', '.join(levels[:5])}." if levels else ""
+
+
 @dataclass(frozen=True)
 class _Fit:
     treatment: Field
@@ -82,7 +93,7 @@ class _Fit:
         strata, _ = strata_of_rows([data[key] for key in self.keys], usable)
         by_stratum = usable[np.argsort(strata, kind="stable")]
         scores = np.full(len(is_treated), np.nan)
-        one_group, unconverged = [], []
+        one_group, unconverged, suspects = [], [], ""
         for rows in np.split(by_stratum, np.cumsum(np.bincount(strata)))[:-1]:
             if is_treated[rows].all() or not is_treated[rows].any():
                 one_group.append(rows[0])
@@ -90,7 +101,8 @@ class _Fit:
             scores[rows], converged = self._fit(covariates, rows, is_treated[rows])
             if not converged:
                 unconverged.append(rows[0])
-        self._complain(data, one_group, unconverged)
+                suspects = suspects or _one_group_levels(covariates, rows, is_treated[rows])
+        self._complain(data, one_group, unconverged, suspects)
         return pl.Series(scores, nan_to_null=True)
 
     def _fit(self, covariates: Covariates, rows: Ints, is_treated: Mask) -> tuple[Floats, bool]:
@@ -103,7 +115,9 @@ class _Fit:
         model = clone(self.model).fit(design, is_treated.astype(int))
         return model.predict_proba(design)[:, list(model.classes_).index(1)], True
 
-    def _complain(self, data: Data, one_group: list[int], unconverged: list[int]) -> None:
+    def _complain(
+        self, data: Data, one_group: list[int], unconverged: list[int], suspects: str
+    ) -> None:
         def where(rows: list[int]) -> str:
             others = f" and {len(rows) - 1} more" if len(rows) > 1 else ""
             return describe_stratum(self.keys, data, rows[0]) + others
@@ -123,5 +137,5 @@ class _Fit:
                 f"the logistic regression did not converge{where(unconverged)}: the covariates "
                 "predict some rows' treatment perfectly (separation), so their scores are near 0 "
                 "or 1. Drop or coarsen such covariates, or pass a penalised "
-                "model=LogisticRegression()."
+                f"model=LogisticRegression().{suspects}"
             )
