@@ -42,6 +42,9 @@ def text_remedy(values: pl.Series | None) -> str:
 def read_numbers(field: Field, values: pl.Series) -> Floats:
     """Nulls become NaN. The result may share memory with the frame: never write to it."""
     if values.dtype == pl.Float64:
+        if 1 < values.n_chunks() < len(values) // 10_000:
+            # As the streaming engine hands it over. NumPy's copy takes far fewer page faults.
+            return np.concatenate([chunk.to_numpy() for chunk in values.get_chunks()])
         return values.to_numpy()
     field = field.holding(values)
     check_numeric(field)
