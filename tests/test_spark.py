@@ -17,7 +17,8 @@ import dfmatch
 from dfmatch import SD, Column, Lipschitz, MatchError, Piecewise, Smallest
 from dfmatch._spark import task
 from tests.support.invariants import check
-from tests.support.studies import simulated
+from tests.support.pages import run_page
+from tests.support.studies import ROOT, simulated
 
 # Tied scores, one large stratum, many small ones, and some with one group.
 FRAME = simulated(900).select(
@@ -154,6 +155,10 @@ def test_other_columns_come_through_unchanged(spark):
     assert [row[:-3] for row in matched.orderBy(-matched.t).collect()] == [
         tuple(r) for r in frame.collect()
     ]
+
+
+def test_the_docs_example(spark):
+    assert run_page(ROOT / "docs/spark.md")["matched"].columns[-1] == "match_weight"
 
 
 def test_an_empty_table(spark):
