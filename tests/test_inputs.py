@@ -30,7 +30,7 @@ def ids(backend, frame, treatment="t", score="s", **options):
 def pandas_ids(frame, *by, **options):
     namespace = frame.match.groupby(*by) if by else frame.match
     matched = namespace.maximal("t", "s", caliper=2, keep="all", **options)
-    pd.testing.assert_frame_equal(matched[frame.columns], frame)
+    pd.testing.assert_frame_equal(matched.iloc[:, : frame.shape[1]], frame)
     return [None if pd.isna(value) else value for value in matched["match_id"]]
 
 

@@ -1,4 +1,4 @@
-"""A layered bitset: the next or previous member in at most seven steps up and down.
+"""A layered bitset: the next or previous member in at most six steps up and six down.
 
 Each word holds 32 bits. A bit of layer k + 1 says whether a word of layer k has any bit set.
 Layer k is `words[layers[k]:layers[k + 1]]`.
