@@ -51,6 +51,12 @@ def test_within_takes_the_nearest_that_meets_every_limit(order, frame, caliper, 
     assert match(frame, "nearest", by, **options).pairs == greedy(frame, by, **options)
 
 
+@given(studies(), PIECEWISE | WILD, RATIOS, st.just({}) | WITHIN)
+def test_closest_first_under_a_width_that_jumps(frame, caliper, ratio, within):
+    options = {"caliper": caliper, "ratio": ratio, "order": "closest", "within": within}
+    assert match(frame, "nearest", **options).pairs == greedy(frame, **options)
+
+
 @given(studies(), CALIPERS, st.sampled_from([1, 2, 12]), STRATA, st.none() | WITHIN, st.booleans())
 def test_replacement(frame, caliper, ratio, by, within, keep_all):
     options = {"caliper": caliper, "ratio": ratio, "replace": True, "min_ratio": min(ratio, 2)}

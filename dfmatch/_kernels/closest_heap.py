@@ -1,7 +1,8 @@
 """Closest pair first, for a width function that may allow a control beyond one that it refuses.
 
 Each treated row has two *looks*, one below and one above. They wait in a heap by distance. A
-refused look is parked on its control, and goes on when another row takes that control.
+refused look is parked on its control, and goes on when another row takes that control. Of
+identical treated rows only the first one waiting looks, or each take would send them all on.
 """
 
 import heapq
@@ -11,9 +12,20 @@ import numpy as np
 
 from dfmatch._kernels.bitset import contains
 from dfmatch._kernels.caliper import allows
-from dfmatch._kernels.compile import allocating_kernel
+from dfmatch._kernels.compile import allocating_kernel, helper
 from dfmatch._kernels.pool import Pool, index_of, neighbour, record
 from dfmatch._types import Indices
+
+
+@helper
+def _is_twin(treated: Pool, i: int) -> bool:
+    """Whether slot i is just like the one before it."""
+    if i == len(treated.scores) or treated.tie_start[i] == i:
+        return False
+    for column in range(len(treated.limits)):
+        if treated.values[i, column] != treated.values[i - 1, column]:
+            return False
+    return True
 
 
 @allocating_kernel
@@ -28,7 +40,7 @@ def match_closest_by_heap(
     heap.pop()
     for number in range(ratio):
         pairs = 0
-        moving = list(range(looks))
+        moving = [look for look in range(looks) if not _is_twin(treated, look >> 1)]
         while moving or heap:
             if moving:
                 look = moving.pop()
@@ -49,6 +61,8 @@ def match_closest_by_heap(
                 record(treated, i, controls, j, number, owner, passes)
                 last_pass[i] = number
                 pairs += 1
+                if _is_twin(treated, i + 1):
+                    moving.extend([2 * i + 2, 2 * i + 3])
                 while waiting >= 0:
                     moving.append(waiting)
                     waiting = parked_before[waiting]
