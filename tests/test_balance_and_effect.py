@@ -130,6 +130,28 @@ def test_undefined_figures_are_null(backend):
     ]
 
 
+def test_balance_of_an_empty_study(backend):
+    empty = SCORED.clear()
+    table = backend.call(MATCHES["ratio"](empty.match), "balance", "t", NAMES, before=empty)
+    assert table.rows() == [("age", *[None] * 10), ("income", *[None] * 10)]
+
+
+def test_names_are_never_patterns(backend):
+    def study(frame, t, age, region, y, g, prefix):
+        scored = backend.call(frame, "propensity", t, [age, region], by=[g], name=prefix)
+        options = {"by": [g], "prefix": prefix}
+        matched = backend.call(
+            scored, "nearest", t, prefix, replace=True, within={age: 5}, **options
+        )
+        balance = backend.call(matched, "balance", t, [age, region], before=frame, **options)
+        return balance["smd_after"].to_list(), backend.call(
+            matched, "effect", t, y, **options
+        ).rows()
+
+    names = {"t": "^t$", "age": "*", "region": "^.*$", "y": "^y$", "g": "^g$"}
+    assert study(SCORED.rename(names), *names.values(), "^") == study(SCORED, *names, "m_")
+
+
 def test_missing_values(backend):
     matched = MATCHES["ratio"](SCORED.match, keep="all")
     holed = matched.with_columns(

@@ -144,6 +144,7 @@ def test_missing_values(backend):
     [
         ([], {}, "names no column"),
         (3, {}, "list of names or a formula"),
+        ([pl.col("age")], {}, "each covariate must be a column name"),
         (["Age"], {}, "Did you mean 'age'"),
         ("np.log(Age)", {}, "Did you mean 'age'"),
         ("t ~ age", {}, "right side only"),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from dfmatch._columns.field import Field, is_text
+from dfmatch._columns.field import Field, check_is_name, is_text
 from dfmatch._columns.missing import Gaps, missing_rows, not_finite
 from dfmatch._columns.numbers import check_numeric, read_numbers, text_remedy
 from dfmatch._errors import MatchError
@@ -47,8 +47,8 @@ def select_covariates(covariates: Any, names: Sequence[Hashable]) -> Selection:
         selection = Selection(dict(formula_columns(covariates, names).items()), covariates)
     elif isinstance(covariates, Iterable) and not hasattr(covariates, "columns"):
         listed = list(covariates)
-        if not all(isinstance(name, Hashable) for name in listed):
-            raise MatchError(f"covariates must be column names, not {listed!r}.")
+        for name in listed:
+            check_is_name(name, "each covariate")
         selection = Selection(dict.fromkeys(listed, False))
     else:
         raise MatchError(

@@ -50,11 +50,7 @@ def is_text(dtype: pl.DataType) -> bool:
 
 
 def find_column(names: Sequence[Hashable], name: object, role: str) -> int:
-    if isinstance(name, pl.Expr) or not _can_hash(name):
-        raise MatchError(
-            f"{role} must be a column name, not a value of type {type(name).__name__}. "
-            "Add it to the frame first, and pass its name."
-        )
+    check_is_name(name, role)
     positions = [at for at, other in enumerate(names) if other in {name}]
     if len(positions) > 1:
         raise MatchError(
@@ -74,12 +70,14 @@ def check_distinct(names: Iterable[Hashable], message: str) -> None:
         seen.add(name)
 
 
-def _can_hash(name: object) -> bool:
+def check_is_name(name: object, role: str) -> None:
     try:
         hash(name)
-    except TypeError:
-        return False
-    return True
+    except TypeError:  # Lists, series and expressions.
+        raise MatchError(
+            f"{role} must be a column name, not a value of type {type(name).__name__}. "
+            "Add it to the frame first, and pass its name."
+        ) from None
 
 
 def _hint(names: Sequence[Hashable], name: object, role: str) -> str:

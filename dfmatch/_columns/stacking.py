@@ -44,7 +44,7 @@ def stack_covariate(
     if len(numbers) == len(parts) and not is_declared:
         return np.concatenate(numbers) if len(numbers) > 1 else numbers[0]
     known = [level for part in reversed(parts) if isinstance(part, Labels) for level in part.levels]
-    if not known:
+    if numbers and not known:
         distinct = np.unique(np.concatenate(numbers))
         known = [repr(float(value)).removesuffix(".0") for value in distinct[np.isfinite(distinct)]]
     levels = list(dict.fromkeys(known))
