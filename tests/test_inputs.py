@@ -30,7 +30,7 @@ def ids(backend, frame, treatment="t", score="s", **options):
 def pandas_ids(frame, *by, **options):
     namespace = frame.match.groupby(*by) if by else frame.match
     matched = namespace.maximal("t", "s", caliper=2, keep="all", **options)
-    pd.testing.assert_frame_equal(matched.iloc[:, : frame.shape[1]], frame)
+    pd.testing.assert_frame_equal(matched[frame.columns], frame)
     return [None if pd.isna(value) else value for value in matched["match_id"]]
 
 
@@ -72,11 +72,17 @@ def test_large_integers_that_float64_holds_are_fine(backend):
 
 @pytest.mark.parametrize(
     "dtype",
-    ["float16", ">f8", object, "category", "UInt8", "Sparse[int]", pd.ArrowDtype(pa.int16())],
+    ["float16", object, "category", "UInt8", "Sparse[int]", pd.ArrowDtype(pa.int16())],
     ids=str,
 )
 def test_pandas_dtypes(dtype):
     assert pandas_ids(FRAME.to_pandas().astype(dtype)) == IDS
+
+
+def test_big_endian_columns():
+    # Apart from the others, as pandas 2.2 cannot compare such frames.
+    matched = FRAME.to_pandas().astype(">f8").match.maximal("t", "s", caliper=2, keep="all")
+    assert pl.Series(matched["match_id"]).to_list() == IDS
 
 
 def test_chunked_and_sliced_columns():
