@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import polars as pl
 import pytest
 
@@ -90,6 +91,7 @@ print(over["match_distance"].equals(grouped["match_distance"]))
     assert output(start(code, POLARS_MAX_THREADS=threads)) == "True"
 
 
+@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 def test_processes_that_start_together_on_an_empty_cache(start, tmp_path):
     cache = tmp_path / "cache"
     together = [start(FIRST_MATCH, NUMBA_CACHE_DIR=str(cache)) for _ in range(3)]

@@ -97,7 +97,7 @@ def test_equal_covariates_give_exactly_equal_scores():
 
 
 def test_a_model_is_cloned(backend):
-    model = LogisticRegression(C=0.001)
+    model = LogisticRegression(fit_intercept=False)
     found = scores(backend, FRAME, ["age"], model=model)
     assert not hasattr(model, "coef_")
     ages = FRAME[["age"]].to_numpy()

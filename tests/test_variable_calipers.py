@@ -1,6 +1,7 @@
 import math
 import warnings
 
+import numba
 import numpy as np
 import polars as pl
 import pytest
@@ -114,6 +115,7 @@ def test_a_function_need_not_be_defined_at_breaks_beyond_the_data():
     assert len(match(SMALL, "maximal", caliper=caliper).pairs) == most_pairs(SMALL, caliper)
 
 
+@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 def test_compiled_and_python_functions_agree():
     table = {"slope": 0.01}
     plain, odd = (lambda x, y: 0.01 * x), (lambda x, y: table["slope"] * x)

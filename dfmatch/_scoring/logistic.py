@@ -11,6 +11,8 @@ from sklearn.linear_model import LogisticRegression
 from dfmatch._types import Floats, Mask
 
 _COLLINEAR = 1e-7  # R's tolerance.
+# scikit-learn 1.10 replaces C with its inverse.
+_NO_PENALTY = {"alpha": 0.0} if "alpha" in LogisticRegression().get_params() else {"C": np.inf}
 _WARNING_FILTERS = threading.Lock()  # They are global, and Polars may fit on several threads.
 
 
@@ -21,7 +23,7 @@ def fit_logistic(design: Floats, is_treated: Mask, intercept: bool) -> tuple[Flo
         return np.full(len(design), is_treated.mean() if intercept else 0.5), True
     basis = columns @ to_basis
     model = LogisticRegression(
-        C=np.inf, solver="newton-cholesky", tol=1e-11, max_iter=100, fit_intercept=intercept
+        **_NO_PENALTY, solver="newton-cholesky", tol=1e-11, max_iter=100, fit_intercept=intercept
     )
     with _WARNING_FILTERS, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Convergence is judged below, in the user's terms.
