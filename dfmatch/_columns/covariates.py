@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from dfmatch._columns.field import Field, check_is_name, is_text
-from dfmatch._columns.missing import Gaps, missing_rows, not_finite
-from dfmatch._columns.numbers import check_numeric, read_numbers, text_remedy
+from dfmatch._columns.missing import Gaps, missing_rows
+from dfmatch._columns.numbers import check_numeric, read_finite, text_remedy
 from dfmatch._errors import MatchError
 from dfmatch._types import Floats, Indices, Mask
 
@@ -65,12 +65,10 @@ def check_covariate(field: Field) -> None:
 
 
 def read_covariate(
-    field: Field, values: pl.Series, is_declared: bool, gaps: Gaps, among: Mask | None = None
+    field: Field, values: pl.Series, gaps: Gaps, among: Mask | None = None, *, is_declared: bool
 ) -> Floats | Labels:
     if not is_text(values.dtype):
-        numbers = read_numbers(field, values)
-        gaps.add(field, not_finite(numbers), among)
-        return numbers
+        return read_finite(field, values, gaps, among)
     if isinstance(values.dtype, pl.Enum):
         levels = values.dtype.categories.alias("")
     else:

@@ -6,8 +6,9 @@ import numpy as np
 import polars as pl
 
 from dfmatch._columns.field import Field, is_text
+from dfmatch._columns.missing import Gaps, not_finite
 from dfmatch._errors import MatchError
-from dfmatch._types import Floats
+from dfmatch._types import Floats, Mask
 
 _DECIMAL_COMMA = (
     "If the file uses decimal commas, read it with decimal_comma=True (pandas: decimal=',')."
@@ -60,6 +61,13 @@ def read_numbers(field: Field, values: pl.Series) -> Floats:
         if values.dtype.is_integer():
             _check_exact(field, values, floats)
     return floats.to_numpy()
+
+
+def read_finite(field: Field, values: pl.Series, gaps: Gaps, among: Mask | None = None) -> Floats:
+    """As `read_numbers`, and adds the missing values of the rows `among` to `gaps`."""
+    numbers = read_numbers(field, values)
+    gaps.add(field, not_finite(numbers), among)
+    return numbers
 
 
 def _check_exact(field: Field, integers: pl.Series, floats: pl.Series) -> None:

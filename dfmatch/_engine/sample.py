@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dfmatch._columns.field import Data, Field
-from dfmatch._columns.missing import Gaps, not_finite
-from dfmatch._columns.numbers import read_numbers, to_logit
+from dfmatch._columns.missing import Gaps
+from dfmatch._columns.numbers import read_finite, to_logit
 from dfmatch._columns.strata import add_key_gaps, number_strata
 from dfmatch._columns.treatment import read_treatment
 from dfmatch._engine.randomness import random_at
@@ -91,8 +91,8 @@ def read_sample(inputs: Inputs, data: Data) -> Sample:
     gaps.add(inputs.treatment, unlabelled)
     numbers = {}
     for field in filter(None, (inputs.score, *inputs.within, inputs.widths)):
-        numbers[field] = read_numbers(field, data[field])
-        gaps.add(field, not_finite(numbers[field]), is_treated if field is inputs.widths else None)
+        among = is_treated if field is inputs.widths else None
+        numbers[field] = read_finite(field, data[field], gaps, among)
     add_key_gaps(gaps, inputs.keys, data)
 
     # Controls take the first `strata` codes and the treated the rest, so one sort does both.
@@ -122,16 +122,8 @@ def random_keys(inputs: Inputs, data: Data, rows: Indices) -> Floats:
     return random_at(positions, inputs.seed or 0)
 
 
-def tie_starts(values: Floats, starts: Ints) -> Mask:
-    """Whether each sorted row is the first with its code and value."""
-    is_first = np.ones(len(values) + 1, bool)
-    is_first[1:-1] = values[1:] != values[:-1]
-    is_first[starts] = True
-    return is_first[:-1]
-
-
 def _shuffle_ties(ordered: Sorted, inputs: Inputs, data: Data) -> None:
-    is_first = tie_starts(ordered.values, ordered.starts)
+    is_first = ordered.tie_starts()
     tied = ~is_first
     tied[:-1] |= ~is_first[1:]
     if tied.any():

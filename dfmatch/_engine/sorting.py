@@ -12,7 +12,7 @@ import numpy as np
 
 from dfmatch._engine.threads import run_in_slices, run_together, thread_count
 from dfmatch._kernels import sorting
-from dfmatch._types import Floats, Indices, Ints
+from dfmatch._types import Floats, Indices, Ints, Mask
 
 
 class Sorted(NamedTuple):
@@ -22,6 +22,13 @@ class Sorted(NamedTuple):
 
     def codes(self) -> Indices:
         return np.repeat(np.arange(len(self.starts) - 1, dtype=np.int32), np.diff(self.starts))
+
+    def tie_starts(self) -> Mask:
+        """Whether each row is the first with its code and value."""
+        is_first = np.ones(len(self.values) + 1, bool)
+        is_first[1:-1] = self.values[1:] != self.values[:-1]
+        is_first[self.starts] = True
+        return is_first[:-1]
 
 
 def sort_rows(values: Floats, codes: Indices | None = None, code_count: int = 1) -> Sorted:

@@ -4,7 +4,7 @@ import numpy as np
 
 from dfmatch._calipers import Piecewise
 from dfmatch._engine.limit import Limit
-from dfmatch._engine.sample import Pairs, Sample, Sets, random_keys, tie_starts
+from dfmatch._engine.sample import Pairs, Sample, Sets, random_keys
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._errors import MatchError
 from dfmatch._kernels.closest import match_closest_first
@@ -71,7 +71,7 @@ def _widths(limit: Limit, treated: Pool) -> Floats:
 
 
 def _visiting_order(sample: Sample, order: Order) -> Indices:
-    scores, rows, starts = sample.treated
+    _, rows, starts = sample.treated
     if order in ("data", "random"):
         keys = (
             rows.astype(float) if order == "data" else random_keys(sample.inputs, sample.data, rows)
@@ -81,7 +81,7 @@ def _visiting_order(sample: Sample, order: Order) -> Indices:
     if order != "largest":
         return ascending
     # Mirror each run of ties, so that going backwards still meets them in input order.
-    firsts = np.flatnonzero(tie_starts(scores, starts))
+    firsts = np.flatnonzero(sample.treated.tie_starts())
     sizes = np.diff(firsts, append=len(rows))
     return (np.repeat(2 * firsts + sizes - 1, sizes) - ascending)[::-1].astype(np.int32)
 

@@ -7,8 +7,7 @@ import numpy as np
 import polars as pl
 
 from dfmatch._columns.field import Field
-from dfmatch._columns.missing import not_finite
-from dfmatch._columns.numbers import read_numbers, to_logit
+from dfmatch._columns.numbers import read_finite, to_logit
 from dfmatch._job import Inputs
 from dfmatch._plots.canvas import BLUE, GREY, ORANGE, PLAIN_TEXT, axes, legend_above
 from dfmatch._reports.comparison import Comparison, Phases, before_frame
@@ -42,13 +41,7 @@ def read_scores(
     if earlier:
         data |= earlier.backend.collect(earlier.fields)
     comparison = Comparison(fields, earlier, missing, data)
-    scores = read_numbers(field, data[field])
-    comparison.gaps.add(field, not_finite(scores), comparison.used)
-    if earlier:
-        (other,) = earlier.compared
-        more = read_numbers(other, data[other])
-        comparison.before_gaps.add(other, not_finite(more))
-        scores = np.concatenate([scores, more])
+    scores = np.concatenate(comparison.read(field, read_finite))
     phases = comparison.phases()
     drawn = np.zeros(len(scores), bool)
     drawn[phases.before.rows] = drawn[phases.after.rows] = True

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -62,7 +63,7 @@ class _Balance:
     def compute(self, data: Data) -> pl.DataFrame:
         with np.errstate(invalid="ignore", divide="ignore"):
             comparison = Comparison(self.fields, self.before, self.missing, data)
-            columns = {field: self._read(field, comparison, data) for field in self.covariates}
+            columns = {field: self._read(field, comparison) for field in self.covariates}
             phases = comparison.phases()
             names, rows = [], []
             for field, values in columns.items():
@@ -83,14 +84,9 @@ class _Balance:
             phases.first_rows.repeat(len(names)) if self.fields.keys else None,
         )
 
-    def _read(self, field: Field, comparison: Comparison, data: Data) -> Floats | Labels:
+    def _read(self, field: Field, comparison: Comparison) -> Floats | Labels:
         is_declared = self.covariates[field]
-        parts = [read_covariate(field, data[field], is_declared, comparison.gaps, comparison.used)]
-        for other in self.before.compared if self.before else ():
-            if other.name == field.name:
-                parts.append(
-                    read_covariate(other, data[other], is_declared, comparison.before_gaps)
-                )
+        parts = comparison.read(field, partial(read_covariate, is_declared=is_declared))
         return stack_covariate(field, parts, is_declared)
 
     def _statistics(self, values: Floats, phases: Phases) -> list[Floats]:
@@ -102,14 +98,11 @@ class _Balance:
 
         def figures(phase: Phase, own: Floats, means: Floats, variances: Floats) -> Floats:
             difference, nothing = means[:, 1] - means[:, 0], np.full(len(means), np.nan)
-            ks = (
-                np.abs(difference)
-                if is_binary
-                else phase.groups.ks(own)
-                if self.with_ks
-                else nothing
-            )
-            ratio = nothing if is_binary else variances[:, 1] / variances[:, 0]
+            if is_binary:
+                ratio, ks = nothing, np.abs(difference)
+            else:
+                ratio = variances[:, 1] / variances[:, 0]
+                ks = phase.groups.ks(own) if self.with_ks else nothing
             result = np.array([means[:, 1], means[:, 0], difference / np.sqrt(scale), ratio, ks])
             return np.where(np.isfinite(result), result, np.nan)
 

@@ -3,11 +3,12 @@
 Positions run through the matched frame and on through `before=`, if that is given.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+import polars as pl
 
 from dfmatch._backends.base import Backend
 from dfmatch._backends.choose import backend_for
@@ -22,17 +23,19 @@ from dfmatch._reports.weighted import WeightedGroups
 from dfmatch._scope import Scope
 from dfmatch._types import Floats, Ints, Mask, Missing
 
+Values = TypeVar("Values")
+
 
 @dataclass(frozen=True)
 class Before:
     backend: Backend
     treatment: Field
     keys: tuple[Field, ...]
-    compared: Sequence[Field]
+    compared: Mapping[Hashable, Field]
 
     @property
     def fields(self) -> list[Field]:
-        return [self.treatment, *self.keys, *self.compared]
+        return [self.treatment, *self.keys, *self.compared.values()]
 
 
 def before_frame(
@@ -51,7 +54,8 @@ def before_frame(
                 f"it is a {own.matcher.library} frame and the matched frame is not. Convert one."
             )
         treatment = own.treatment(fields.treatment.name, fields.treated)
-        return Before(own.backend("before="), treatment, own.keys(), list(compared(own)))
+        backend, keys = own.backend("before="), own.keys()
+        return Before(backend, treatment, keys, {field.name: field for field in compared(own)})
     except MatchError as error:
         raise MatchError(f"in before=: {error}") from None
 
@@ -69,35 +73,45 @@ class Phases(NamedTuple):
 
 
 class Comparison:
-    """Add the gaps of the compared columns to `gaps` and `before_gaps`, then call `phases`."""
+    """`read` each compared column first: its missing values decide the rows of `phases`."""
 
     def __init__(
         self, fields: MatchedFields, before: Before | None, missing: Missing, data: Data
     ) -> None:
         self._frame = frame = MatchedRows(fields, data)
         self._has_own_before = before is None and not frame.is_matched.all()
-        self._has_before = before is not None or self._has_own_before
-        self.used: Mask = frame.is_matched | self._has_own_before
-        self.gaps, self.before_gaps = Gaps(missing), Gaps(missing)
-        self.gaps.add(fields.treatment, frame.unlabelled, self.used)
-        add_key_gaps(self.gaps, fields.keys, data, self.used)
+        self._before, self._data = before, data
+        self._used: Mask = frame.is_matched | self._has_own_before
+        self._gaps, self._before_gaps = Gaps(missing), Gaps(missing)
+        self._gaps.add(fields.treatment, frame.unlabelled, self._used)
+        add_key_gaps(self._gaps, fields.keys, data, self._used)
         self._is_treated = frame.is_treated
         if before:
             is_treated, unlabelled = read_treatment(
                 before.treatment, data[before.treatment], fields.treated
             )
-            self.before_gaps.add(before.treatment, unlabelled)
-            add_key_gaps(self.before_gaps, before.keys, data)
+            self._before_gaps.add(before.treatment, unlabelled)
+            add_key_gaps(self._before_gaps, before.keys, data)
             self._is_treated = np.concatenate([frame.is_treated, is_treated])
         self._keys = stack_keys(fields.keys, before.keys if before else (), data)
+
+    def read(
+        self, field: Field, reader: Callable[[Field, pl.Series, Gaps, Mask | None], Values]
+    ) -> list[Values]:
+        """The column in the matched frame, then in `before=` if that is given."""
+        parts = [reader(field, self._data[field], self._gaps, self._used)]
+        if self._before:
+            other = self._before.compared[field.name]
+            parts.append(reader(other, self._data[other], self._before_gaps, None))
+        return parts
 
     def phases(self) -> Phases:
         frame = self._frame
         units, weights = frame.unit_weights()
-        is_used = (self.used & self.gaps.mask(frame.height))[units]
+        is_used = (self._used & self._gaps.mask(frame.height))[units]
         units, weights = units[is_used], weights[is_used]
         earlier = frame.height + np.flatnonzero(
-            self.before_gaps.mask(len(self._is_treated) - frame.height)
+            self._before_gaps.mask(len(self._is_treated) - frame.height)
         )
         rows = np.concatenate([units, earlier])
         strata, first_rows = strata_of_rows(self._keys, rows)
@@ -111,11 +125,11 @@ class Comparison:
 
         matched = np.flatnonzero(frame.is_matched[units])
         after = phase(matched, weights[matched])
-        is_given = self._has_before and not self._has_own_before
-        before = phase(np.arange(len(units), len(rows)) if is_given else np.arange(len(units)))
+        before = phase(np.arange(len(units), len(rows)) if self._before else np.arange(len(units)))
         if ((after.groups.totals > 0) & (before.groups.totals == 0)).any():
             raise MatchError(
                 "before= lacks a stratum or a group that the matched frame has. Pass the whole "
                 "frame that was matched, with the same dtypes in its keys."
             )
-        return Phases(before, after, self._has_before, first_rows)
+        has_before = self._before is not None or self._has_own_before
+        return Phases(before, after, has_before, first_rows)

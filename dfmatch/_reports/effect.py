@@ -10,8 +10,8 @@ import polars as pl
 from dfmatch._arguments import check_choice, is_number
 from dfmatch._backends.base import Report, report_table
 from dfmatch._columns.field import Data, Field
-from dfmatch._columns.missing import Gaps, not_finite
-from dfmatch._columns.numbers import read_numbers
+from dfmatch._columns.missing import Gaps
+from dfmatch._columns.numbers import read_finite
 from dfmatch._columns.strata import add_key_gaps, strata_of_rows
 from dfmatch._errors import MatchError
 from dfmatch._reports.matched_rows import MatchedFields, MatchedRows, matched_fields
@@ -49,10 +49,9 @@ def _estimate(
     from scipy.special import ndtr, ndtri
 
     frame = MatchedRows(fields, data)
-    values = read_numbers(outcome, data[outcome])
     gaps, keyless = Gaps(missing), Gaps("skip")
     gaps.add(fields.treatment, frame.unlabelled, frame.is_matched)
-    gaps.add(outcome, not_finite(values), frame.is_matched)
+    values = read_finite(outcome, data[outcome], gaps, frame.is_matched)
     add_key_gaps(gaps, fields.keys, data, frame.is_matched)
     add_key_gaps(keyless, fields.keys, data)
     keyed = np.flatnonzero(keyless.mask(frame.height))

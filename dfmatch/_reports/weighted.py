@@ -39,16 +39,15 @@ class WeightedGroups:
 
     def ks(self, values: Floats) -> Floats:
         """The largest gap between the groups' distribution functions."""
-        from dfmatch._engine.sample import tie_starts  # Loads numba.
-        from dfmatch._engine.sorting import sort_rows
+        from dfmatch._engine.sorting import sort_rows  # Loads numba.
 
         has_both = (self.totals[:, 0] > 0) & (self.totals[:, 1] > 0)
-        ordered, rows, starts = sort_rows(values, self.strata, self.count)
+        ordered = sort_rows(values, self.strata, self.count)
         # Each stratum's steps add up to 0, so one running sum serves them all.
         steps = np.where(self.is_treated, self.shares, -self.shares)
-        gaps = np.abs(np.cumsum(np.where(has_both[self.strata], steps, 0)[rows]))
-        gaps[:-1] *= tie_starts(ordered, starts)[1:]
-        largest = np.maximum.reduceat(np.append(gaps, 0), starts)[:-1]
+        gaps = np.abs(np.cumsum(np.where(has_both[self.strata], steps, 0)[ordered.rows]))
+        gaps[:-1] *= ordered.tie_starts()[1:]
+        largest = np.maximum.reduceat(np.append(gaps, 0), ordered.starts)[:-1]
         return np.where(has_both, np.minimum(largest, 1), np.nan)
 
     @cached_property

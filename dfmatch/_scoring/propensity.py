@@ -86,7 +86,7 @@ class _Fit:
         gaps.add(self.treatment, unlabelled)
         add_key_gaps(gaps, self.keys, data)
         covariates = {
-            field: read_covariate(field, data[field], is_declared, gaps)
+            field: read_covariate(field, data[field], gaps, is_declared=is_declared)
             for field, is_declared in self.covariates.items()
         }
         usable = np.flatnonzero(gaps.mask(len(is_treated)))
