@@ -1,0 +1,1 @@
+"""What each release did, which every later one must still do. Add to this; never rewrite it."""

@@ -1,0 +1,65 @@
+import json
+from functools import cache
+
+import pytest
+
+import dfmatch
+from tests.releases.record import cases
+from tests.releases.snapshots import FOLDER, parameters, public_callables, read, snapshot
+
+RELEASES = ["29bb89c"]
+# Defaults that were respelt, as (released, present). The recorded results hold what they mean.
+RESPELT_DEFAULTS = {}
+
+
+@cache
+def recorded(release, kind):
+    return json.loads((FOLDER / release / f"{kind}.json").read_text())
+
+
+@pytest.mark.parametrize(
+    ("release", "name"), [(r, name) for r in RELEASES for name in recorded(r, "signatures")]
+)
+def test_a_released_signature_still_takes_its_calls(release, name):
+    released, present = recorded(release, "signatures")[name], parameters(public_callables()[name])
+    positional = [own[0] for own in released if own[1] == "POSITIONAL_OR_KEYWORD"]
+    assert [own[0] for own in present[: len(positional)]] == positional
+    added = {argument: (kind, default) for argument, kind, default in present}
+    for argument, kind, default in released:
+        present_kind, present_default = added.pop(argument)
+        assert present_kind == kind
+        if default not in (None, present_default):
+            assert (default, present_default) == RESPELT_DEFAULTS.get((name, argument))
+    assert not [argument for argument, (_, default) in added.items() if default is None]
+
+
+def test_the_released_error_and_attributes():
+    assert issubclass(dfmatch.MatchError, ValueError)
+    assert (dfmatch.SD(1).multiple, dfmatch.Smallest().share) == (1, 0.75)
+    assert (dfmatch.Column("w").name, dfmatch.Lipschitz(min).fn) == ("w", min)
+    stepped = dfmatch.Piecewise(max, [2, 1], [3])
+    assert (stepped.fn, stepped.treated_breaks, stepped.control_breaks) == (max, (1, 2), (3,))
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_recorded_result_is_tried(release):
+    assert {name for name, *_ in cases(release)} == set(recorded(release, "results"))
+
+
+@pytest.mark.parametrize(
+    ("release", "name", "call", "library", "paths"),
+    [pytest.param(r, *case, id=f"{r}: {case[0]}") for r in RELEASES for case in cases(r)],
+)
+def test_a_released_call_keeps_its_result(release, name, call, library, paths):
+    expected = recorded(release, "results")[name]
+    found = snapshot(call, *(read(library, path) for path in paths))
+    assert found == _to_rounding(expected, 1e-9 if name.startswith("propensity") else 1e-11)
+
+
+def _to_rounding(record, tolerance):
+    """Logarithms, sums and fits round differently from one machine to the next."""
+    if isinstance(record, list):
+        return [_to_rounding(item, tolerance) for item in record]
+    if isinstance(record, dict):
+        return {key: _to_rounding(value, tolerance) for key, value in record.items()}
+    return pytest.approx(record, rel=tolerance, abs=1e-14) if isinstance(record, float) else record
