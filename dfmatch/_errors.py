@@ -1,4 +1,4 @@
-"""The one error that users see, and warnings."""
+"""The one error and the one warning that users see."""
 
 import sys
 import warnings
@@ -9,13 +9,17 @@ class MatchError(ValueError):
     """A column, value or argument that dfmatch cannot use. The message gives the remedy."""
 
 
+class MatchWarning(UserWarning):
+    """A result that may mislead. The message gives the figure, and the argument that mends it."""
+
+
 def warn(message: str) -> None:
     """Points the warning at the first caller outside dfmatch."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("dfmatch."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, MatchWarning, stacklevel=level)
 
 
-MatchError.__module__ = "dfmatch"
+MatchError.__module__ = MatchWarning.__module__ = "dfmatch"

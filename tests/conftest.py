@@ -4,9 +4,12 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 
+from dfmatch._kernels.compiler.decorators import Compiled
+
 pytest.register_assert_rewrite("tests.support")
 
 from tests.support.backends import BACKENDS  # noqa: E402
+from tests.support.processes import starter  # noqa: E402
 
 settings.register_profile(
     "seeded",
@@ -25,10 +28,16 @@ def backend(request):
     return request.param
 
 
+@pytest.fixture
+def start(tmp_path):
+    return starter(tmp_path)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def each_kernel_has_one_signature():
-    """See `dfmatch._kernels.compile.kernel` for why it must."""
+    """See `dfmatch._kernels.compiler.decorators.kernel` for why it must."""
     yield
     modules = [m for name, m in list(sys.modules.items()) if name.startswith("dfmatch._kernels.")]
-    kernels = [f for m in modules for f in vars(m).values() if getattr(f, "signatures", None)]
-    assert not [f for f in kernels if f.stats.cache_path and len(f.signatures) > 1]
+    kernels = [f.dispatcher for m in modules for f in vars(m).values() if isinstance(f, Compiled)]
+    compiled = [f for f in kernels if getattr(f, "signatures", None)]
+    assert not [f for f in compiled if f.stats.cache_path and len(f.signatures) > 1]

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from dfmatch._backends.base import Report
+from dfmatch._backends.shapes import Report
 from dfmatch._columns.field import Data
 from dfmatch._columns.stacking import common_dtype, stack_keys
 

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
-from dfmatch._backends.base import Backend, Pairing, Report
+from dfmatch._backends.base import LocalBackend
 from dfmatch._backends.pandas_columns import to_polars
+from dfmatch._backends.shapes import Matching, Pairing, Report
 from dfmatch._columns.field import Data, Field, find_column
-from dfmatch._job import Job
 
 _COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 
 
-class PandasFrame(Backend):
+class PandasFrame(LocalBackend):
     library = "pandas"
 
     def __init__(self, frame: pd.DataFrame) -> None:
@@ -35,16 +35,16 @@ class PandasFrame(Backend):
         values = to_polars(self._column(position), role)
         return Field(names[position], role, position, values.dtype, values)
 
-    def match(self, job: Job) -> pd.DataFrame:
+    def match(self, job: Matching) -> pd.DataFrame:
         matched = job.run(self.collect(job.inputs.fields), job.keep)
         columns: list[Any] = [matched.ids, matched.distances, matched.weights]
         if job.keep == "all":
             unmatched = ~matched.mask()
             matched.distances[unmatched] = np.nan
             columns[0] = pd.arrays.IntegerArray(matched.ids, unmatched)
-        if job.reuses_controls:
+        if job.repeats_rows:
             columns.append(matched.rows())
-        is_whole = len(matched.ids) == len(self.frame) and not job.reuses_controls
+        is_whole = len(matched.ids) == len(self.frame) and not job.repeats_rows
         frame = self._copy() if is_whole else self.frame.take(matched.rows())
         return _with_columns(frame, dict(zip(job.schema, columns, strict=True)))
 

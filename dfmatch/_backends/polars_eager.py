@@ -4,15 +4,15 @@ from collections.abc import Callable, Sequence
 
 import polars as pl
 
-from dfmatch._backends.base import Backend, Pairing, Report
+from dfmatch._backends.base import LocalBackend
 from dfmatch._backends.keys import keyed_table
+from dfmatch._backends.shapes import Matching, Pairing, Report
 from dfmatch._columns.field import Data, Field, find_column, nameless
-from dfmatch._job import Job
 
 _ROWS_WORTH_A_QUERY = 10_000  # `filter` is quicker by the row than indexing, but slow to start.
 
 
-class PolarsEager(Backend):
+class PolarsEager(LocalBackend):
     def __init__(self, frame: pl.DataFrame) -> None:
         self.frame: pl.DataFrame = frame
 
@@ -25,14 +25,14 @@ class PolarsEager(Backend):
         values = self.frame.to_series(position)
         return Field(values.name, role, position, values.dtype, nameless(values))
 
-    def match(self, job: Job) -> pl.DataFrame:
+    def match(self, job: Matching) -> pl.DataFrame:
         matched = job.run(self.collect(job.inputs.fields), job.keep)
         frame = self.frame
-        if job.reuses_controls or frame.height < _ROWS_WORTH_A_QUERY:
+        if job.repeats_rows or frame.height < _ROWS_WORTH_A_QUERY:
             frame = frame[matched.rows()]
         elif len(matched.ids) < frame.height:
             frame = frame.filter(pl.Series(matched.arrow_mask()))
-        if job.inputs.set_ids:
+        if not job.schema.keys().isdisjoint(self.names):
             return frame.with_columns(job.series(matched))
         return frame.hstack(job.series(matched))
 

@@ -4,13 +4,13 @@ from collections.abc import Hashable, Sequence
 
 import polars as pl
 
-from dfmatch._backends.base import Matcher
+from dfmatch._backends.base import Backend
+from dfmatch._backends.shapes import Matching
 from dfmatch._columns.field import Field, as_data
 from dfmatch._errors import MatchError
-from dfmatch._job import Job
 
 
-class PolarsExpression(Matcher):
+class PolarsExpression(Backend):
     def __init__(self) -> None:
         self._expressions: list[pl.Expr] = []
 
@@ -30,8 +30,8 @@ class PolarsExpression(Matcher):
         self._expressions.append(expression)
         return Field(name, role, len(self._expressions) - 1, pl.Null())
 
-    def match(self, job: Job) -> pl.Expr:
-        if job.reuses_controls:
+    def match(self, job: Matching) -> pl.Expr:
+        if job.repeats_rows:
             raise MatchError(
                 "replace=True adds rows, which an expression cannot do. "
                 "Use df.match.nearest(..., replace=True)."

@@ -11,13 +11,13 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from dfmatch._backends.base import Backend, Pairing, Report, unused_name
+from dfmatch._backends.base import LocalBackend, unused_name
 from dfmatch._backends.keys import keyed_schema, keyed_table
+from dfmatch._backends.shapes import Matching, Pairing, Report
 from dfmatch._columns.field import Data, Field, as_data, find_column
-from dfmatch._job import Job
 
 
-class PolarsLazy(Backend):
+class PolarsLazy(LocalBackend):
     def __init__(self, frame: pl.LazyFrame) -> None:
         self.frame: pl.LazyFrame = frame
 
@@ -36,10 +36,10 @@ class PolarsLazy(Backend):
     def collect(self, fields: Sequence[Field]) -> Data:
         return as_data(fields, self.frame.select(_numbered(fields)).collect())
 
-    def match(self, job: Job) -> pl.LazyFrame:
+    def match(self, job: Matching) -> pl.LazyFrame:
         packed = unused_name([*self.names, *job.schema])
         dtype = _plain_struct(job.schema.values())
-        if job.reuses_controls:
+        if job.repeats_rows:
             copies = _call(job.inputs.fields, partial(_copies_of_each_row, job), pl.List(dtype))
             frame = self.frame.with_columns(copies.alias(packed)).explode(packed)
         else:
@@ -127,11 +127,11 @@ def _unpacked(packed: str, names: Iterable[str]) -> list[pl.Expr]:
     return [pl.col(packed).struct.field(str(at)).alias(name) for at, name in enumerate(names)]
 
 
-def _match_columns(job: Job, data: Data) -> pl.Series:
+def _match_columns(job: Matching, data: Data) -> pl.Series:
     return _pack(job.series(job.run(data, "all")))
 
 
-def _copies_of_each_row(job: Job, data: Data) -> pl.Series:
+def _copies_of_each_row(job: Matching, data: Data) -> pl.Series:
     matched = job.run(data, "all")
     columns = matched.arrow_columns()
     copies = pa.StructArray.from_arrays(columns, [str(at) for at in range(len(columns))])

@@ -2,15 +2,16 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import get_args
 
 import numpy as np
 
-from dfmatch._engine.sample import Pairs, Sample, Sets
-from dfmatch._engine.sorting import Sorted, sort_rows
+from dfmatch._columns.match_columns import Matched
+from dfmatch._engine.sample import Sample
+from dfmatch._engine.sorting import sort_rows
 from dfmatch._engine.threads import run_in_slices, run_together
-from dfmatch._job import Matched
-from dfmatch._kernels import columns
+from dfmatch._kernels.arrays import Pairs, Sets, Sorted
+from dfmatch._kernels.match_columns.scatter import Group, Output, scatter_group
+from dfmatch._kernels.match_columns.tallies import Tallies, mark_matched, number_sets, tally_sets
 from dfmatch._types import Estimand, Keep
 
 
@@ -52,24 +53,26 @@ def _assemble(
     estimand: Estimand,
     keep: Keep,
 ) -> Matched:
-    (x, x_rows, _), (y, y_rows, _), (x_set, y_set) = treated, controls, sets
-    tallies, mean = np.zeros((len(x), 4), np.int32), np.zeros(len(x))
+    named = len(treated.values)
+    tallies = Tallies(np.zeros((named, 4), np.int32), np.zeros(named))
     matched = np.zeros(height // 32 + 1, np.int64)
 
     def describe_sets() -> None:
-        columns.tally_sets(x, x_rows, x_set, y, y_set, unit, tallies, mean, np.zeros(len(x)))
-        columns.number_sets(tallies, np.zeros(len(matched), np.int64))
+        tally_sets(treated, controls, sets, unit, tallies, np.zeros(named))
+        number_sets(tallies.counts, np.zeros(len(matched), np.int64))
 
-    mark = partial(columns.mark_matched, x_rows, x_set, y_rows, y_set, matched)
-    run_together([describe_sets, mark], height)
+    run_together([describe_sets, partial(mark_matched, treated, controls, sets, matched)], height)
     earlier, last_word = divmod(int(matched[-1]), 2**32)
     count = earlier + last_word.bit_count()
 
     size = count if keep == "matched" else height
     block = np.zeros((3, size))  # One allocation takes far fewer page faults than three.
     outputs = block[0].view(np.int64), block[1], block[2]
-    ranks = matched if size < height else matched[:0]
-    shared = (x, y, tallies, mean, get_args(Estimand).index(estimand), ranks, *outputs)
-    run_in_slices(columns.scatter_group, len(x), True, x_rows, x_set, *shared)
-    run_in_slices(columns.scatter_group, len(y), False, y_rows, y_set, *shared)
+    places = matched if size < height else matched[:0]
+    output = Output(places, *outputs, estimand != "ATC", estimand != "ATT")
+    for group in (
+        Group(True, treated, sets.of_treated, controls.values),
+        Group(False, controls, sets.of_control, treated.values),
+    ):
+        run_in_slices(scatter_group, len(group.set_of), group, tallies, output)
     return Matched(*outputs, matched.astype(np.uint32), height, keep == "matched")

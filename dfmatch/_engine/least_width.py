@@ -7,7 +7,8 @@ import numpy as np
 
 from dfmatch._engine.sample import Sample
 from dfmatch._errors import MatchError
-from dfmatch._kernels.walk import walk
+from dfmatch._kernels.calipers.width import Width
+from dfmatch._kernels.maximal.walk import walk
 from dfmatch._types import MAX_ROWS
 
 
@@ -19,8 +20,10 @@ def pairs_for_share(share: float, total: int) -> int:
 
 def least_width(sample: Sample, pairs: int, ratio: int) -> float:
     def count(bits: int) -> int:
-        width = float(np.int64(bits).view(np.float64))
-        return walk(*sample.arrays, width, 0, min(ratio, MAX_ROWS), np.empty(0, np.int32))
+        width = Width(float(np.int64(bits).view(np.float64)), 0)
+        return walk(
+            sample.treated, sample.controls, width, min(ratio, MAX_ROWS), np.empty(0, np.int32)
+        )
 
     # Floats from 0 to infinity sort as their bit patterns do, so bisecting those is exact.
     too_narrow, wide_enough = -1, int(np.float64(np.inf).view(np.int64))

@@ -13,6 +13,7 @@ from dfmatch._engine.least_width import least_width, pairs_for_share
 from dfmatch._engine.sample import Sample
 from dfmatch._engine.width_function import WidthFunction
 from dfmatch._errors import MatchError
+from dfmatch._kernels.calipers.width import Width
 from dfmatch._types import Floats, Indices, Mask
 
 
@@ -27,6 +28,10 @@ class Limit:
     @property
     def address(self) -> int:
         return self.function.address if self.function else 0
+
+    def up_to(self, most: float = math.inf) -> Width:
+        """The constant width and the function, for a kernel."""
+        return Width(min(self.width, most), self.address)
 
     def require_conditions(self) -> None:
         if self.breach:

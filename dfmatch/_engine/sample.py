@@ -3,43 +3,27 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from dfmatch._columns.field import Data, Field
+from dfmatch._columns.inputs import Inputs, Whole
 from dfmatch._columns.missing import Gaps
 from dfmatch._columns.numbers import read_finite, to_logit
 from dfmatch._columns.strata import add_key_gaps, number_strata
 from dfmatch._columns.treatment import read_treatment
 from dfmatch._engine.randomness import random_at
-from dfmatch._engine.sorting import Sorted, sort_rows
+from dfmatch._engine.sorting import sort_rows
 from dfmatch._errors import MatchError
-from dfmatch._job import Inputs
-from dfmatch._types import MAX_ROWS, Floats, Indices, Ints, Mask
-
-
-class Sets(NamedTuple):
-    """The set of each sorted row, named by the index of one of its treated rows.
-
-    An unmatched control has -1. An unmatched treated row is alone in its set.
-    """
-
-    of_treated: Indices
-    of_control: Indices
-
-
-class Pairs(NamedTuple):
-    """Sorted indices, in which a control may recur."""
-
-    treated: Indices
-    control: Indices
+from dfmatch._kernels.arrays import Sets, Sorted
+from dfmatch._types import MAX_ROWS, Floats, Indices, Mask
 
 
 @dataclass(frozen=True)
 class Sample:
     inputs: Inputs
     data: Data
+    whole: Whole
     is_treated: Mask  # These three are in input order.
     usable: Mask | None
     numbers: dict[Field, Floats]
@@ -51,13 +35,10 @@ class Sample:
     def height(self) -> int:
         return len(self.is_treated)
 
-    @property
-    def arrays(self) -> tuple[Floats, Ints, Floats, Ints]:
-        """The first arguments of most kernels."""
-        return self.treated.values, self.treated.starts, self.controls.values, self.controls.starts
-
     @cached_property
     def standard_deviation(self) -> float:
+        if self.whole.deviation is not None:
+            return self.whole.deviation
         if len(self.scores) < 2:
             return 0.0
         # Summed in sorted order, so that neither row order nor strata can move the last bit.
@@ -80,7 +61,7 @@ class Sample:
         return 1.0
 
 
-def read_sample(inputs: Inputs, data: Data) -> Sample:
+def read_sample(inputs: Inputs, data: Data, whole: Whole) -> Sample:
     height = len(data[inputs.score])
     if height > MAX_ROWS:
         raise MatchError(f"the frame has {height:,} rows, above {MAX_ROWS:,}. Match it in parts.")
@@ -110,24 +91,24 @@ def read_sample(inputs: Inputs, data: Data) -> Sample:
     if gaps.usable is not None:
         rows = np.flatnonzero(gaps.usable).astype(np.int32)[rows]
     if inputs.seed is not None:
-        _shuffle_ties(Sorted(values, rows, starts), inputs, data)
+        _shuffle_ties(Sorted(values, rows, starts), inputs, whole)
     split = starts[strata]
     treated = Sorted(values[split:], rows[split:], starts[strata:] - split)
     controls = Sorted(values[:split], rows[:split], starts[: strata + 1])
-    return Sample(inputs, data, is_treated, gaps.usable, numbers, treated, controls, values)
+    return Sample(inputs, data, whole, is_treated, gaps.usable, numbers, treated, controls, values)
 
 
-def random_keys(inputs: Inputs, data: Data, rows: Indices) -> Floats:
-    positions = rows if inputs.positions is None else data[inputs.positions].to_numpy()[rows]
+def random_keys(inputs: Inputs, whole: Whole, rows: Indices) -> Floats:
+    positions = rows if whole.positions is None else whole.positions[rows]
     return random_at(positions, inputs.seed or 0)
 
 
-def _shuffle_ties(ordered: Sorted, inputs: Inputs, data: Data) -> None:
+def _shuffle_ties(ordered: Sorted, inputs: Inputs, whole: Whole) -> None:
     is_first = ordered.tie_starts()
     tied = ~is_first
     tied[:-1] |= ~is_first[1:]
     if tied.any():
         runs = np.cumsum(is_first[tied], dtype=np.int32)
         rows = ordered.rows[tied]
-        shuffled = sort_rows(random_keys(inputs, data, rows), runs, int(runs[-1]) + 1)
+        shuffled = sort_rows(random_keys(inputs, whole, rows), runs, int(runs[-1]) + 1)
         ordered.rows[tied] = rows[shuffled.rows]

@@ -6,29 +6,13 @@ A last pass orders the rows whose leading bits were equal.
 """
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from dfmatch._engine.threads import run_in_slices, run_together, thread_count
-from dfmatch._kernels import sorting
-from dfmatch._types import Floats, Indices, Ints, Mask
-
-
-class Sorted(NamedTuple):
-    values: Floats
-    rows: Indices
-    starts: Ints  # Code c is values[starts[c]:starts[c + 1]].
-
-    def codes(self) -> Indices:
-        return np.repeat(np.arange(len(self.starts) - 1, dtype=np.int32), np.diff(self.starts))
-
-    def tie_starts(self) -> Mask:
-        """Whether each row is the first with its code and value."""
-        is_first = np.ones(len(self.values) + 1, bool)
-        is_first[1:-1] = self.values[1:] != self.values[:-1]
-        is_first[self.starts] = True
-        return is_first[:-1]
+from dfmatch._kernels.arrays import Sorted
+from dfmatch._kernels.sorting import packed_keys
+from dfmatch._types import Floats, Indices, Ints
 
 
 def sort_rows(values: Floats, codes: Indices | None = None, code_count: int = 1) -> Sorted:
@@ -39,9 +23,10 @@ def sort_rows(values: Floats, codes: Indices | None = None, code_count: int = 1)
     values.flags.writeable = False  # Polars' arrays are read-only, and kernels take one type.
     ordered, rows = np.empty(height), np.empty(height, np.int32)
     starts = np.zeros(code_count + 1, np.int64)
-    if sorting.is_sorted_within_codes(values, codes, np.full(code_count, -np.inf)):
-        sorting.distribute(values, codes, starts, ordered, rows)
-        return Sorted(ordered, rows, starts)
+    output = Sorted(ordered, rows, starts)
+    if packed_keys.is_sorted_within_codes(values, codes, np.full(code_count, -np.inf)):
+        packed_keys.distribute(values, codes, output)
+        return output
 
     row_bits = (height - 1).bit_length()
     code_shift = 63 - (code_count - 1).bit_length()
@@ -50,14 +35,14 @@ def sort_rows(values: Floats, codes: Indices | None = None, code_count: int = 1)
     while (highest >> dropped) - (lowest >> dropped) >= 1 << (code_shift - row_bits):
         dropped += 1
     keys = np.empty(height, np.int64)
-    layout = (dropped, lowest >> dropped, code_shift, row_bits)
-    run_in_slices(sorting.pack_keys, height, values.view(np.int64), codes, *layout, keys)
+    layout = packed_keys.Layout(dropped, lowest >> dropped, code_shift, row_bits)
+    run_in_slices(packed_keys.pack_keys, height, values.view(np.int64), codes, layout, keys)
     _sort_in_place(keys, thread_count(height))
-    run_in_slices(sorting.unpack_keys, height, keys, row_bits, values, ordered, rows)
-    if sorting.finish_short_runs(keys, row_bits, ordered, rows):
-        sorting.finish_long_runs(keys, row_bits, ordered, rows)
-    sorting.find_starts(keys, code_shift, starts)
-    return Sorted(ordered, rows, starts)
+    run_in_slices(packed_keys.unpack_keys, height, keys, row_bits, values, output)
+    if packed_keys.finish_short_runs(keys, row_bits, ordered, rows):
+        packed_keys.finish_long_runs(keys, row_bits, ordered, rows)
+    packed_keys.find_starts(keys, code_shift, starts)
+    return output
 
 
 def _float_rank(value: np.float64) -> int:

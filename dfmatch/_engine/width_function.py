@@ -5,12 +5,11 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 
 from dfmatch._errors import MatchError
-from dfmatch._kernels.caliper import evaluate_widths
-from dfmatch._kernels.machine import WIDTH_FUNCTION, call_at
+from dfmatch._kernels.calipers.width import evaluate_widths
+from dfmatch._kernels.compiler.instructions import WIDTH_FUNCTION, call_at
 from dfmatch._types import Floats
 
 # Below this, Python gets through every call before a compiler would finish.
@@ -70,6 +69,8 @@ class WidthFunction:
 
 
 def _compile(fn: Callable[[float, float], float], python_address: int) -> Any:
+    import numba
+
     if numba.config.DISABLE_JIT:
         return None
     try:

@@ -1,0 +1,123 @@
+"""The shapes of work that verbs ask of a back end."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import polars as pl
+
+from dfmatch._columns.field import Data, Field, check_distinct
+from dfmatch._columns.inputs import Inputs, Whole
+from dfmatch._columns.match_columns import MATCH_COLUMNS, Matched
+from dfmatch._types import Ints, Keep
+
+
+class Source(Protocol):
+    """A second frame that a report reads."""
+
+    frame: Any
+
+    def collect(self, fields: Sequence[Field]) -> Data: ...
+
+
+class Needs(NamedTuple):
+    """What a matching needs beyond the rows of one stratum. Text is the argument, for errors."""
+
+    deviation: bool = False
+    row_order: str | None = None
+    positions: str | None = None
+    whole_table: str | None = None
+
+
+@dataclass(frozen=True)
+class Matching:
+    """Adds the match columns to a frame, whose rows it may drop or repeat."""
+
+    inputs: Inputs
+    compute: Callable[[Data, Keep, Whole], Matched]
+    keep: Keep
+    prefix: str
+    needs: Needs
+    repeats_rows: bool
+
+    @property
+    def schema(self) -> dict[str, pl.DataType]:
+        return {
+            self.prefix + name: dtype
+            for name, dtype in MATCH_COLUMNS.items()
+            if name != "row" or self.repeats_rows
+        }
+
+    def run(self, data: Data, keep: Keep) -> Matched:
+        """On all of a table's rows."""
+        return self.compute(data, keep, Whole())
+
+    def series(self, matched: Matched) -> list[pl.Series]:
+        return list(map(pl.Series, self.schema, matched.arrow_columns()))
+
+
+@dataclass(frozen=True)
+class Report:
+    """A table computed from a few columns.
+
+    With `keys`, its first column is "row": the position of a row that holds the stratum's keys,
+    counting on through `before_keys`. The back end swaps that column for the keys.
+    """
+
+    fields: Sequence[Field]
+    compute: Callable[[Data], pl.DataFrame]
+    schema: Mapping[str, pl.DataType]
+    keys: Sequence[Field] = ()
+    before: Source | None = None
+    before_fields: Sequence[Field] = ()
+    before_keys: Sequence[Field] = ()
+
+    def __post_init__(self) -> None:
+        check_key_names(self.keys, self.schema)
+
+
+def check_key_names(keys: Sequence[Field], schema: Mapping[str, pl.DataType]) -> None:
+    names = [*(key.name for key in keys), *schema]
+    check_distinct(names, "is both a stratum key and a column of this report. Rename the key.")
+
+
+def report_table(
+    schema: Mapping[str, pl.DataType], columns: Sequence[Any], rows: Ints | None = None
+) -> pl.DataFrame:
+    """The table that a `Report` computes. An undefined figure is null, never NaN."""
+    table = [
+        pl.Series(name, values, nan_to_null=True).cast(dtype)
+        for (name, dtype), values in zip(schema.items(), columns, strict=True)
+    ]
+    return pl.DataFrame(table if rows is None else [pl.Series("row", rows), *table])
+
+
+@dataclass(frozen=True)
+class Pairing:
+    """`compute` gives the columns `schema`, after "treated" and "control", which are positions."""
+
+    fields: Sequence[Field]
+    compute: Callable[[Data], pl.DataFrame]
+    schema: Mapping[str, pl.DataType]
+    # The position of each other column, and its names for the treated row and for the control.
+    sides: Mapping[int, tuple[str, str]]
+
+
+class Pass(NamedTuple):
+    """Figures of some of a table's rows: "row", as in a `Report`, then some of the `Totals`'."""
+
+    together: Field  # Rows of one stratum that share a value here are seen at once.
+    compute: Callable[[Data], pl.DataFrame]
+
+
+@dataclass(frozen=True)
+class Totals:
+    """A report that needs only sums and maxima, so that no stratum has to fit on one machine."""
+
+    whole: Report  # The same, from all the rows at once.
+    treatment: Field  # Its labels are checked over the whole table.
+    treated: object
+    passes: Sequence[Pass]
+    sums: Sequence[str]
+    maxima: Sequence[str]
+    finish: Callable[[pl.DataFrame], pl.DataFrame]  # From a row of figures to a row of the report.

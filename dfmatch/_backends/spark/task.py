@@ -1,0 +1,82 @@
+"""What runs on an executor: gathers whole strata, and matches many in one kernel call.
+
+Rows arrive sorted by a hash of their stratum, then by id, with a few extra columns at the end.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from dfmatch._backends.shapes import Matching
+from dfmatch._backends.spark.table import plain_name
+from dfmatch._columns.field import Data, Field, as_data
+from dfmatch._columns.inputs import Whole
+from dfmatch._errors import MatchError
+
+ROWS_IN_A_CALL = 1_000_000
+BYTES_IN_A_CALL = 256 * 2**20
+
+
+def match_partition(
+    job: Matching, id_field: Field | None, width: int, batches: Iterable[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    """`width` is the number of the user's columns."""
+    for chunk in whole_strata(batches):
+        yield from _match(job, id_field, width, pa.Table.from_batches(chunk))
+
+
+def whole_strata(batches: Iterable[pa.RecordBatch]) -> Iterator[list[pa.RecordBatch]]:
+    pending: list[pa.RecordBatch] = []
+    rows = size = 0
+    for batch in filter(len, batches):
+        if rows >= ROWS_IN_A_CALL or size >= BYTES_IN_A_CALL:
+            is_new = batch["hash"].to_numpy() != pending[-1]["hash"][-1].as_py()
+            if is_new.any():
+                cut = int(is_new.argmax())
+                yield [*pending, batch.slice(0, cut)]
+                pending, rows, size, batch = [], 0, 0, batch.slice(cut)
+        pending.append(batch)
+        rows, size = rows + len(batch), size + batch.nbytes
+    if pending:
+        yield pending
+
+
+def read_fields(fields: Sequence[Field], table: pa.Table) -> Data:
+    return as_data(fields, (pl.Series(table[plain_name(field.position)]) for field in fields))
+
+
+def _match(
+    job: Matching, id_field: Field | None, width: int, table: pa.Table
+) -> Iterator[pa.RecordBatch]:
+    if id_field:
+        _check_ids(id_field, table)
+    positions = table["position"].to_numpy() if job.needs.positions else None
+    whole = Whole(table["deviation"][0].as_py(), positions)
+    matched = job.compute(read_fields(job.inputs.fields, table), job.keep, whole)
+    # Serial numbers are unique in the table and consecutive here, and sets are fewer than rows.
+    np.add(matched.ids, table["serial"][0].as_py(), out=matched.ids)
+    rows, columns = matched.rows(), matched.arrow_columns()
+    if job.repeats_rows:
+        columns[-1] = pa.array(table["position"].to_numpy()[rows])
+    names = [*table.column_names[:width], *(f"m{at}" for at in range(len(columns)))]
+    offset = 0
+    for batch in table.to_batches():  # One at a time, as a text column may not fit in one array.
+        start, stop = np.searchsorted(rows, [offset, offset + len(batch)])
+        if start < stop:
+            taken = batch.select(range(width)).take(rows[start:stop] - offset)
+            yield pa.record_batch([*taken.columns, *(c[start:stop] for c in columns)], names)
+        offset += len(batch)
+
+
+def _check_ids(field: Field, table: pa.Table) -> None:
+    ids, hashes = pl.Series(table[field.position]), pl.Series(table["hash"])
+    is_bad = ids.is_null() | ((ids == ids.shift()) & (hashes == hashes.shift()))
+    if "is_repeated" in table.column_names:
+        is_bad |= pl.Series(table["is_repeated"])
+    if is_bad.any():
+        raise MatchError(
+            f"{field} must be unique and never null, but {ids.filter(is_bad)[0]!r} is duplicated "
+            "or missing. Pass a column that identifies each row."
+        )

@@ -1,0 +1,36 @@
+"""The columns that a matching reads."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from dfmatch._columns.field import Field
+from dfmatch._types import Ints, Missing, Scale
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The columns that a matching reads, and how."""
+
+    treatment: Field
+    score: Field
+    keys: tuple[Field, ...]
+    treated: object
+    scale: Scale
+    missing: Missing
+    seed: int | None = None
+    widths: Field | None = None
+    within: Mapping[Field, float] = field(default_factory=dict)
+    unchecked: tuple[Field, ...] = ()  # The verb reads these itself, gaps and all.
+
+    @property
+    def fields(self) -> list[Field]:
+        widths = [self.widths] if self.widths else []
+        return [self.score, self.treatment, *self.keys, *self.within, *widths, *self.unchecked]
+
+
+class Whole(NamedTuple):
+    """What rows cannot tell of the table that they are part of. None where they are all of it."""
+
+    deviation: float | None = None  # Of the score.
+    positions: Ints | None = None  # Stands in for row numbers.

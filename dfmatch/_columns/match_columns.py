@@ -1,0 +1,55 @@
+"""The columns that a matching adds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from dfmatch._types import Floats, Ints, Mask
+
+MATCH_COLUMNS: Mapping[str, pl.DataType] = {
+    "id": pl.Int64(),
+    "distance": pl.Float64(),
+    "weight": pl.Float64(),
+    "row": pl.Int64(),
+}
+
+
+@dataclass(frozen=True)
+class Matched:
+    """The match columns of the output's rows."""
+
+    ids: Ints
+    distances: Floats
+    weights: Floats
+    # Bit r is set if row r is matched. The rows are `source_rows` if given, else the input's.
+    bitmap: NDArray[np.uint32]
+    height: int
+    matched_only: bool
+    source_rows: Ints | None = None
+
+    def mask(self) -> Mask:
+        return np.unpackbits(self.bitmap.view(np.uint8), count=self.height, bitorder="little").view(
+            bool
+        )
+
+    def arrow_mask(self) -> pa.Array:
+        return pa.Array.from_buffers(pa.bool_(), self.height, [None, pa.py_buffer(self.bitmap)])
+
+    def rows(self) -> Ints:
+        """The input row behind each output row."""
+        if self.source_rows is None:
+            return np.flatnonzero(self.mask()) if self.matched_only else np.arange(self.height)
+        return self.source_rows[self.mask()] if self.matched_only else self.source_rows
+
+    def arrow_columns(self) -> list[pa.Array]:
+        validity = None if self.matched_only else pa.py_buffer(self.bitmap)
+        nullable = [
+            pa.Array.from_buffers(dtype, len(values), [validity, pa.py_buffer(values)])
+            for dtype, values in ((pa.int64(), self.ids), (pa.float64(), self.distances))
+        ]
+        rows = [] if self.source_rows is None else [pa.array(self.rows())]
+        return [*nullable, pa.array(self.weights), *rows]

@@ -1,0 +1,1 @@
+"""The test of whether a pair is near enough."""

@@ -1,0 +1,73 @@
+"""Loads numba, and teaches it the machine code of `instructions`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, overload
+
+from dfmatch._kernels.compiler.instructions import (
+    call_at,
+    count_bits,
+    highest_bit,
+    lowest_bit,
+    prefetch,
+)
+
+
+def jit(function: Callable[..., Any], options: dict[str, bool]) -> Any:
+    try:
+        return numba.njit(function, **options)
+    except RuntimeError:  # No folder is writable: compile anew in each process.
+        return numba.njit(function, **options | {"cache": False})
+
+
+def _lower_word_function(function: Callable[[int], int], emit: Callable[[Any, Any], Any]) -> None:
+    def typed(context: Any, word: Any) -> Any:
+        return types.int64(types.int64), lambda _, builder, __, args: emit(builder, args[0])
+
+    instruction = intrinsic(typed)
+    overload(function, strict=False, jit_options={"_nrt": False})(
+        lambda word: lambda word: instruction(word)
+    )
+
+
+def _typed_call(context: Any, address: Any, x: Any, y: Any) -> Any:
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        double = ir.DoubleType()
+        pointer = ir.FunctionType(double, [double, double]).as_pointer()
+        return builder.call(builder.inttoptr(args[0], pointer), args[1:])
+
+    return types.float64(types.int64, types.float64, types.float64), emit
+
+
+def _typed_prefetch(context: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        byte_pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        signature = ir.FunctionType(ir.VoidType(), [byte_pointer, flag, flag, flag])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [byte_pointer], signature)
+        address = builder.bitcast(builder.gep(data, [args[1]]), byte_pointer)
+        builder.call(function, [address, flag(0), flag(3), flag(1)])
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), emit
+
+
+_ZERO_IS_DEFINED = ir.IntType(1)(0)
+_lower_word_function(count_bits, lambda builder, word: builder.ctpop(word))
+_lower_word_function(lowest_bit, lambda builder, word: builder.cttz(word, _ZERO_IS_DEFINED))
+_lower_word_function(
+    highest_bit,
+    lambda builder, word: builder.sub(word.type(63), builder.ctlz(word, _ZERO_IS_DEFINED)),
+)
+_call = intrinsic(_typed_call)
+overload(call_at, strict=False, jit_options={"_nrt": False})(
+    lambda address, x, y: lambda address, x, y: _call(address, x, y)
+)
+_prefetch = intrinsic(_typed_prefetch)
+overload(prefetch, strict=False, jit_options={"_nrt": False})(
+    lambda array, index: lambda array, index: _prefetch(array, index)
+)

@@ -1,0 +1,1 @@
+"""From sets in sorted order to the match columns in input order."""

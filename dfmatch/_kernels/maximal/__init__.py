@@ -1,0 +1,1 @@
+"""The most pairs, under each kind of caliper."""

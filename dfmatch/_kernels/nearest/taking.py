@@ -1,0 +1,34 @@
+"""What a treated row may take, and the record of what it took."""
+
+from typing import NamedTuple
+
+from dfmatch._kernels.calipers.width import Width
+from dfmatch._kernels.compiler.decorators import helper
+from dfmatch._kernels.nearest.free_rows import Pool, index_of, set_free
+from dfmatch._types import Floats, Indices
+
+
+class Rules(NamedTuple):
+    widths: Floats  # One for each treated slot, or one for all.
+    address: int  # As in `Width`.
+    ratio: int
+    min_ratio: int
+
+
+class Taken(NamedTuple):
+    owner: Indices
+    passes: Indices  # The pass in which each control was taken. Empty if that is not needed.
+
+
+@helper
+def width_for(rules: Rules, i: int) -> Width:
+    return Width(rules.widths[i if len(rules.widths) > 1 else 0], rules.address)
+
+
+@helper
+def record(treated: Pool, i: int, controls: Pool, j: int, number: int, taken: Taken) -> None:
+    """Takes control j for treated row i, in pass `number`."""
+    set_free(controls, j, False)
+    taken.owner[index_of(controls, j)] = index_of(treated, i)
+    if len(taken.passes):
+        taken.passes[index_of(controls, j)] = number

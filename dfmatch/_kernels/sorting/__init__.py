@@ -1,0 +1,1 @@
+"""The loops of the sort by stratum and score."""

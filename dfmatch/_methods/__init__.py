@@ -1,1 +1,0 @@
-"""One module for each matching verb: from a sorted sample to sets."""

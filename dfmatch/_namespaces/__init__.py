@@ -1,0 +1,1 @@
+"""Each verb's signature and docstring, as users meet them."""

@@ -1,0 +1,249 @@
+"""The matching verbs of `df.match`."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+from dfmatch._calipers import Caliper
+from dfmatch._namespaces.base import Frame, Namespace
+from dfmatch._types import Estimand, Keep, Missing, Order, Scale
+from dfmatch._verbs.matching.complete import Complete
+from dfmatch._verbs.matching.full import Full
+from dfmatch._verbs.matching.maximal import Maximal
+from dfmatch._verbs.matching.method import Scores
+from dfmatch._verbs.matching.nearest.options import Nearest
+from dfmatch._verbs.matching.optimal import Optimal
+from dfmatch._verbs.matching.rematch import Rematch
+
+
+class MatchingVerbs(Namespace[Frame]):
+    def maximal(
+        self,
+        treatment: Hashable,
+        score: Hashable,
+        *,
+        caliper: Caliper,
+        ratio: int = 1,
+        spread: bool = False,
+        treated: object = None,
+        scale: Scale = "score",
+        keep: Keep = "matched",
+        missing: Missing = "raise",
+        seed: int | None = None,
+        prefix: str = "match_",
+    ) -> Frame:
+        """The most pairs that the caliper allows: Ruzankin's Algorithms A, C and D.
+
+        It takes the lowest control allowed, so its differences lean one way. Keep the caliper
+        narrow, or use `optimal`.
+
+        Args:
+            caliper: Any caliper. A number is in score units, not in standard deviations.
+            ratio: The most controls for one treated row.
+            spread: Also match the most treated rows, at no cost in pairs.
+
+        Examples:
+            >>> df = pl.DataFrame({"t": [1, 1, 0, 0, 0], "s": [30, 40, 22, 36, 49]})
+            >>> df.match.maximal("t", "s", caliper=9).select("s", "match_id").rows()
+            [(30, 0), (40, 1), (22, 0), (36, 1)]
+        """
+        scores = Scores(treatment, score, treated, scale, missing)
+        return self._run(
+            Maximal(
+                scores=scores,
+                keep=keep,
+                seed=seed,
+                prefix=prefix,
+                caliper=caliper,
+                ratio=ratio,
+                spread=spread,
+            )
+        )
+
+    def optimal(
+        self,
+        treatment: Hashable,
+        score: Hashable,
+        *,
+        caliper: Caliper = None,
+        ratio: int = 1,
+        penalty: float | None = None,
+        treated: object = None,
+        scale: Scale = "score",
+        keep: Keep = "matched",
+        missing: Missing = "raise",
+        seed: int | None = None,
+        prefix: str = "match_",
+    ) -> Frame:
+        """The most pairs that the caliper allows, and among those the least total distance.
+
+        Args:
+            caliper: None, a number in score units, `SD`, `Smallest` or `Lipschitz`.
+            ratio: The most controls for one treated row. It is pairs that are maximised, not
+                treated rows.
+            penalty: Maximise `penalty * pairs - total distance` instead, so that a pair is made
+                only if it adds no more than this to the total.
+
+        Examples:
+            >>> df = pl.DataFrame({"t": [1, 1, 0, 0, 0], "s": [30, 40, 22, 36, 49]})
+            >>> df.match.optimal("t", "s", caliper=9)["match_distance"].to_list()
+            [8.0, 4.0, 8.0, 4.0]
+            >>> df.match.optimal("t", "s", penalty=5)["s"].to_list()
+            [40, 36]
+        """
+        scores = Scores(treatment, score, treated, scale, missing)
+        return self._run(
+            Optimal(
+                scores=scores,
+                keep=keep,
+                seed=seed,
+                prefix=prefix,
+                caliper=caliper,
+                ratio=ratio,
+                penalty=penalty,
+            )
+        )
+
+    def nearest(
+        self,
+        treatment: Hashable,
+        score: Hashable,
+        *,
+        caliper: Caliper = None,
+        ratio: int = 1,
+        order: Order = "largest",
+        replace: bool = False,
+        rematch: bool = False,
+        within: Mapping[Any, float] | None = None,
+        min_ratio: int = 1,
+        treated: object = None,
+        scale: Scale = "score",
+        keep: Keep = "matched",
+        missing: Missing = "raise",
+        seed: int | None = None,
+        prefix: str = "match_",
+    ) -> Frame:
+        """Greedy nearest neighbour matching, as in R's MatchIt.
+
+        In each pass, each treated row takes the nearer of the free controls just below and just
+        above it that the caliper allows.
+
+        Args:
+            caliper: Any caliper. A number is in score units, not in standard deviations.
+            ratio: The number of passes, and so the most controls for one treated row.
+            order: Who goes first: `"largest"` or `"smallest"` score, `"data"` (input order),
+                `"random"` (needs `seed`), or `"closest"` (the closest pair of all).
+            replace: Let a control join many sets. It appears once for each, and `match_row` gives
+                each row's position in the input. All orders then give the same pairs.
+            rematch: Re-pair each pass in sorted order, which never adds distance.
+            within: Absolute limits on other numeric columns, as `{"age": 2}`.
+            min_ratio: Drop the sets that end up with fewer controls than this.
+
+        Examples:
+            >>> df = pl.DataFrame({"t": [1, 1, 0, 0, 0], "s": [30, 40, 22, 36, 49]})
+            >>> df.match.nearest("t", "s", replace=True).select("s", "match_id").rows()
+            [(30, 0), (40, 1), (36, 0), (36, 1)]
+        """
+        scores = Scores(treatment, score, treated, scale, missing)
+        return self._run(
+            Nearest(
+                scores=scores,
+                keep=keep,
+                seed=seed,
+                prefix=prefix,
+                caliper=caliper,
+                ratio=ratio,
+                order=order,
+                replace=replace,
+                rematch=rematch,
+                within=within,
+                min_ratio=min_ratio,
+            )
+        )
+
+    def complete(
+        self,
+        treatment: Hashable,
+        score: Hashable,
+        *,
+        reverse: bool = False,
+        treated: object = None,
+        scale: Scale = "score",
+        keep: Keep = "matched",
+        missing: Missing = "raise",
+        seed: int | None = None,
+        prefix: str = "match_",
+    ) -> Frame:
+        """Pairs two groups of equal size in sorted order: Ruzankin's Algorithm B.
+
+        That minimises the sum of the distances, the largest one, and any convex cost.
+
+        Args:
+            reverse: Pair in opposite order, which maximises them.
+
+        Examples:
+            >>> df = pl.DataFrame({"t": [1, 1, 0, 0], "s": [30, 40, 49, 22]})
+            >>> df.match.complete("t", "s")["match_id"].to_list()
+            [0, 1, 1, 0]
+        """
+        scores = Scores(treatment, score, treated, scale, missing)
+        return self._run(
+            Complete(scores=scores, keep=keep, seed=seed, prefix=prefix, reverse=reverse)
+        )
+
+    def full(
+        self,
+        treatment: Hashable,
+        score: Hashable,
+        *,
+        estimand: Estimand = "ATT",
+        treated: object = None,
+        scale: Scale = "score",
+        keep: Keep = "matched",
+        missing: Missing = "raise",
+        seed: int | None = None,
+        prefix: str = "match_",
+    ) -> Frame:
+        """Optimal full matching: every row joins a set, at the least total distance.
+
+        A set has one treated row and any number of controls, or the other way round.
+
+        Args:
+            estimand: Whom the weights stand for: the treated (`"ATT"`), the controls (`"ATC"`)
+                or everyone (`"ATE"`).
+
+        Examples:
+            >>> df = pl.DataFrame({"t": [1, 1, 0, 0, 0], "s": [30, 40, 22, 36, 49]})
+            >>> df.match.full("t", "s")["match_weight"].to_list()
+            [1.0, 1.0, 1.0, 0.5, 0.5]
+        """
+        scores = Scores(treatment, score, treated, scale, missing)
+        return self._run(
+            Full(scores=scores, keep=keep, seed=seed, prefix=prefix, estimand=estimand)
+        )
+
+    def rematch(
+        self,
+        treatment: Hashable,
+        score: Hashable,
+        *,
+        treated: object = None,
+        scale: Scale = "score",
+        keep: Keep = "matched",
+        missing: Missing = "raise",
+        seed: int | None = None,
+        prefix: str = "match_",
+    ) -> Frame:
+        """Re-pairs a matched frame in sorted order, and replaces its match columns.
+
+        The frame needs only `match_id`, from any tool: of any type, and null where unmatched. Each
+        treated row keeps its number of controls, a constant or Lipschitz caliper still holds, and
+        the total distance never grows. Use the same `group_by` as the first match.
+
+        Examples:
+            >>> df = pl.DataFrame({"t": [1, 1, 0, 0, 0], "s": [30, 40, 22, 36, 49]})
+            >>> crossed = df.with_columns(match_id=pl.Series(["a", "b", "b", "a", None]))
+            >>> crossed.match.rematch("t", "s")["match_id"].to_list()
+            [0, 1, 0, 1]
+        """
+        scores = Scores(treatment, score, treated, scale, missing)
+        return self._run(Rematch(scores=scores, keep=keep, seed=seed, prefix=prefix))

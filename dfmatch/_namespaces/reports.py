@@ -1,0 +1,123 @@
+"""The verbs of `df.match` that read a matched frame."""
+
+from collections.abc import Hashable, Iterable
+
+from dfmatch._namespaces.base import Frame, Namespace
+from dfmatch._types import Estimand, Missing
+from dfmatch._verbs.reports.balance import Balance
+from dfmatch._verbs.reports.effect import Effect
+from dfmatch._verbs.reports.matched_rows import MatchedFrame
+from dfmatch._verbs.reports.pairs import PairTable
+from dfmatch._verbs.reports.summary import Summary
+
+
+class ReportVerbs(Namespace[Frame]):
+    def pairs(
+        self, treatment: Hashable, *, treated: object = None, prefix: str = "match_"
+    ) -> Frame:
+        """A row for each pair of a matched frame, in the order of the sets.
+
+        Returns:
+            `pair_id`, the pair's id, distance and weight, then each other column as
+                `NAME_treated` and `NAME_control`.
+
+        Examples:
+            >>> df = pl.DataFrame({"t": [1, 1, 0, 0, 0], "s": [30, 40, 22, 36, 49]})
+            >>> matched = df.match.optimal("t", "s", keep="all")
+            >>> matched.match.pairs("t").select("s_treated", "s_control").rows()
+            [(30, 22), (40, 36)]
+        """
+        return self._run(PairTable(matched=MatchedFrame(treatment, treated, prefix)))
+
+    def summary(
+        self, treatment: Hashable, *, treated: object = None, prefix: str = "match_"
+    ) -> Frame:
+        """Counts and distances of a matched frame, in one row for each stratum.
+
+        The unmatched counts are of this frame's rows, so they need `keep="all"`.
+
+        Returns:
+            `treated`, `controls`, `pairs`, `unmatched_treated`, `unmatched_controls`,
+                `mean_distance` (over pairs), `weighted_mean_distance` (over treated rows),
+                `max_distance` and `control_ess` (the controls' effective sample size).
+
+        Examples:
+            >>> df = pl.DataFrame({"t": [1, 1, 0, 0, 0], "s": [30, 40, 22, 36, 49]})
+            >>> matched = df.match.optimal("t", "s", keep="all")
+            >>> matched.match.summary("t").select("pairs", "unmatched_controls").row(0)
+            (2, 1)
+        """
+        return self._run(Summary(matched=MatchedFrame(treatment, treated, prefix)))
+
+    def balance(
+        self,
+        treatment: Hashable,
+        covariates: Iterable[Hashable] | str,
+        *,
+        before: object = None,
+        estimand: Estimand = "ATT",
+        treated: object = None,
+        missing: Missing = "raise",
+        prefix: str = "match_",
+    ) -> Frame:
+        """How alike the groups are, in a row for each covariate or category level.
+
+        Args:
+            covariates: A list of column names, or a formula, which stands for its columns.
+            before: The frame that was matched. A frame with unmatched rows from `keep="all"`
+                needs none.
+            estimand: Whose standard deviation before matching divides the SMD: the treated's
+                (`"ATT"`), the controls' (`"ATC"`) or both (`"ATE"`).
+            missing: `"skip"` leaves out each row that lacks any of the covariates.
+
+        Returns:
+            `covariate`, then `mean_treated`, `mean_control`, `smd`, `variance_ratio` and `ks`,
+                each as `_before` and `_after`.
+
+        Examples:
+            >>> df = pl.DataFrame({"t": [1, 1, 0, 0, 0], "s": [30, 40, 22, 36, 49]})
+            >>> matched = df.match.optimal("t", "s", keep="all")
+            >>> matched.match.balance("t", ["s"]).select("covariate", "mean_control_after").rows()
+            [('s', 29.0)]
+        """
+        matched = MatchedFrame(treatment, treated, prefix)
+        return self._run(
+            Balance(
+                matched=matched,
+                covariates=covariates,
+                before=before,
+                estimand=estimand,
+                missing=missing,
+            )
+        )
+
+    def effect(
+        self,
+        treatment: Hashable,
+        outcome: Hashable,
+        *,
+        level: float = 0.95,
+        treated: object = None,
+        missing: Missing = "raise",
+        prefix: str = "match_",
+    ) -> Frame:
+        """The weighted difference in mean outcome, treated minus control.
+
+        The standard error is HC1, clustered by set, and by `match_row` too where there is one. It
+        treats the score as known. The interval and p-value use the normal distribution.
+
+        Args:
+            outcome: A numeric or boolean column.
+            level: The confidence level.
+            missing: `"skip"` leaves out the rows with no outcome. The others keep their weights.
+
+        Returns:
+            `estimate`, `std_error`, `conf_low`, `conf_high` and `p_value`.
+
+        Examples:
+            >>> df = pl.DataFrame({"t": [1, 0] * 50, "s": range(100), "y": [3, 1, 6, 4] * 25})
+            >>> df.match.optimal("t", "s").match.effect("t", "y")["estimate"].round(9).item()
+            2.0
+        """
+        matched = MatchedFrame(treatment, treated, prefix)
+        return self._run(Effect(matched=matched, outcome=outcome, level=level, missing=missing))

@@ -1,0 +1,47 @@
+"""The verbs of `df.match` that model the treatment."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+from dfmatch._namespaces.base import Frame, Namespace
+from dfmatch._types import Missing
+from dfmatch._verbs.scoring.propensity import Propensity
+
+
+class ScoringVerbs(Namespace[Frame]):
+    def propensity(
+        self,
+        treatment: Hashable,
+        covariates: Iterable[Hashable] | str,
+        *,
+        model: Any = None,
+        name: str = "propensity",
+        treated: object = None,
+        missing: Missing = "raise",
+    ) -> Frame:
+        """The frame plus each row's fitted probability of treatment. Each stratum has its own fit.
+
+        Args:
+            covariates: A list of column names, or a formula's right side. Text and categorical
+                columns are encoded for you. A formula is run as Python code, so never build one
+                from text that you do not trust.
+            model: A scikit-learn classifier, which is cloned. The default is an unpenalised
+                logistic regression.
+            name: The name of the new column.
+            missing: `"skip"` gives a null score to each row with a missing value.
+
+        Examples:
+            >>> df = pl.DataFrame({"t": [1, 0, 1, 0, 0], "sex": ["f", "f", "m", "m", "m"]})
+            >>> df.match.propensity("t", ["sex"])["propensity"].round(2).to_list()
+            [0.5, 0.5, 0.33, 0.33, 0.33]
+        """
+        return self._run(
+            Propensity(
+                treatment=treatment,
+                covariates=covariates,
+                model=model,
+                name=name,
+                treated=treated,
+                missing=missing,
+            )
+        )

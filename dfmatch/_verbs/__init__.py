@@ -1,0 +1,1 @@
+"""One module or folder for each verb: its typed options, their checks, and its work."""

@@ -1,0 +1,1 @@
+"""The matching verbs. Each is a `Method`: from a sorted sample to sets."""

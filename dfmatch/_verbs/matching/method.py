@@ -1,0 +1,112 @@
+"""What the matching verbs share: their common arguments, and the way from frame to frame."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dfmatch._arguments import as_seed, check_choice, check_text
+from dfmatch._backends.shapes import Matching, Needs
+from dfmatch._calipers import SD, Caliper, Column, Smallest, as_caliper
+from dfmatch._columns.field import Data
+from dfmatch._columns.inputs import Inputs, Whole
+from dfmatch._columns.match_columns import MATCH_COLUMNS, Matched
+from dfmatch._engine.assemble import assemble, assemble_with_reuse
+from dfmatch._engine.limit import Limit, resolve_caliper
+from dfmatch._engine.sample import Sample, read_sample
+from dfmatch._errors import MatchError
+from dfmatch._kernels.arrays import Pairs, Sets
+from dfmatch._types import Estimand, Keep, Missing, Scale
+from dfmatch._verbs.scope import Scope
+
+
+@dataclass
+class Scores:
+    """The arguments that say where the groups and the scores are."""
+
+    treatment: Hashable
+    score: Hashable
+    treated: object
+    scale: Scale
+    missing: Missing
+
+    def __post_init__(self) -> None:
+        check_choice("scale", self.scale, Scale)
+        check_choice("missing", self.missing, Missing)
+
+    def inputs(self, scope: Scope) -> Inputs:
+        treatment = scope.treatment(self.treatment, self.treated)
+        score = scope.numeric(self.score, "score")
+        return Inputs(treatment, score, scope.keys(), self.treated, self.scale, self.missing)
+
+
+@dataclass(kw_only=True)
+class Method(ABC):
+    """A matching verb's options. A subclass adds its own, checks them, and makes the sets."""
+
+    scores: Scores
+    keep: Keep
+    seed: int | None
+    prefix: str
+    caliper: Caliper = None
+    estimand: Estimand = "ATT"
+
+    def __post_init__(self) -> None:
+        check_choice("keep", self.keep, Keep)
+        check_choice("estimand", self.estimand, Estimand)
+        check_text("prefix", self.prefix)
+        self.caliper, self.seed = as_caliper(self.caliper), as_seed(self.seed)
+
+    @abstractmethod
+    def match(self, sample: Sample, limit: Limit) -> Sets | Pairs:
+        """Gives `Pairs` if it repeats rows."""
+
+    @property
+    def repeats_rows(self) -> bool:
+        return False
+
+    def needs(self) -> Needs:
+        return Needs(
+            deviation=isinstance(self.caliper, SD),
+            positions=None if self.seed is None else "seed=",
+            whole_table="a Smallest caliper" if isinstance(self.caliper, Smallest) else None,
+        )
+
+    def inputs(self, scope: Scope) -> Inputs:
+        inputs = replace(self.scores.inputs(scope), seed=self.seed)
+        if isinstance(self.caliper, Column):
+            return replace(inputs, widths=scope.numeric(self.caliper.name, "caliper"))
+        return inputs
+
+    def check_output_names(self, taken: list[str]) -> None:
+        """`taken` has the names of match columns that the frame has already."""
+        if taken:
+            raise MatchError(
+                f"the frame already has a column {taken[0]!r}. "
+                f"Pass another prefix= than {self.prefix!r}, or drop or rename that column."
+            )
+
+    def run(self, scope: Scope) -> Any:
+        needs = self.needs()
+        if needs.whole_table:
+            scope.backend.require_whole_table(needs.whole_table)
+        inputs, names = self.inputs(scope), scope.backend.names
+        # The row column is reserved even where it is not written, because reports would read it.
+        added = (self.prefix + name for name in MATCH_COLUMNS)
+        self.check_output_names([name for name in added if name in names])
+        compute = partial(self._compute, inputs)
+        return scope.backend.match(
+            Matching(inputs, compute, self.keep, self.prefix, needs, self.repeats_rows)
+        )
+
+    def _compute(self, inputs: Inputs, data: Data, keep: Keep, whole: Whole) -> Matched:
+        with np.errstate(over="ignore"):  # A distance that overflows is infinite, as documented.
+            sample = read_sample(inputs, data, whole)
+            with resolve_caliper(self.caliper, sample) as limit:
+                sets = self.match(sample, limit)
+            if isinstance(sets, Pairs):
+                return assemble_with_reuse(sample, sets, keep)
+            return assemble(sample, sets, self.estimand, keep)

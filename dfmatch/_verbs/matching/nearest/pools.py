@@ -1,0 +1,78 @@
+"""Builds the pools that nearest neighbour kernels search."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dfmatch._engine.limit import Limit
+from dfmatch._engine.sample import Sample
+from dfmatch._engine.sorting import sort_rows
+from dfmatch._kernels.arrays import Sorted
+from dfmatch._kernels.nearest.bitset import full_bitset
+from dfmatch._kernels.nearest.box_tree import full_tree
+from dfmatch._kernels.nearest.free_rows import Pool, cut_cells, find_homes, find_ties
+from dfmatch._kernels.nearest.taking import Rules
+from dfmatch._types import Floats, Indices
+
+
+class Search(NamedTuple):
+    treated: Pool
+    controls: Pool
+    rules: Rules
+
+
+def slot_widths(limit: Limit, treated: Pool) -> Floats:
+    if limit.widths is None:
+        return np.array([limit.width])
+    return limit.widths[treated.ranks] if len(treated.ranks) else limit.widths
+
+
+def build_pools(sample: Sample, controls_search_too: bool) -> tuple[Pool, Pool]:
+    within = sample.inputs.within
+    groups = (sample.treated, sample.controls)
+    limits = np.array(list(within.values()), float)
+    values = [np.empty((len(group.rows), len(within))) for group in groups]
+    for at, field in enumerate(within):
+        for group, own in zip(groups, values, strict=True):
+            own[:, at] = sample.numbers[field][group.rows]
+    if within:
+        slots = _slots_by_cell(sample, np.concatenate(values), limits)
+        values = [own[group.rows] for own, group in zip(values, slots, strict=True)]
+    else:
+        slots = [group._replace(rows=np.empty(0, np.int32)) for group in groups]
+    cells_searched = 3 if within else 1
+    return (
+        _pool(slots[0], slots[1], values[0], limits, cells_searched),
+        _pool(slots[1], slots[0], values[1], limits, cells_searched * controls_search_too),
+    )
+
+
+def _pool(own: Sorted, other: Sorted, values: Floats, limits: Floats, cells_searched: int) -> Pool:
+    scores, ranks, starts = own
+    cell, tie_start = np.empty((2, len(scores)), np.int32)
+    find_ties(own, cell, tie_start)
+    home = np.empty((len(scores), cells_searched), np.int32)
+    find_homes(own, other, home)
+    free = full_bitset(len(scores))
+    return Pool(
+        scores, ranks, tie_start, cell, starts, home, *free, values, limits, full_tree(values)
+    )
+
+
+def _slots_by_cell(sample: Sample, values: Floats, limits: Floats) -> list[Sorted]:
+    """Cells are cut on the column that parts the rows best."""
+    strata = np.concatenate([sample.treated.codes(), sample.controls.codes()])
+
+    def cut(column: int) -> Indices:
+        ordered = sort_rows(values[:, column], strata, len(sample.treated.starts) - 1)
+        in_order, cells = np.empty((2, len(strata)), np.int32)
+        cut_cells(ordered, limits[column], in_order)
+        cells[ordered.rows] = in_order
+        return cells
+
+    cells = min(map(cut, range(len(limits))), key=lambda own: np.square(np.bincount(own)).sum())
+    count, split = int(cells.max(initial=0)) + 2, len(sample.treated.rows)
+    return [
+        sort_rows(sample.treated.values, cells[:split], count),
+        sort_rows(sample.controls.values, cells[split:], count),
+    ]

@@ -1,0 +1,112 @@
+"""The most pairs at the least total distance."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from dfmatch._arguments import as_amount, as_count
+from dfmatch._calipers import Column, Piecewise
+from dfmatch._engine.limit import Limit
+from dfmatch._engine.sample import Sample
+from dfmatch._engine.sorted_pairing import pair_in_order
+from dfmatch._engine.threads import run_together
+from dfmatch._errors import MatchError, warn
+from dfmatch._kernels.arrays import Sets
+from dfmatch._kernels.optimal.chains import Objective, Side, choose_chains, follow_chains
+from dfmatch._kernels.optimal.reach import find_reach
+from dfmatch._kernels.optimal.ties import share_among_ties
+from dfmatch._types import MAX_ROWS, Floats, Indices, Ints, Mask
+from dfmatch._verbs.matching.method import Method
+
+# Each copy takes up to 33 bytes.
+MOST_EXTRA_COPIES = 100_000_000
+
+
+@dataclass(kw_only=True)
+class Optimal(Method):
+    ratio: int
+    penalty: float | None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.caliper, Piecewise | Column):
+            raise MatchError(
+                f"optimal is not exact under a {type(self.caliper).__name__} caliper. Use maximal "
+                "or nearest, or a number, SD or Lipschitz caliper."
+            )
+        self.ratio = as_count("ratio", self.ratio)
+        self.penalty = None if self.penalty is None else as_amount("penalty", self.penalty)
+
+    def match(self, sample: Sample, limit: Limit) -> Sets:
+        limit.require_conditions()
+        penalty = math.inf if self.penalty is None else self.penalty
+        owner = optimal_owners(sample, limit, self.ratio, penalty)
+        refused = limit.refused(sample, owner)
+        if refused.any():
+            owner[refused] = -1
+            warn(
+                f"{refused.sum()} optimal pairs were left out: they lie on the caliper's edge "
+                "where its slope is 1, and rounding puts them outside. Add 1e-12 to the width to "
+                "keep them."
+            )
+        return sample.sets(owner)
+
+
+def optimal_owners(sample: Sample, limit: Limit, ratio: int, penalty: float = math.inf) -> Indices:
+    treated, controls = sample.treated, sample.controls
+    x_reach, y_reach = (np.empty(len(group.rows), np.int32) for group in (treated, controls))
+    width = limit.up_to(penalty)  # A pair beyond the penalty is a loss.
+    reaches = [
+        partial(find_reach, treated, controls, width, True, x_reach),
+        partial(find_reach, controls, treated, width, False, y_reach),
+    ]
+    run_together(reaches, 0 if limit.function else sample.height)
+    x, x_starts = treated.values, treated.starts
+    if ratio > 1:
+        copies = _copies(x_reach, y_reach, ratio)
+        first = np.concatenate([np.zeros(1, np.int64), np.cumsum(copies)])
+        x, x_starts = np.repeat(x, copies), first[x_starts]
+        x_reach, y_reach = np.repeat(x_reach, copies), first[y_reach].astype(np.int32)
+    unit = sample.unit()
+    x_used, y_used = _choose(
+        _side(x, x_starts, x_reach),
+        _side(controls.values, controls.starts, y_reach),
+        Objective(unit, penalty * unit),
+    )
+    del x, x_reach, y_reach, reaches
+    if ratio > 1:
+        counts = np.diff(np.searchsorted(np.flatnonzero(x_used), first)).astype(np.int32)
+    else:
+        counts = x_used.astype(np.int32)
+    control_uses = y_used.astype(np.int32)
+    share_among_ties(treated, counts)
+    share_among_ties(controls, control_uses)
+    return pair_in_order(counts, control_uses > 0)
+
+
+def _copies(x_reach: Indices, y_reach: Indices, ratio: int) -> Ints:
+    """A treated row stands in once for each control that it may take."""
+    too_far_below = np.cumsum(np.bincount(y_reach, minlength=len(x_reach) + 1))[:-1]
+    copies: Ints = np.clip(x_reach - too_far_below, 0, min(ratio, MAX_ROWS))
+    total = int(copies.sum())
+    if total > min(len(copies) + MOST_EXTRA_COPIES, MAX_ROWS):
+        raise MatchError(
+            f"ratio={ratio} needs {total:,} copies of the treated rows in memory, and the limit is "
+            f"{MOST_EXTRA_COPIES:,} extra. Lower ratio or narrow the caliper, or use maximal or "
+            "nearest, where ratio takes no memory."
+        )
+    return copies
+
+
+def _side(scores: Floats, starts: Ints, reach: Indices) -> Side:
+    size = len(scores)
+    stack = np.empty((size, 3), np.int32)
+    return Side(scores, starts, reach, stack, np.empty(size), np.empty(size, bool))
+
+
+def _choose(treated: Side, controls: Side, objective: Objective) -> tuple[Mask, Mask]:
+    choose_chains(treated, controls, objective)
+    follow_chains(treated, controls)
+    return treated.takes, controls.takes

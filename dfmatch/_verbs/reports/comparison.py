@@ -1,0 +1,135 @@
+"""The rows before and after matching, which `balance` and the score plot compare.
+
+Positions run through the matched frame and on through `before=`, if that is given.
+"""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+import polars as pl
+
+from dfmatch._backends.base import LocalBackend
+from dfmatch._backends.choose import backend_for
+from dfmatch._columns.field import Data, Field
+from dfmatch._columns.missing import Gaps
+from dfmatch._columns.stacking import stack_keys
+from dfmatch._columns.strata import add_key_gaps, strata_of_rows
+from dfmatch._columns.treatment import read_treatment
+from dfmatch._errors import MatchError
+from dfmatch._types import Floats, Ints, Mask, Missing
+from dfmatch._verbs.reports.matched_rows import MatchedFields, MatchedRows
+from dfmatch._verbs.reports.weighted import WeightedGroups
+from dfmatch._verbs.scope import Scope
+
+Values = TypeVar("Values")
+
+
+@dataclass(frozen=True)
+class Before:
+    backend: LocalBackend
+    treatment: Field
+    keys: tuple[Field, ...]
+    compared: Mapping[Hashable, Field]
+
+    @property
+    def fields(self) -> list[Field]:
+        return [self.treatment, *self.keys, *self.compared.values()]
+
+
+def before_frame(
+    scope: Scope,
+    fields: MatchedFields,
+    before: object,
+    compared: Callable[[Scope], Iterable[Field]],
+) -> Before | None:
+    """`compared` finds the columns to compare."""
+    if before is None:
+        return None
+    try:
+        own = Scope(backend_for(before), scope.key_names)
+        if own.backend.library != scope.backend.library:
+            raise MatchError(
+                f"it is a {own.backend.library} frame and the matched frame is not. Convert one."
+            )
+        treatment = own.treatment(fields.treatment.name, fields.treated)
+        backend, keys = own.local("before="), own.keys()
+        return Before(backend, treatment, keys, {field.name: field for field in compared(own)})
+    except MatchError as error:
+        raise MatchError(f"in before=: {error}") from None
+
+
+class Phase(NamedTuple):
+    rows: Ints
+    groups: WeightedGroups
+
+
+class Phases(NamedTuple):
+    before: Phase  # The matched rows, unweighted, if there is no true "before".
+    after: Phase
+    has_before: bool
+    first_rows: Ints  # Of each stratum.
+
+
+class Comparison:
+    """`read` each compared column first: its missing values decide the rows of `phases`."""
+
+    def __init__(
+        self, fields: MatchedFields, before: Before | None, missing: Missing, data: Data
+    ) -> None:
+        self._frame = frame = MatchedRows(fields, data)
+        self._has_own_before = before is None and not frame.is_matched.all()
+        self._before, self._data = before, data
+        self._used: Mask = frame.is_matched | self._has_own_before
+        self._gaps, self._before_gaps = Gaps(missing), Gaps(missing)
+        self._gaps.add(fields.treatment, frame.unlabelled, self._used)
+        add_key_gaps(self._gaps, fields.keys, data, self._used)
+        self._is_treated = frame.is_treated
+        if before:
+            is_treated, unlabelled = read_treatment(
+                before.treatment, data[before.treatment], fields.treated
+            )
+            self._before_gaps.add(before.treatment, unlabelled)
+            add_key_gaps(self._before_gaps, before.keys, data)
+            self._is_treated = np.concatenate([frame.is_treated, is_treated])
+        self._keys = stack_keys(fields.keys, before.keys if before else (), data)
+
+    def read(
+        self, field: Field, reader: Callable[[Field, pl.Series, Gaps, Mask | None], Values]
+    ) -> list[Values]:
+        """The column in the matched frame, then in `before=` if that is given."""
+        parts = [reader(field, self._data[field], self._gaps, self._used)]
+        if self._before:
+            other = self._before.compared[field.name]
+            parts.append(reader(other, self._data[other], self._before_gaps, None))
+        return parts
+
+    def phases(self) -> Phases:
+        frame = self._frame
+        units, weights = frame.unit_weights()
+        is_used = (self._used & self._gaps.mask(frame.height))[units]
+        units, weights = units[is_used], weights[is_used]
+        earlier = frame.height + np.flatnonzero(
+            self._before_gaps.mask(len(self._is_treated) - frame.height)
+        )
+        rows = np.concatenate([units, earlier])
+        strata, first_rows = strata_of_rows(self._keys, rows)
+
+        def phase(picked: Ints, weights: Floats | None = None) -> Phase:
+            weights = np.ones(len(picked)) if weights is None else weights
+            is_treated = self._is_treated[rows[picked]]
+            return Phase(
+                rows[picked], WeightedGroups(strata[picked], len(first_rows), is_treated, weights)
+            )
+
+        matched = np.flatnonzero(frame.is_matched[units])
+        after = phase(matched, weights[matched])
+        before = phase(np.arange(len(units), len(rows)) if self._before else np.arange(len(units)))
+        if ((after.groups.totals > 0) & (before.groups.totals == 0)).any():
+            raise MatchError(
+                "before= lacks a stratum or a group that the matched frame has. Pass the whole "
+                "frame that was matched, with the same dtypes in its keys."
+            )
+        has_before = self._before is not None or self._has_own_before
+        return Phases(before, after, has_before, first_rows)

@@ -1,0 +1,46 @@
+"""Checks a call against a frame's schema, before any data is read."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+from dfmatch._backends.base import Backend, LocalBackend
+from dfmatch._columns.covariates import Selection, check_covariate
+from dfmatch._columns.field import Field
+from dfmatch._columns.numbers import check_numeric
+from dfmatch._columns.treatment import check_treatment
+
+
+@dataclass(frozen=True)
+class Scope:
+    """A frame, and the names of its stratum keys."""
+
+    backend: Backend
+    key_names: tuple[Hashable, ...] = ()
+
+    def local(self, verb: str) -> LocalBackend:
+        """The back end, for a verb that needs all the rows on one machine."""
+        if not isinstance(self.backend, LocalBackend):
+            raise self.backend.not_offered(verb)
+        return self.backend
+
+    def keys(self) -> tuple[Field, ...]:
+        return tuple(self.backend.field(name, "stratum") for name in self.key_names)
+
+    def numeric(self, name: Hashable, role: str) -> Field:
+        field = self.backend.field(name, role)
+        check_numeric(field)
+        return field
+
+    def treatment(self, name: Hashable, treated: object) -> Field:
+        field = self.backend.field(name, "treatment")
+        check_treatment(field, treated)
+        return field
+
+    def covariates(self, selection: Selection) -> dict[Field, bool]:
+        fields = {
+            self.backend.field(name, "covariate"): is_declared
+            for name, is_declared in selection.columns.items()
+        }
+        for field in fields:
+            check_covariate(field)
+        return fields

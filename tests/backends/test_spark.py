@@ -1,0 +1,240 @@
+"""On a real local Spark. Set DFMATCH_REQUIRE_SPARK=1 to fail, not skip, where there is none."""
+
+import datetime as dt
+import os
+import shutil
+import sys
+from decimal import Decimal
+from importlib.util import find_spec
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+import pytest
+from polars.testing import assert_frame_equal
+
+import dfmatch
+from dfmatch import SD, Column, Lipschitz, MatchError, Piecewise, Smallest
+from dfmatch._backends.spark import task
+from tests.support.invariants import check
+from tests.support.pages import run_page
+from tests.support.studies import ROOT, simulated
+
+# Tied scores, one large stratum, many small ones, and some with one group.
+FRAME = simulated(900).select(
+    "t",
+    pl.col("s").round(2).clip(0.01, 0.99),
+    position="id",
+    person=pl.col("id") * 1009 - 400_000,
+    code=pl.col("id").cast(pl.String).str.zfill(4),
+    g=pl.when(pl.col("id") % 3 > 0).then(-1).otherwise(pl.col("id") % 211),
+    h=pl.when(pl.col("id") % 2 == 0).then(pl.lit("a,b")).otherwise(pl.lit("a")),
+    w=pl.col("id") % 5 / 50,
+)
+CALLS = [
+    ("maximal", {"caliper": 0.02, "ratio": 2, "spread": True}),
+    ("maximal", {"caliper": Column("w"), "keep": "all"}),
+    ("maximal", {"caliper": Piecewise(lambda x, y: 0.013 + 0.1 * (x >= 0.5), [0.5])}),
+    ("optimal", {"caliper": SD(0.2), "scale": "logit", "ratio": 2}),
+    ("optimal", {"caliper": Lipschitz(lambda x, y: 0.013 + x / 7), "seed": 3}),
+    ("nearest", {"order": "data", "within": {"w": 0.03}}),
+    ("nearest", {"order": "random", "seed": 1}),
+    ("nearest", {"replace": True, "ratio": 2, "caliper": 0.03, "keep": "all"}),
+    ("full", {"estimand": "ATE"}),
+]
+
+
+@pytest.fixture(scope="module")
+def spark(tmp_path_factory):
+    if not os.environ.get("DFMATCH_REQUIRE_SPARK"):
+        if not find_spec("pyspark"):
+            pytest.skip("PySpark is not installed: install the extra 'spark'")
+        if not (shutil.which("java") or os.environ.get("JAVA_HOME")):
+            pytest.skip("Spark needs Java 17 or later, and none is installed")
+    from pyspark.sql import SparkSession
+
+    os.environ.update(PYSPARK_PYTHON=sys.executable, SPARK_LOCAL_IP="127.0.0.1")
+    settings = {
+        "spark.master": "local[2]",
+        "spark.driver.host": "127.0.0.1",
+        "spark.driver.bindAddress": "127.0.0.1",
+        "spark.ui.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
+        "spark.sql.shuffle.partitions": "3",
+        "spark.sql.execution.arrow.maxRecordsPerBatch": "100",
+        "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
+    }
+    session = SparkSession.builder.config(map=settings).getOrCreate()
+    session.sparkContext.setLogLevel("OFF")
+    yield session
+    session.stop()
+
+
+# PySpark leaves sockets to the garbage collector, and warns about its own use of other libraries.
+_PYSPARKS_OWN = pytest.mark.filterwarnings(
+    "ignore::ResourceWarning",
+    "ignore::pytest.PytestUnraisableExceptionWarning",
+    "ignore:::pyspark",
+)
+pytestmark = [_PYSPARKS_OWN, pytest.mark.slow, pytest.mark.xdist_group("spark")]
+
+
+def to_spark(spark, frame, partitions=2):
+    shuffled = frame.sample(fraction=1, shuffle=True, seed=partitions)
+    return spark.createDataFrame(shuffled.to_arrow()).repartition(partitions)
+
+
+def to_polars(frame):
+    return pl.from_arrow(frame.toArrow())
+
+
+def in_input_order(matched):
+    """Ids as Polars numbers them. Two sets that shared an id would be merged, and show."""
+    first = pl.col("position").filter("t").min().over("match_id")
+    number = pl.when(pl.col("match_id").is_not_null()).then(first).rank("dense").cast(pl.Int64) - 1
+    return matched.with_columns(match_id=number).sort("position", "match_id")
+
+
+@pytest.mark.parametrize(("partitions", "id_name"), [(1, "person"), (5, "code")])
+@pytest.mark.parametrize(("verb", "options"), CALLS, ids=[verb for verb, _ in CALLS])
+def test_equals_polars(spark, verb, options, partitions, id_name):
+    spark.conf.set("spark.sql.shuffle.partitions", partitions)
+    spark.conf.set("spark.sql.adaptive.enabled", partitions == 1)
+    table = dfmatch.on(to_spark(spark, FRAME, partitions), id=id_name).group_by("g", "h")
+    matched = getattr(table, verb)("t", "s", **options)
+    found = in_input_order(to_polars(matched.coalesce(1)))
+    check(FRAME, found, verb, ["g", "h"], **options)
+    expected = getattr(FRAME.match.group_by("g", "h"), verb)("t", "s", **options)
+    assert_frame_equal(found, expected, check_exact=True)
+
+
+@pytest.mark.parametrize(("verb", "options"), [CALLS[1], *CALLS[-2:]])
+def test_summary_equals_polars(spark, verb, options):
+    matched = getattr(FRAME.match.group_by("g"), verb)("t", "s", **options)
+    table = dfmatch.on(to_spark(spark, matched))
+    assert_frame_equal(to_polars(table.summary("t")), matched.match.summary("t"))
+    found = to_polars(table.group_by("g").summary("t"))
+    assert_frame_equal(found.sort("g"), matched.match.group_by("g").summary("t").sort("g"))
+
+
+def test_without_an_id_untied_scores_equal_polars(spark):
+    frame = simulated(500).with_columns(
+        position="id",
+        g=pl.when(pl.col("id") % 50 > 0).then(pl.col("id") % 4),
+        s=pl.when(pl.col("id") % 41 > 0).then("s"),
+        arm=pl.when("t").then(pl.lit("yes")).otherwise(pl.lit("no")),
+    )
+    options = {"caliper": SD(0.1), "treated": "yes", "missing": "skip", "keep": "all"}
+    matched = dfmatch.on(to_spark(spark, frame)).group_by("g").optimal("arm", "s", **options)
+    expected = frame.match.group_by("g").optimal("arm", "s", **options)
+    assert_frame_equal(in_input_order(to_polars(matched)), expected, check_exact=True)
+
+
+def test_other_columns_come_through_unchanged(spark):
+    schema = (
+        "t int, `s.x` decimal(5, 2), `a``b` timestamp, naive timestamp_ntz, money decimal(38, 18), "
+        "nested array<struct<at: timestamp, n: int>>, tags map<string, int>, hash binary"
+    )
+    at = dt.datetime(2021, 3, 28, 1, 30, 0, 123456)
+    rows = [
+        (
+            1,
+            Decimal("0.30"),
+            at,
+            at,
+            Decimal("1.000000000000000001"),
+            [(at, None)],
+            {"a": 1},
+            b"\0",
+        ),
+        (0, Decimal("0.31"), at, None, None, None, {}, None),
+    ]
+    spark.conf.set("spark.sql.session.timeZone", "Asia/Kolkata")
+    frame = spark.createDataFrame(rows, schema).withMetadata("t", {"comment": "kept"})
+    matched = dfmatch.on(frame).group_by("a`b").maximal("t", "s.x", caliper=0.02)
+    assert matched.schema.fields[:-3] == frame.schema.fields
+    assert [row[:-3] for row in matched.orderBy(-matched.t).collect()] == [
+        tuple(r) for r in frame.collect()
+    ]
+
+
+def test_the_docs_example(spark):
+    assert run_page(ROOT / "docs/spark.md")["matched"].columns[-1] == "match_weight"
+
+
+def test_an_empty_table(spark):
+    matched = dfmatch.on(to_spark(spark, FRAME).limit(0)).group_by("g").full("t", "s")
+    assert to_polars(matched).schema == FRAME.match.full("t", "s").schema
+    assert dfmatch.on(matched).summary("t").first()[:3] == (0, 0, 0)
+
+
+def test_calls_and_their_refusals_start_no_job(spark):
+    frame = to_spark(spark, FRAME)
+    plain, grouped = dfmatch.on(frame), dfmatch.on(frame).group_by("g")
+    spark.sparkContext.setJobGroup("planning", "")
+    matched = dfmatch.on(frame, id="person").group_by("g").nearest("t", "s", caliper=SD(1), seed=1)
+    dfmatch.on(matched).summary("t")
+    for call, message in [
+        (lambda: plain.optimal("t", "s"), "needs group_by"),
+        (lambda: grouped.optimal("t", "S"), "Did you mean 's'"),
+        (lambda: grouped.optimal("t", "h"), "score column 'h' is String"),
+        (lambda: grouped.optimal("h", "s"), "Pass treated="),
+        (lambda: grouped.optimal("t", "s", ratio=0), "whole number"),
+        (lambda: grouped.optimal("t", "s", caliper=Smallest()), "Smallest caliper is not offered"),
+        (lambda: grouped.optimal("t", "s", seed=1), "seed= needs a row order.*id="),
+        (lambda: grouped.nearest("t", "s", order="data"), "needs a row order"),
+        (lambda: grouped.nearest("t", "s", replace=True), "needs a row order"),
+        (lambda: grouped.complete("t", "s"), "complete is not offered on Spark.*Polars"),
+        (lambda: grouped.rematch("t", "s"), "not offered"),
+        (lambda: grouped.propensity("t", ["w"]), "not offered"),
+        (lambda: grouped.balance("t", ["w"]), "not offered"),
+        (lambda: grouped.effect("t", "w"), "not offered"),
+        (lambda: grouped.pairs("t"), "not offered"),
+        (lambda: grouped.min_caliper("t", "s", share=1), "not offered"),
+        (lambda: grouped.caliper_curve("t", "s"), "not offered"),
+        (lambda: dfmatch.on(frame, id="Person"), "Did you mean 'person'"),
+        (lambda: dfmatch.on(FRAME, id="person"), "this frame has its own"),
+    ]:
+        with pytest.raises(MatchError, match=message):
+            call()
+    tracker = spark.sparkContext.statusTracker()
+    assert tracker.getJobIdsForGroup("planning") == []
+    matched.count()
+    assert tracker.getJobIdsForGroup("planning") != []
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        ({"s": pl.when(pl.col("position") >= 300).then("s")}, {}, "'s' has 300 missing values"),
+        ({"g": pl.when(pl.col("position") >= 2).then("g")}, {}, "'g' has 2 missing values"),
+        # No stratum holds more than two of these labels.
+        ({"t": pl.col("t") * (1 + (pl.col("g") == -1))}, {"treated": 1}, "'t' has 3 labels"),
+        ({"s": pl.col("s").round()}, {"scale": "logit", "caliper": SD(1)}, "strictly between"),
+        ({"person": 1}, {}, "'person' must be unique"),
+        ({"person": pl.col("position") // 2, "g": "position"}, {"seed": 1}, "must be unique"),
+    ],
+)
+def test_bad_data_fails_with_the_usual_message(spark, change, options, message):
+    table = dfmatch.on(to_spark(spark, FRAME.with_columns(**change)), id="person")
+    matched = table.group_by("g").optimal("t", "s", **options)
+    with pytest.raises(Exception, match=message):
+        matched.count()
+
+
+def test_summary_refuses_broken_sets(spark):
+    treated = FRAME.match.optimal("t", "s").filter("t")
+    with pytest.raises(Exception, match="1 treated rows and 0 controls"):
+        dfmatch.on(to_spark(spark, treated)).summary("t").collect()
+
+
+def test_small_strata_share_a_call_and_none_is_split(monkeypatch):
+    monkeypatch.setattr(task, "ROWS_IN_A_CALL", 20)
+    hashes = np.repeat(np.arange(41), [3] * 20 + [90] + [3] * 20)
+    batches = pa.table({"hash": hashes}).to_batches(max_chunksize=7)
+    chunks = [
+        pa.Table.from_batches(chunk)["hash"].to_numpy() for chunk in task.whole_strata(batches)
+    ]
+    assert np.concatenate(chunks).tolist() == hashes.tolist()
+    assert sum(len(set(chunk)) for chunk in chunks) == 41
+    assert 3 <= len(chunks) <= 7
