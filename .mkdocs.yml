@@ -4,10 +4,12 @@ theme:
 nav:
   - index.md
   - first-study.md
+  - scores.md
   - choosing.md
   - calipers.md
   - strata-and-lazy.md
   - estimates.md
+  - warnings.md
   - from-matchit.md
   - spark.md
   - limits.md

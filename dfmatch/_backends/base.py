@@ -9,11 +9,13 @@ import polars as pl
 from dfmatch._backends.shapes import Matching, Pairing, Report, Totals
 from dfmatch._columns.field import Data, Field, find_column
 from dfmatch._errors import MatchError
+from dfmatch._forks import polars_threads_are_lost
 
 
 class Backend(ABC):
     frame: Any
     library = "Polars"
+    runs_later = False  # If so, work may also run more than once, and must give the same each time.
 
     @property
     @abstractmethod
@@ -24,6 +26,13 @@ class Backend(ABC):
 
     @abstractmethod
     def match(self, job: Matching) -> Any: ...
+
+    def collect(self, fields: Sequence[Field]) -> Data:
+        return {field: field.values for field in fields if field.values is not None}
+
+    def fold(self, name: Hashable) -> Hashable:
+        """Two names clash if they fold to the same."""
+        return name
 
     def check_name(self, name: object, role: str) -> None:
         find_column(self.names, name, role)
@@ -56,12 +65,18 @@ class LocalBackend(Backend):
     def totals(self, totals: Totals) -> Any:
         return self.report(totals.whole)
 
-    def collect(self, fields: Sequence[Field]) -> Data:
-        return {field: field.values for field in fields if field.values is not None}
-
     def report_data(self, report: Report) -> Data:
         before = report.before.collect(report.before_fields) if report.before else {}
         return {**self.collect(report.fields), **before}
+
+
+def require_polars_threads() -> None:
+    if polars_threads_are_lost():
+        raise MatchError(
+            "this process was forked after Polars had started its threads, so a Polars query "
+            "would hang. Start processes with multiprocessing.get_context('spawn'), or call "
+            "df.match on a pandas or eager Polars frame."
+        )
 
 
 def unused_name(taken: Sequence[Hashable]) -> str:

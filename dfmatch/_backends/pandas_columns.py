@@ -1,17 +1,28 @@
 """Converts one pandas column to Polars."""
 
-from typing import Any
+from collections.abc import Hashable
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 
+from dfmatch._backends.arrow import from_arrow
 from dfmatch._errors import MatchError
 
 _ARROW_ERRORS = (pa.ArrowException, OverflowError, TypeError)
 # These roles only ask which rows are equal, so any hashable values will do.
 _GROUPING_ROLES = ("stratum", "match")
+_ONE_PLAIN_TYPE = ("string", "bytes", "integer", "floating", "boolean", "decimal", "empty")
+
+
+def native_type(column: "pd.Series[Any]") -> object:
+    """What `to_polars` leaves out: the categories as they are, or the time zone."""
+    dtype = column.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        return dtype
+    return getattr(getattr(dtype, "pyarrow_dtype", dtype), "tz", None)
 
 
 def to_polars(column: "pd.Series[Any]", role: str) -> pl.Series:
@@ -28,7 +39,8 @@ def to_polars(column: "pd.Series[Any]", role: str) -> pl.Series:
         raise MatchError(
             f"{role} column {column.name!r} has dtype {column.dtype}, with values such as "
             f"{' and '.join(map(repr, list(examples)[:3]))}, which have no plain type that holds "
-            "them exactly. Convert it with pd.to_numeric or astype(str)."
+            "them exactly. Recode the odd values, so that all are numbers or all are text. For "
+            "Stata's value labels, read the file with convert_categoricals=False."
         )
     try:
         codes, distinct = pd.factorize(column)
@@ -51,7 +63,29 @@ def _from_plain(column: "pd.Series[Any]") -> pl.Series:
         array = array.cast(pa.float32())
     if pa.types.is_dictionary(array.type):
         array = array.cast(array.type.value_type)
-    return pl.Series(array)
+    if dtype == np.dtype(object):
+        _check_nothing_is_lost(column, array)
+    return from_arrow(array)
+
+
+def _check_nothing_is_lost(column: "pd.Series[Any]", array: pa.Array) -> None:
+    """Arrow takes its type from the first objects, and then cuts a datetime to a date."""
+    if pd.api.types.infer_dtype(column) in _ONE_PLAIN_TYPE:
+        return
+    if pa.types.is_nested(array.type):
+        column = column.map(_hashable, na_action="ignore")
+    codes, distinct = pd.factorize(column)
+    a_row = np.empty(len(distinct), np.int64)
+    a_row[codes[codes >= 0]] = np.flatnonzero(codes >= 0)
+    if list(map(_hashable, array.take(a_row).to_pylist())) != list(distinct):
+        raise TypeError(array.type)
+
+
+def _hashable(value: Any) -> Hashable:
+    if isinstance(value, dict):
+        return frozenset((key, _hashable(own)) for key, own in value.items() if own is not None)
+    is_listed = isinstance(value, list | tuple | np.ndarray)
+    return tuple(map(_hashable, value)) if is_listed else cast(Hashable, value)
 
 
 def _from_categories(column: "pd.Series[Any]", role: str) -> pl.Series:

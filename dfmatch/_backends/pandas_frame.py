@@ -8,7 +8,7 @@ import pandas as pd
 import polars as pl
 
 from dfmatch._backends.base import LocalBackend
-from dfmatch._backends.pandas_columns import to_polars
+from dfmatch._backends.pandas_columns import native_type, to_polars
 from dfmatch._backends.shapes import Matching, Pairing, Report
 from dfmatch._columns.field import Data, Field, find_column
 
@@ -32,8 +32,9 @@ class PandasFrame(LocalBackend):
     def field(self, name: object, role: str) -> Field:
         names = self.names
         position = find_column(names, name, role)
-        values = to_polars(self._column(position), role)
-        return Field(names[position], role, position, values.dtype, values)
+        column = self._column(position)
+        values = to_polars(column, role)
+        return Field(names[position], role, position, values.dtype, values, native_type(column))
 
     def match(self, job: Matching) -> pd.DataFrame:
         matched = job.run(self.collect(job.inputs.fields), job.keep)
@@ -55,8 +56,9 @@ class PandasFrame(LocalBackend):
         return _with_columns(self._copy(), {name: scores})
 
     def report(self, report: Report) -> pd.DataFrame:
-        table = report.compute(self.report_data(report)).to_pandas()
-        rows = table.pop("row").to_numpy() if report.keys else np.empty(0, int)
+        found = report.compute(self.report_data(report))
+        table = pd.DataFrame({column.name: column.to_pandas() for column in found})
+        rows = table.pop("row").to_numpy() if report.keys else np.empty(0, np.int64)
         for at, key in enumerate(report.keys):
             values = self._column(key.position)
             if report.before and (rows >= len(values)).any():

@@ -8,6 +8,7 @@ from dfmatch._backends.base import LocalBackend
 from dfmatch._backends.keys import keyed_table
 from dfmatch._backends.shapes import Matching, Pairing, Report
 from dfmatch._columns.field import Data, Field, find_column, nameless
+from dfmatch._forks import polars_threads_are_lost
 
 _ROWS_WORTH_A_QUERY = 10_000  # `filter` is quicker by the row than indexing, but slow to start.
 
@@ -28,12 +29,15 @@ class PolarsEager(LocalBackend):
     def match(self, job: Matching) -> pl.DataFrame:
         matched = job.run(self.collect(job.inputs.fields), job.keep)
         frame = self.frame
-        if job.repeats_rows or frame.height < _ROWS_WORTH_A_QUERY:
+        if polars_threads_are_lost():
+            rows = matched.rows()
+            frame = pl.DataFrame({own.name: nameless(own).gather(rows) for own in frame})
+        elif job.repeats_rows or frame.height < _ROWS_WORTH_A_QUERY:
             frame = frame[matched.rows()]
         elif len(matched.ids) < frame.height:
             frame = frame.filter(pl.Series(matched.arrow_mask()))
         if not job.schema.keys().isdisjoint(self.names):
-            return frame.with_columns(job.series(matched))
+            return pl.DataFrame({own.name: own for own in (*frame, *job.series(matched))})
         return frame.hstack(job.series(matched))
 
     def with_scores(

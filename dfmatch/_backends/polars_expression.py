@@ -11,6 +11,8 @@ from dfmatch._errors import MatchError
 
 
 class PolarsExpression(Backend):
+    runs_later = True
+
     def __init__(self) -> None:
         self._expressions: list[pl.Expr] = []
 

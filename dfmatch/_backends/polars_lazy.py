@@ -11,14 +11,17 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from dfmatch._backends.base import LocalBackend, unused_name
+from dfmatch._backends.base import LocalBackend, require_polars_threads, unused_name
 from dfmatch._backends.keys import keyed_schema, keyed_table
 from dfmatch._backends.shapes import Matching, Pairing, Report
 from dfmatch._columns.field import Data, Field, as_data, find_column
 
 
 class PolarsLazy(LocalBackend):
+    runs_later = True
+
     def __init__(self, frame: pl.LazyFrame) -> None:
+        require_polars_threads()
         self.frame: pl.LazyFrame = frame
 
     @cached_property
@@ -135,7 +138,7 @@ def _copies_of_each_row(job: Matching, data: Data) -> pl.Series:
     matched = job.run(data, "all")
     columns = matched.arrow_columns()
     copies = pa.StructArray.from_arrays(columns, [str(at) for at in range(len(columns))])
-    offsets = np.concatenate([[0], np.cumsum(np.bincount(matched.rows()))])
+    offsets = np.cumsum(np.append(0, np.bincount(matched.rows())), dtype=np.int64)
     return pl.Series(pa.LargeListArray.from_arrays(offsets, copies))
 
 

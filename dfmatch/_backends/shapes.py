@@ -1,6 +1,6 @@
 """The shapes of work that verbs ask of a back end."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -73,11 +73,10 @@ class Report:
     before_keys: Sequence[Field] = ()
 
     def __post_init__(self) -> None:
-        check_key_names(self.keys, self.schema)
+        check_key_names([*(key.name for key in self.keys), *self.schema])
 
 
-def check_key_names(keys: Sequence[Field], schema: Mapping[str, pl.DataType]) -> None:
-    names = [*(key.name for key in keys), *schema]
+def check_key_names(names: Iterable[Hashable]) -> None:
     check_distinct(names, "is both a stratum key and a column of this report. Rename the key.")
 
 
@@ -106,7 +105,8 @@ class Pairing:
 class Pass(NamedTuple):
     """Figures of some of a table's rows: "row", as in a `Report`, then some of the `Totals`'."""
 
-    together: Field  # Rows of one stratum that share a value here are seen at once.
+    # Rows of one stratum that share a value here are seen at once. None: it reads `before`.
+    together: Field | None
     compute: Callable[[Data], pl.DataFrame]
 
 

@@ -1,8 +1,10 @@
 """A column that a call uses, and how to find it by name."""
 
 import difflib
+import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import polars as pl
 
@@ -18,6 +20,8 @@ class Field:
     position: int
     dtype: pl.DataType
     values: pl.Series | None = None  # None until a lazy query runs.
+    native: Any = None  # What the frame's own type says and `dtype` does not, such as categories.
+    may_have_nulls: bool = True  # False only where a schema says so.
 
     def holding(self, values: pl.Series) -> "Field":
         return replace(self, dtype=values.dtype, values=values)
@@ -47,6 +51,10 @@ def as_data(fields: Sequence[Field], columns: Iterable[pl.Series]) -> Data:
 
 def is_text(dtype: pl.DataType) -> bool:
     return isinstance(dtype, pl.String | pl.Categorical | pl.Enum)
+
+
+def is_time(dtype: pl.DataType) -> bool:
+    return isinstance(dtype, pl.Date | pl.Datetime | pl.Duration)
 
 
 def find_column(names: Sequence[Hashable], name: object, role: str) -> int:
@@ -85,12 +93,16 @@ def _hint(names: Sequence[Hashable], name: object, role: str) -> str:
     plain = {str(other).strip().casefold(): other for other in names}
     if wanted in plain:
         return f"Did you mean {plain[wanted]!r}?"
+    title = "If the file has a title above its header, read it with skip_rows= (pandas: skiprows=)."
     for separator in ";\t|,":
         if len(names) == 1 and separator in str(names[0]):
             return (
                 f"The frame has one column, {str(names[0])[:60]!r}: the file was read with the "
-                f"wrong separator. Read it with separator={separator!r} (pandas: sep=)."
+                f"wrong separator. Read it with separator={separator!r} (pandas: sep=). {title}"
             )
+    unnamed = sum(bool(re.fullmatch(r"|Unnamed: \d+|_duplicated_\d+", str(n))) for n in names)
+    if len(names) == 1 or (names and 2 * unnamed >= len(names)):
+        return f"The frame's header starts with {str(names[0])[:60]!r}, and has few names. {title}"
     if role == "match":
         return "Match the frame first, or pass the prefix= that it was matched with."
     if close := difflib.get_close_matches(wanted, plain, n=1):

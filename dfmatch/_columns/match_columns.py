@@ -42,7 +42,11 @@ class Matched:
     def rows(self) -> Ints:
         """The input row behind each output row."""
         if self.source_rows is None:
-            return np.flatnonzero(self.mask()) if self.matched_only else np.arange(self.height)
+            return (
+                np.flatnonzero(self.mask())
+                if self.matched_only
+                else np.arange(self.height, dtype=np.int64)
+            )
         return self.source_rows[self.mask()] if self.matched_only else self.source_rows
 
     def arrow_columns(self) -> list[pa.Array]:

@@ -1,5 +1,7 @@
 """Finds missing values, and applies the call's `missing` policy to them."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import polars as pl
 
@@ -19,28 +21,40 @@ def not_finite(numbers: Floats) -> Mask | None:
     return None if finite.all() else ~finite
 
 
-def missing_error(column: object, count: int) -> MatchError:
+def missing_error(counts: Mapping[str, int]) -> MatchError:
+    """`counts` has each column with gaps, as it is described."""
+    listed = [
+        f"{name} has {count} missing value{'s' * (count != 1)}" for name, count in counts.items()
+    ]
     return MatchError(
-        f"{column} has {count} missing value{'s' * (count != 1)} (null, NaN or infinite). "
-        "Fill them in, or pass missing='skip' to leave those rows out."
+        f"{', '.join(listed)} (null, NaN or infinite). Pass missing='skip' to leave those rows "
+        "out, and report how many they are."
     )
 
 
 class Gaps:
-    """Gathers the missing values of a call's columns. `usable` is None while there are none."""
+    """Gathers the missing values of all a call's columns, so that one error can name them all."""
 
     def __init__(self, policy: Missing) -> None:
         self.policy = policy
-        self.usable: Mask | None = None
+        self.counts: dict[str, int] = {}
+        self._usable: Mask | None = None
 
     def add(self, column: object, missing: Mask | None, among: Mask | None = None) -> None:
         if missing is not None and among is not None:
             missing = missing & among
         if missing is None or not missing.any():
             return
-        if self.policy == "raise":
-            raise missing_error(column, int(missing.sum()))
-        self.usable = ~missing if self.usable is None else self.usable & ~missing
+        self.counts[str(column)] = int(np.count_nonzero(missing))
+        self._usable = ~missing if self._usable is None else self._usable & ~missing
+
+    @property
+    def usable(self) -> Mask | None:
+        """None if all rows are. Ask once every column has been added: this applies the policy."""
+        if self.counts and self.policy == "raise":
+            raise missing_error(self.counts)
+        return self._usable
 
     def mask(self, height: int) -> Mask:
-        return np.ones(height, bool) if self.usable is None else self.usable
+        usable = self.usable
+        return np.ones(height, bool) if usable is None else usable

@@ -1,17 +1,19 @@
 """Numeric columns as float64, with no loss."""
 
-import re
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from dfmatch._columns.field import Field, is_text
+from dfmatch._columns.field import Field, is_text, is_time
 from dfmatch._columns.missing import Gaps, not_finite
+from dfmatch._columns.text import text_remedy
 from dfmatch._errors import MatchError
 from dfmatch._types import Floats, Mask
 
-_DECIMAL_COMMA = (
-    "If the file uses decimal commas, read it with decimal_comma=True (pandas: decimal=',')."
+DECODE_BYTES = (
+    "Decode its bytes to text: read the file with encoding=, as in "
+    "pd.read_sas(path, encoding='latin-1'), or use .str.decode(...) (Polars: .cast(pl.String))."
 )
 
 
@@ -20,23 +22,24 @@ def check_numeric(field: Field) -> None:
     if field.dtype.is_numeric() or is_flag or field.is_blank:
         return
     example = "" if field.values is None else f" (first value: {field.values.drop_nulls()[0]!r})"
-    remedy = text_remedy(field.values) if is_text(field.dtype) else "Convert it to a number first."
-    raise MatchError(f"{field} is {field.dtype}, not numeric{example}. {remedy}")
+    raise MatchError(f"{field} is {field.dtype}, not numeric{example}. {_remedy(field)}")
 
 
-def text_remedy(values: pl.Series | None) -> str:
-    """How to get numbers out of a column that arrived as text."""
-    if values is None:
-        return f"Cast it to a number. {_DECIMAL_COMMA} If it has 'NA' cells, pass null_values='NA'."
-    text = values.drop_nulls().cast(pl.String)
-    odd = text.filter(text.str.strip_chars().cast(pl.Float64, strict=False).is_null())
-    if odd.is_empty():
-        return "Strip any spaces, and cast it to a number."
-    if re.fullmatch(r"\s*[-+]?[\d.]*,\d+([eE][-+]?\d+)?\s*", odd[0]):
-        return f"{_DECIMAL_COMMA} If the commas mark thousands, remove them."
+def _remedy(field: Field) -> str:
+    if is_text(field.dtype):
+        labels = None if field.values is None else field.values.drop_nulls().to_list()
+        return text_remedy(field, labels and list(dict.fromkeys(labels)))
+    if field.dtype == pl.Binary:
+        return DECODE_BYTES
+    if field.dtype == pl.Boolean:
+        return "Pass the column that holds the numbers, and check the order of the arguments."
+    if not is_time(field.dtype):
+        return "Take the number that you mean from it, in a column of its own."
+    duration = "it" if field.dtype == pl.Duration else "(it - a fixed date)"
+    limit = ", and give the limit in days" * (field.role in ("within", "score"))
     return (
-        f"{odd[0]!r} is not a number. Remove any units or separators. If it marks a missing "
-        f"value, read the file with null_values={odd[0]!r} (pandas: na_values)."
+        f"Count its days, as {duration}.dt.total_days() (pandas: .dt.days){limit}. A plain cast "
+        "may count microseconds."
     )
 
 
@@ -85,7 +88,14 @@ def to_logit(field: Field, scores: Floats) -> Floats:
     if outside.any():
         raise MatchError(
             f"scale='logit' needs scores strictly between 0 and 1, but {field} has "
-            f"{float(scores[outside][0])!r}. Use scale='score', or filter out such rows."
+            f"{float(scores[outside][0])!r}. If it holds logits already, or no probabilities, "
+            "use scale='score'. A fitted 0 or 1 marks a row with no counterpart: filter out such "
+            "rows, and report them."
         )
     odds = np.subtract(1.0, scores)
     return np.log(np.divide(scores, odds, out=odds), out=odds)
+
+
+def filled(integers: pl.Series, gap: int) -> Any:
+    """With `gap` for each null. Polars' own fill_null would hang in a forked process."""
+    return (integers.to_arrow().fill_null(gap) if integers.null_count() else integers).to_numpy()

@@ -21,6 +21,9 @@ def common_dtype(first: pl.DataType, second: pl.DataType) -> pl.DataType:
         return second
     if first.is_integer() and second.is_integer():
         return pl.Int64()
+    times = [dtype for dtype in (first, second) if isinstance(dtype, pl.Datetime)]
+    if len(times) == 2 and bool(times[0].time_zone) == bool(times[1].time_zone):
+        return max(times, key=lambda own: ["ms", "us", "ns"].index(own.time_unit))
     if first.is_numeric() and second.is_numeric():
         return pl.Float64()
     return pl.String()
@@ -55,8 +58,8 @@ def _codes(field: Field, part: Floats | Labels, levels: list[str]) -> Indices:
     if isinstance(part, Labels):
         code_of = {level: code for code, level in enumerate(levels)}
         return np.array([*map(code_of.get, part.levels), -1], np.int32)[part.codes]
-    as_numbers = pl.Series(levels, dtype=pl.String).str.to_lowercase()
-    as_numbers = as_numbers.replace({"false": "0", "true": "1"}).cast(pl.Float64, strict=False)
+    spelt = [{"false": "0", "true": "1"}.get(level.lower(), level) for level in levels]
+    as_numbers = pl.Series(spelt, dtype=pl.String).cast(pl.Float64, strict=False)
     code_at = {value: code for code, value in enumerate(as_numbers)}
     distinct, inverse = np.unique(part, return_inverse=True)
     for value in distinct[np.isfinite(distinct)]:

@@ -8,7 +8,10 @@ import polars as pl
 from dfmatch._columns.field import Data, Field
 from dfmatch._columns.missing import Gaps, missing_rows
 from dfmatch._errors import MatchError
+from dfmatch._forks import polars_threads_are_lost
 from dfmatch._types import Indices, Ints, Mask
+
+_NUMPY_INTEGERS = (pl.Int8, pl.Int16, pl.Int32, pl.Int64, pl.UInt8, pl.UInt16, pl.UInt32, pl.UInt64)
 
 
 def add_key_gaps(gaps: Gaps, keys: Sequence[Field], data: Data, among: Mask | None = None) -> None:
@@ -36,11 +39,11 @@ def strata_of_rows(keys: Sequence[pl.Series], rows: Ints) -> tuple[Indices, Ints
     codes, count = number_strata([key.gather(rows) for key in keys], height)
     if not keys:
         return codes, np.zeros(1, np.int64)
-    first_rows = np.full(count, height)
-    np.minimum.at(first_rows, codes, np.arange(height))
+    first_rows = np.full(count, height, np.int64)
+    np.minimum.at(first_rows, codes, np.arange(height, dtype=np.int64))
     first_rows = np.sort(first_rows[first_rows < height])
     renumbered = np.empty(count, np.int32)
-    renumbered[codes[first_rows]] = np.arange(len(first_rows))
+    renumbered[codes[first_rows]] = np.arange(len(first_rows), dtype=np.int64)
     return renumbered[codes], rows[first_rows]
 
 
@@ -49,13 +52,19 @@ def describe_stratum(keys: Sequence[Field], data: Data, row: int) -> str:
     return f" in stratum {named}" if keys else ""
 
 
+def describe_strata(keys: Sequence[Field], data: Data, first_rows: Ints, picked: Mask) -> str:
+    """The first of the picked strata, and how many more there are."""
+    rows = first_rows[picked]
+    return describe_stratum(keys, data, rows[0]) + f" and {len(rows) - 1} more" * (len(rows) > 1)
+
+
 def _number(key: pl.Series) -> tuple[Indices, int]:
     if key.dtype == pl.Object:
         return _number_objects(key)
     if key.null_count() == len(key):
         return np.zeros(len(key), np.int32), 1
     key = key.cast(pl.UInt8) if key.dtype == pl.Boolean else key.to_physical()
-    if key.dtype.is_integer() and key.dtype != pl.Int128 and not key.null_count():
+    if key.dtype in _NUMPY_INTEGERS and not key.null_count():
         values = key.to_numpy()
         lowest = values.min()
         span = int(values.max()) - int(lowest) + 1
@@ -66,22 +75,35 @@ def _number(key: pl.Series) -> tuple[Indices, int]:
 
 def _number_by_hash(key: pl.Series) -> tuple[Indices, int]:
     rows = np.arange(len(key), dtype=np.int32)
-    if key.dtype == pl.String or key.dtype.is_integer():
-        # One row stands for each hash slot. Only the keys that lose theirs need a real group-by,
-        # which is several times slower.
-        slots = key.hash().to_numpy().view(np.int64) & ((1 << len(key).bit_length()) - 1)
-        holder = np.empty(2 * len(key), np.int32)
-        holder[slots] = rows
-        leader = holder.take(slots)
-        lost = np.flatnonzero(key.gather(leader.view(np.uint32)).ne_missing(key).to_numpy())
-    else:
-        leader, lost = rows.copy(), np.arange(len(key))
-    if len(lost):
-        table = pl.DataFrame({"key": key.gather(lost), "row": lost})
-        leader[lost] = table.select(pl.col("row").first().over("key")).to_series().to_numpy()
+    leader = _nested_leaders(key) if key.dtype.is_nested() else _leaders(key, rows, 0)
     leaders = np.flatnonzero(leader == rows)
-    rows[leaders] = np.arange(len(leaders))
+    rows[leaders] = np.arange(len(leaders), dtype=np.int64)
     return rows.take(leader), len(leaders)
+
+
+def _leaders(key: pl.Series, rows: Indices, seed: int) -> Indices:
+    """For each key, one of the `rows` that hold it.
+
+    One row stands for each hash slot, and the keys that lose theirs try again with another hash.
+    A real group-by is several times slower.
+    """
+    slots = key.hash(seed).to_numpy().view(np.int64) & ((1 << len(key).bit_length()) - 1)
+    holder = np.empty(2 * len(key), np.int32)
+    holder[slots] = np.arange(len(key), dtype=np.int32) if seed else rows
+    place = holder.take(slots)
+    lost = np.flatnonzero(key.gather(place.view(np.uint32)).ne_missing(key).to_numpy())
+    leader = rows.take(place) if seed else place
+    if len(lost):
+        leader[lost] = _leaders(key.gather(lost), rows[lost], seed + 1)
+    return leader
+
+
+def _nested_leaders(key: pl.Series) -> Indices:
+    rows = np.arange(len(key), dtype=np.int32)
+    if polars_threads_are_lost():
+        return _leaders(pl.Series([repr(value) for value in key.to_list()]), rows, 0)
+    table = pl.DataFrame({"key": key, "row": rows})
+    return table.select(pl.col("row").first().over("key")).to_series().to_numpy()
 
 
 def _number_objects(key: pl.Series) -> tuple[Indices, int]:

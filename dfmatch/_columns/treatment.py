@@ -9,6 +9,7 @@ import polars as pl
 from dfmatch._arguments import is_number
 from dfmatch._columns.field import Field, is_text
 from dfmatch._columns.missing import missing_rows
+from dfmatch._columns.numbers import DECODE_BYTES
 from dfmatch._errors import MatchError
 from dfmatch._types import Mask
 
@@ -25,7 +26,12 @@ def check_treatment(field: Field, treated: object) -> None:
         numeric = is_number(treated) or isinstance(treated, bool | np.bool_)
         fits = treated is None or (numeric and (dtype.is_numeric() or treated in (0, 1)))
     else:
-        raise MatchError(f"{field} is {dtype}. Convert it to booleans, numbers or text labels.")
+        remedy = (
+            DECODE_BYTES
+            if dtype == pl.Binary
+            else "Add a boolean column that is true for the treated, and pass that."
+        )
+        raise MatchError(f"{field} is {dtype}, not booleans, numbers or text labels. {remedy}")
     if not fits:
         found = f"{dtype} values" if field.values is None else _describe(_count(field.values))
         raise _label_error(field, found, treated)

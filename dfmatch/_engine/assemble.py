@@ -27,11 +27,13 @@ def assemble_with_reuse(sample: Sample, pairs: Pairs, keep: Keep) -> Matched:
     control_rows = controls.rows[pairs.control]
     uses = np.bincount(control_rows, minlength=sample.height)
     copies = np.maximum(uses, 1)
-    first_copy = (np.cumsum(copies) - copies).astype(np.int32)
+    first_copy = (np.cumsum(copies, dtype=np.int64) - copies).astype(np.int32)
     by_row = sort_rows(treated.rows[pairs.treated].astype(float), control_rows, sample.height)
     place = np.empty(len(control_rows), np.int32)
-    place[by_row.rows] = np.repeat(first_copy - by_row.starts[:-1], uses) + np.arange(len(place))
-    source_rows = np.repeat(np.arange(sample.height), copies)
+    place[by_row.rows] = np.repeat(first_copy - by_row.starts[:-1], uses) + np.arange(
+        len(place), dtype=np.int64
+    )
+    source_rows = np.repeat(np.arange(sample.height, dtype=np.int64), copies)
     matched = _assemble(
         treated._replace(rows=first_copy[treated.rows]),
         controls._replace(values=controls.values[pairs.control], rows=place),

@@ -20,7 +20,7 @@ def pairs_for_share(share: float, total: int) -> int:
 
 def least_width(sample: Sample, pairs: int, ratio: int) -> float:
     def count(bits: int) -> int:
-        width = Width(float(np.int64(bits).view(np.float64)), 0)
+        width = Width(float(np.int64(bits).view(np.float64)), np.empty(0, np.int64))
         return walk(
             sample.treated, sample.controls, width, min(ratio, MAX_ROWS), np.empty(0, np.int32)
         )

@@ -8,13 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from dfmatch._calipers import SD, Caliper, Column, Lipschitz, Piecewise, Smallest
-from dfmatch._engine.conditions import find_breach
+from dfmatch._engine.functions.conditions import find_breach
+from dfmatch._engine.functions.width_function import WidthFunction
 from dfmatch._engine.least_width import least_width, pairs_for_share
 from dfmatch._engine.sample import Sample
-from dfmatch._engine.width_function import WidthFunction
-from dfmatch._errors import MatchError
+from dfmatch._errors import MatchError, warn
 from dfmatch._kernels.calipers.width import Width
-from dfmatch._types import Floats, Indices, Mask
+from dfmatch._types import Floats, Indices, Ints, Mask
+
+FAR_LOGIT = 10  # A probability within 0.00005 of 0 or 1.
 
 
 @dataclass(frozen=True)
@@ -26,12 +28,12 @@ class Limit:
     breach: str | None = None  # How the function breaks its caliper's conditions, if it does.
 
     @property
-    def address(self) -> int:
-        return self.function.address if self.function else 0
+    def addresses(self) -> Ints:
+        return self.function.addresses if self.function else np.empty(0, np.int64)
 
     def up_to(self, most: float = math.inf) -> Width:
         """The constant width and the function, for a kernel."""
-        return Width(min(self.width, most), self.address)
+        return Width(min(self.width, most), self.addresses)
 
     def require_conditions(self) -> None:
         if self.breach:
@@ -54,10 +56,9 @@ class Limit:
 def resolve_caliper(caliper: Caliper, sample: Sample) -> Iterator[Limit]:
     """On leaving, raises any error that a width function met inside a kernel."""
     if isinstance(caliper, Lipschitz | Piecewise):
-        function = WidthFunction(caliper.fn, sample.height)
-        breach = find_breach(caliper, function, sample)
-        yield Limit(caliper, function=function, breach=breach)
-        function.raise_any_fault()
+        with WidthFunction(caliper.fn).in_use() as function:
+            function.compile_for(sample.treated.values, sample.controls.values)
+            yield Limit(caliper, function=function, breach=find_breach(caliper, function, sample))
     elif isinstance(caliper, Column):
         yield Limit(caliper, widths=_own_widths(sample))
     else:
@@ -66,10 +67,35 @@ def resolve_caliper(caliper: Caliper, sample: Sample) -> Iterator[Limit]:
 
 def constant_width(caliper: float | SD | Smallest | None, sample: Sample) -> float:
     if isinstance(caliper, SD):
-        return caliper.multiple * sample.standard_deviation
+        return in_score_units(caliper, sample)
     if isinstance(caliper, Smallest):
         return least_width(sample, pairs_for_share(caliper.share, len(sample.treated.rows)), 1)
     return math.inf if caliper is None else caliper
+
+
+def in_score_units(deviations: SD, sample: Sample) -> float:
+    if sample.inputs.scale == "logit" and sample.whole.deviation is None:
+        _warn_if_separated(deviations.multiple, sample)
+    return deviations.multiple * sample.standard_deviation
+
+
+def _warn_if_separated(multiple: float, sample: Sample) -> None:
+    """Separation sends some logits far off, to wherever the fit happened to stop."""
+    if sample.largest_magnitude < FAR_LOGIT:
+        return
+    sizes = np.abs(sample.scores)
+    is_far = sizes >= FAR_LOGIT
+    rest = sample.scores[~is_far]
+    if len(rest) < 2 or sizes[is_far].min() - np.abs(rest).max() < 2:  # A long tail, but no gap.
+        return
+    inflated, usual = (multiple * own for own in (sample.standard_deviation, rest.std(ddof=1)))
+    if inflated > 1.2 * usual:
+        warn(
+            f"{np.count_nonzero(is_far)} scores lie far out at 0 or 1, as separation leaves them. "
+            f"They inflate SD({multiple:g}) to {inflated:.2f} logits, from {usual:.2f} without "
+            f"them. Filter out those rows and fit again, or pass the number {usual:.2g} instead "
+            "of SD."
+        )
 
 
 def _own_widths(sample: Sample) -> Floats:

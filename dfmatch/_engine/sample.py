@@ -52,13 +52,18 @@ class Sample:
     def sets(self, owner: Indices) -> Sets:
         return Sets(np.arange(len(self.treated.rows), dtype=np.int32), owner)
 
+    @cached_property
+    def largest_magnitude(self) -> float:
+        largest = 0.0
+        for values, _, starts in (self.treated, self.controls):
+            if len(values):
+                ends = np.concatenate([starts[:-1], starts[1:] - 1])
+                largest = max(largest, float(np.abs(values.take(ends, mode="clip")).max()))
+        return largest
+
     def unit(self) -> float:
         """A power of two to scale distances by, so that no sum of them overflows."""
-        for values, _, starts in (self.treated, self.controls):
-            ends = np.concatenate([starts[:-1], starts[1:] - 1])
-            if len(values) and np.abs(values.take(ends, mode="clip")).max() > 1e290:
-                return 2.0**-64
-        return 1.0
+        return 2.0**-64 if self.largest_magnitude > 1e290 else 1.0
 
 
 def read_sample(inputs: Inputs, data: Data, whole: Whole) -> Sample:

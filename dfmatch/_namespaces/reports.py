@@ -30,11 +30,18 @@ class ReportVerbs(Namespace[Frame]):
         return self._run(PairTable(matched=MatchedFrame(treatment, treated, prefix)))
 
     def summary(
-        self, treatment: Hashable, *, treated: object = None, prefix: str = "match_"
+        self,
+        treatment: Hashable,
+        *,
+        before: object = None,
+        treated: object = None,
+        prefix: str = "match_",
     ) -> Frame:
         """Counts and distances of a matched frame, in one row for each stratum.
 
-        The unmatched counts are of this frame's rows, so they need `keep="all"`.
+        Args:
+            before: The frame that was matched, for the unmatched counts. A frame with unmatched
+                rows from `keep="all"` needs none.
 
         Returns:
             `treated`, `controls`, `pairs`, `unmatched_treated`, `unmatched_controls`,
@@ -47,7 +54,7 @@ class ReportVerbs(Namespace[Frame]):
             >>> matched.match.summary("t").select("pairs", "unmatched_controls").row(0)
             (2, 1)
         """
-        return self._run(Summary(matched=MatchedFrame(treatment, treated, prefix)))
+        return self._run(Summary(matched=MatchedFrame(treatment, treated, prefix), before=before))
 
     def balance(
         self,
@@ -63,7 +70,8 @@ class ReportVerbs(Namespace[Frame]):
         """How alike the groups are, in a row for each covariate or category level.
 
         Args:
-            covariates: A list of column names, or a formula, which stands for its columns.
+            covariates: A list of column names, or a formula, which gives a row for each of its
+                columns and each of its other terms.
             before: The frame that was matched. A frame with unmatched rows from `keep="all"`
                 needs none.
             estimand: Whose standard deviation before matching divides the SMD: the treated's

@@ -4,9 +4,10 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 
 from dfmatch._backends.base import Backend, LocalBackend
-from dfmatch._columns.covariates import Selection, check_covariate
+from dfmatch._columns.covariates import Selection
 from dfmatch._columns.field import Field
 from dfmatch._columns.numbers import check_numeric
+from dfmatch._columns.selection import check_covariates
 from dfmatch._columns.treatment import check_treatment
 
 
@@ -41,6 +42,5 @@ class Scope:
             self.backend.field(name, "covariate"): is_declared
             for name, is_declared in selection.columns.items()
         }
-        for field in fields:
-            check_covariate(field)
+        check_covariates(fields, selection)
         return fields

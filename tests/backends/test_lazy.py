@@ -6,6 +6,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from dfmatch import SD, Column, MatchError
+from tests.support.advice import ignores
 from tests.support.invariants import COLUMNS
 from tests.support.studies import simulated
 
@@ -44,6 +45,7 @@ def test_a_lazy_call_reads_nothing():
         lambda frame: frame.match.summary("t").select("pairs"),
     ],
 )
+@ignores("unmatched")
 def test_later_steps_do_not_change_the_pairs(tmp_path, engine, keep, then):
     FRAME.write_parquet(tmp_path / "study.parquet", row_group_size=200)
     lazy = matched(pl.scan_parquet(tmp_path / "study.parquet"), keep=keep)
@@ -51,6 +53,7 @@ def test_later_steps_do_not_change_the_pairs(tmp_path, engine, keep, then):
 
 
 @engines
+@ignores("unmatched")
 def test_unused_columns_are_not_read(tmp_path, engine):
     path = tmp_path / "study.parquet"
     FRAME.write_parquet(path)
@@ -117,5 +120,6 @@ def test_native_grouping_works():
         lambda f: matched(f).match.rematch("t", "s").match.group_by("unused").effect("t", "s"),
     ],
 )
+@ignores("unmatched", "ratio", "broken sets")
 def test_the_optimiser_changes_nothing(engine, query):
     assert_frame_equal(query(FRAME.lazy()).collect(engine=engine), query(FRAME))

@@ -4,6 +4,7 @@ import datetime as dt
 import os
 import shutil
 import sys
+import warnings
 from decimal import Decimal
 from importlib.util import find_spec
 
@@ -14,8 +15,9 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import dfmatch
-from dfmatch import SD, Column, Lipschitz, MatchError, Piecewise, Smallest
+from dfmatch import SD, Column, Lipschitz, MatchError, MatchWarning, Piecewise, Smallest
 from dfmatch._backends.spark import task
+from tests.support.advice import ignores
 from tests.support.invariants import check
 from tests.support.pages import run_page
 from tests.support.studies import ROOT, simulated
@@ -76,7 +78,12 @@ _PYSPARKS_OWN = pytest.mark.filterwarnings(
     "ignore::pytest.PytestUnraisableExceptionWarning",
     "ignore:::pyspark",
 )
-pytestmark = [_PYSPARKS_OWN, pytest.mark.slow, pytest.mark.xdist_group("spark")]
+pytestmark = [
+    ignores("ratio", "piles", "unmatched"),
+    _PYSPARKS_OWN,
+    pytest.mark.slow,
+    pytest.mark.xdist_group("spark"),
+]
 
 
 def to_spark(spark, frame, partitions=2):
@@ -226,6 +233,89 @@ def test_summary_refuses_broken_sets(spark):
     treated = FRAME.match.optimal("t", "s").filter("t")
     with pytest.raises(Exception, match="1 treated rows and 0 controls"):
         dfmatch.on(to_spark(spark, treated)).summary("t").collect()
+
+
+def test_summary_counts_the_unmatched_in_before(spark):
+    matched = FRAME.match.group_by("g").nearest("t", "s", caliper=0.01, replace=True)
+    table, before = dfmatch.on(to_spark(spark, matched)), to_spark(spark, FRAME.select("g", "t"))
+    expected = matched.match.group_by("g").summary("t", before=FRAME)
+    found = to_polars(table.group_by("g").summary("t", before=before))
+    assert_frame_equal(found.sort("g"), expected.sort("g"))
+
+
+def test_summary_warns_on_the_driver_that_unmatched_rows_were_dropped(spark):
+    grouped = dfmatch.on(to_spark(spark, FRAME)).group_by("g")
+    dropped, kept = (
+        dfmatch.on(grouped.optimal("t", "s", keep=keep)) for keep in ("matched", "all")
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", MatchWarning)
+        kept.summary("t")
+        with pytest.raises(MatchWarning, match="before="):
+            dropped.summary("t")
+
+
+def test_text_is_compared_exactly_under_any_collation(spark):
+    frame = FRAME.head(200).with_columns(
+        h=pl.when(pl.col("position") % 2 == 0).then(pl.lit("a")).otherwise(pl.lit("A")),
+        arm=pl.when("t").then(pl.lit("X")).otherwise(pl.lit("x")),
+        code=pl.when(pl.col("position") < 100)
+        .then("B" + pl.col("code"))
+        .otherwise("a" + pl.col("code")),
+    )
+    table = to_spark(spark, frame)
+    table = table.withColumns(
+        {n: table[n].cast("string collate UTF8_LCASE") for n in ("h", "arm", "code")}
+    )
+    options = {"treated": "X", "replace": True, "keep": "all"}
+    matched = dfmatch.on(table, id="code").group_by("h").nearest("arm", "s", **options)
+    expected = frame.match.group_by("h").nearest("arm", "s", **options)
+    assert_frame_equal(in_input_order(to_polars(matched)), expected)
+    summary = dfmatch.on(matched).group_by("h").summary("arm", treated="X")
+    assert summary.schema["h"].dataType == table.schema["h"].dataType
+    assert_frame_equal(
+        to_polars(summary).sort("h"), expected.match.group_by("h").summary("t").sort("h")
+    )
+
+
+def test_a_nan_id_is_no_set(spark):
+    matched = FRAME.match.optimal("t", "s", caliper=0.01, keep="all")
+    table = to_spark(spark, matched.with_columns(pl.col("match_id").cast(float).fill_null(np.nan)))
+    assert_frame_equal(to_polars(dfmatch.on(table).summary("t")), matched.match.summary("t"))
+
+
+@pytest.mark.parametrize("zone", ["GMT+8", "+05:30", "PST", "Z"])
+def test_timestamp_keys_in_any_session_zone(spark, zone):
+    spark.conf.set("spark.sql.session.timeZone", zone)
+    columns = ("timestamp_seconds(id) n", "id < 2 t", "id s", "timestamp_seconds(id % 2) g")
+    table = spark.range(4).selectExpr(*columns)
+    table = table.selectExpr("*", "struct(g) AS nested")
+    matched = dfmatch.on(table, id="n").group_by("g", "nested").optimal("t", "s")
+    summary = dfmatch.on(matched).group_by("g").summary("t")
+    assert sorted(map(tuple, summary.selectExpr("unix_seconds(g)", "max_distance").collect())) == [
+        (0, 2),
+        (1, 2),
+    ]
+    spark.conf.set("spark.sql.session.timeZone", "UTC")
+
+
+def test_names_clash_whatever_their_case(spark):
+    table = to_spark(spark, FRAME.rename({"w": "Match_ID"}))
+    with pytest.raises(MatchError, match="already has a column 'Match_ID'"):
+        dfmatch.on(table).group_by("g").optimal("t", "s")
+    matched = to_spark(spark, FRAME.rename({"g": "Pairs"}).match.optimal("t", "s"))
+    with pytest.raises(MatchError, match="both a stratum key and a column"):
+        dfmatch.on(matched).group_by("Pairs").summary("t")
+
+
+def test_nothing_runs_inside_a_broadcast(spark, capsys):
+    spark.conf.set("spark.sql.adaptive.enabled", False)
+    table = dfmatch.on(to_spark(spark, FRAME), id="person").group_by("g")
+    dfmatch.on(table.nearest("t", "s", caliper=SD(0.2), replace=True)).summary("t").explain()
+    plan = capsys.readouterr().out
+    assert "MapInArrow" in plan
+    assert "Broadcast" not in plan
+    spark.conf.set("spark.sql.adaptive.enabled", True)
 
 
 def test_small_strata_share_a_call_and_none_is_split(monkeypatch):

@@ -11,6 +11,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import dfmatch
+from tests.support.advice import ignores
 from tests.support.backends import BACKENDS
 from tests.support.invariants import COLUMNS, match
 
@@ -113,6 +114,7 @@ def test_pandas_keeps_its_index_and_its_input(index):
     [[0, 1, 2], [("a", "t"), ("a", "s"), ("b", "g")], [2.5, dt.date(2020, 1, 1), None]],
     ids=["numbers", "levels", "mixed"],
 )
+@ignores("unmatched")
 def test_pandas_labels_need_not_be_strings(labels):
     frame = FRAME.with_columns(g=1).to_pandas().set_axis(pd.Index(labels), axis=1)
     treatment, score, key = labels
@@ -125,6 +127,7 @@ def test_pandas_labels_need_not_be_strings(labels):
 @pytest.mark.parametrize("name", ODD_NAMES)
 @pytest.mark.parametrize("role", ["t", "s", "g", "a"])
 @pytest.mark.parametrize("backend", BACKENDS[:4], ids=lambda backend: backend.name)
+@ignores("unmatched")
 def test_names_are_never_patterns(backend, role, name):
     names = {"t": "t", "s": "s", "g": "g", "a": "a", role: name}
     if backend.name == "pandas" and name == "":
@@ -217,6 +220,7 @@ def test_an_empty_frame_keeps_its_schema(keep):
     assert list(untyped.columns) == ["t", "s", *COLUMNS]
 
 
+@ignores("unmatched")
 def test_prefix_allows_a_second_match(backend):
     first = backend.call(FRAME, "maximal", "t", "s", caliper=2)
     second = backend.call(first, "maximal", "t", "s", caliper=2, prefix="^b")

@@ -3,10 +3,13 @@
 import pytest
 
 from tests.benchmarks.simulations import EFFECT, coverage, trade_offs
+from tests.support.advice import ignores
 
 pytestmark = pytest.mark.slow
 
+
 @pytest.mark.parametrize("fitted", [False, True])
+@ignores("ratio")
 def test_the_estimate_recovers_a_known_effect_and_the_interval_covers(fitted):
     figures = coverage(600, fitted)
     for name in ("optimal, SD(0.02)", "optimal, SD(0.02), ratio 3", "full"):

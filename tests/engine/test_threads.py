@@ -7,11 +7,12 @@ from tests.support.processes import FIRST_MATCH, expected, output
 pytestmark = pytest.mark.slow
 CALLS = """
 calls = [
+    lambda f: f.match.group_by("g").optimal("t", "s"),
     lambda f: f.match.maximal("t", "s", caliper=0.02),
     lambda f: f.match.maximal("t", "s", caliper=0.001),
-    lambda f: f.match.group_by("site", "g").optimal("t", "s", ratio=2),
+    lambda f: f.match.group_by("site", "g").nearest("t", "s", ratio=2),
     lambda f: f.match.nearest("t", "s", caliper=dfmatch.Lipschitz(lambda x, y: x / 50)),
-    lambda f: f.match.group_by("site").full("t", "s").match.summary("t"),
+    lambda f: f.match.group_by("site").full("t", "s").match.summary("t", before=f),
     lambda f: f.match.propensity("t", ["g", "site"]).select(pl.col("propensity").round(9)),
 ] * 3
 """

@@ -1,7 +1,6 @@
 import math
 import warnings
 
-import numba
 import numpy as np
 import polars as pl
 import pytest
@@ -9,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dfmatch import Column, Lipschitz, MatchError, Piecewise
-from dfmatch._engine.width_function import WidthFunction
 from tests.support.calipers import COLUMN, LIPSCHITZ, PIECEWISE, STEEPEST
 from tests.support.invariants import match
 from tests.support.oracles import algorithm_c, most_pairs
@@ -113,23 +111,6 @@ def test_other_verbs_that_rest_on_the_conditions_check_them(verb, options):
 def test_a_function_need_not_be_defined_at_breaks_beyond_the_data():
     caliper = Piecewise(lambda x, y: [0.01, 0.02][int(2 * x)], [0, 0.5, 1, math.inf])
     assert len(match(SMALL, "maximal", caliper=caliper).pairs) == most_pairs(SMALL, caliper)
-
-
-@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
-def test_compiled_and_python_functions_agree():
-    table = {"slope": 0.01}
-    plain, odd = (lambda x, y: 0.01 * x), (lambda x, y: table["slope"] * x)
-    assert WidthFunction(plain, LARGE.height).compiled is not None
-    assert WidthFunction(odd, LARGE.height).compiled is None
-    first, second = (LARGE.match.maximal("t", "s", caliper=Lipschitz(fn)) for fn in (plain, odd))
-    assert first.equals(second)
-
-
-def test_a_function_sees_the_current_value_of_its_variables():
-    caliper = Lipschitz(lambda x, y: width)
-    for width in (0.001, 0.02):
-        expected = LARGE.match.maximal("t", "s", caliper=width)
-        assert LARGE.match.maximal("t", "s", caliper=caliper).equals(expected)
 
 
 def test_column_widths_matter_only_for_treated_rows():

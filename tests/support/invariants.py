@@ -13,6 +13,7 @@ import polars as pl
 import pytest
 
 import dfmatch
+from tests.support.advice import ignoring
 from tests.support.backends import BACKENDS
 
 COLUMNS = ["match_id", "match_distance", "match_weight"]
@@ -37,6 +38,7 @@ class Result:
         return {control for _, control in self.pairs}
 
 
+@ignoring("ratio", "piles")
 def match(frame, verb, by=(), **options):
     frame = frame.with_columns(position=pl.int_range(pl.len()))
     untouched = frame.clone()
@@ -155,6 +157,7 @@ def _check_values(members, treated, controls, scores, estimand):
             assert weight == stands_for / len(own)
 
 
+@ignoring("unmatched")
 def check_reports(result):
     """`pairs` and `summary` tell the same story as the sets."""
     for backend in BACKENDS[:4]:

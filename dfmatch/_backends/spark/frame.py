@@ -1,12 +1,13 @@
 """Spark DataFrames: checks a call on the driver, and plans it. No job starts here."""
 
-from functools import partial
+from collections.abc import Hashable
+from functools import cached_property, partial
 
 from pyspark.sql import DataFrame, Window, types
 from pyspark.sql import functions as F
 
 from dfmatch._backends.base import Backend
-from dfmatch._backends.shapes import Matching, Totals
+from dfmatch._backends.shapes import Matching, Totals, check_key_names
 from dfmatch._backends.spark.survey import survey
 from dfmatch._backends.spark.table import (
     column,
@@ -45,7 +46,16 @@ class SparkFrame(Backend):
                 f"{role} column {name!r} is {own.dataType.simpleString()}, which dfmatch cannot "
                 "compare. Cast it to a number or a string."
             )
-        return Field(own.name, role, position, dtype)
+        return Field(
+            own.name, role, position, dtype, native=own.dataType, may_have_nulls=own.nullable
+        )
+
+    @cached_property
+    def _minds_case(self) -> bool:
+        return str(self.frame.sparkSession.conf.get("spark.sql.caseSensitive")).lower() == "true"
+
+    def fold(self, name: Hashable) -> Hashable:
+        return name if self._minds_case else str(name).lower()
 
     def not_offered(self, verb: str) -> MatchError:
         return MatchError(
@@ -57,6 +67,8 @@ class SparkFrame(Backend):
         raise self.not_offered(what)
 
     def totals(self, totals: Totals) -> DataFrame:
+        names = [*(key.name for key in totals.whole.keys), *totals.whole.schema]
+        check_key_names(map(self.fold, names))
         return add_up(self.frame, totals)
 
     def match(self, job: Matching) -> DataFrame:
@@ -66,6 +78,7 @@ class SparkFrame(Backend):
         if self._id and job.needs.positions:
             table = _with_positions(table, self._id)
         added = result_fields(job.schema)
+        added[0].nullable = job.keep == "all"  # So `summary` can warn without starting a job.
         own = [
             types.StructField(plain_name(at), field.dataType, field.nullable, field.metadata)
             for at, field in enumerate(self.frame.schema)
@@ -73,7 +86,7 @@ class SparkFrame(Backend):
         return (
             table.withColumn("hash", F.xxhash64(*map(column, job.inputs.keys)))
             .repartition("hash")
-            .crossJoin(whole)
+            .withColumn("deviation", whole)
             .sortWithinPartitions("hash", *map(column, filter(None, [self._id])))
             .withColumn("serial", F.monotonically_increasing_id())
             .mapInArrow(
@@ -110,9 +123,10 @@ def _with_positions(table: DataFrame, id_field: Field) -> DataFrame:
         (F.sum("count").over(in_order) - F.col("count")).alias("start"),
     )
     rank = F.row_number().over(Window.partitionBy("block").orderBy("id"))
-    positions = counted.join(starts, F.col("block") == F.col("of_block")).select(
+    positions = counted.join(starts.hint("merge"), F.col("block") == F.col("of_block")).select(
         "id",
         (F.col("start") + rank - 1).alias("position"),
         (F.col("rows") > 1).alias("is_repeated"),
     )
-    return table.join(positions, ids == F.col("id"), "left").drop("id")
+    # The hints keep this work out of a broadcast, which has a time limit.
+    return table.join(positions.hint("merge"), ids == F.col("id"), "left").drop("id")

@@ -1,6 +1,7 @@
 """What no task can see alone: the table's labels, missing counts and standard deviation.
 
-A survey is a lazy table of one row. Joining it in makes a bad table fail before any is matched.
+A survey is a scalar subquery, so a bad table fails before any row is matched. A broadcast join
+would do that too, but has a time limit.
 """
 
 import math
@@ -22,11 +23,13 @@ from dfmatch._errors import MatchError
 
 
 def with_labels_checked(table: DataFrame, treatment: Field, treated: object) -> DataFrame:
-    return table.crossJoin(_survey(table, treatment, treated, {}, F.lit(None).cast("double")))
+    return table.withColumn(
+        "deviation", _survey(table, treatment, treated, {}, F.lit(None).cast("double"))
+    )
 
 
-def survey(table: DataFrame, inputs: Inputs, needs_deviation: bool) -> DataFrame:
-    """Its one column is "deviation"."""
+def survey(table: DataFrame, inputs: Inputs, needs_deviation: bool) -> Column:
+    """Its value is the score's standard deviation."""
     gaps = {field: is_missing(field) for field in inputs.fields}
     if inputs.widths:
         gaps[inputs.widths] &= is_treated(inputs.treatment, inputs.treated).eqNullSafe(True)
@@ -40,7 +43,7 @@ def survey(table: DataFrame, inputs: Inputs, needs_deviation: bool) -> DataFrame
 
 def _survey(
     table: DataFrame, treatment: Field, treated: object, gaps: dict[Field, Column], score: Column
-) -> DataFrame:
+) -> Column:
     by_label = table.groupBy(label(treatment).alias("label")).agg(
         F.count("*").alias("rows"),
         F.count(score).alias("scores"),
@@ -49,7 +52,7 @@ def _survey(
         *(F.count_if(gap).alias(f"gaps{at}") for at, gap in enumerate(gaps.values())),
     )
     judge = partial(_judge, treatment, treated, list(gaps))
-    return F.broadcast(by_label.repartition(1).mapInArrow(judge, "deviation double"))
+    return by_label.repartition(1).mapInArrow(judge, "deviation double").scalar()
 
 
 def _judge(
@@ -60,9 +63,9 @@ def _judge(
     if len(counts) > 2:
         raise too_many_labels(treatment, counts)
     treated_label(treatment, [name for name, _ in counts], treated)
-    for at, field in enumerate(required):
-        if count := sum(group[f"gaps{at}"] for group in groups):
-            raise missing_error(field, count)
+    gaps = {str(field): sum(g[f"gaps{at}"] for g in groups) for at, field in enumerate(required)}
+    if any(gaps.values()):
+        raise missing_error({name: count for name, count in gaps.items() if count})
     yield pa.record_batch({"deviation": [_pooled_deviation([g for g in groups if g["scores"]])]})
 
 

@@ -57,8 +57,24 @@ def with_plain_names(frame: DataFrame) -> DataFrame:
     return frame.toDF(*map(plain_name, range(len(frame.columns))))
 
 
+def without_collation(dtype: types.DataType) -> types.DataType:
+    """dfmatch compares text exactly, as Polars does, and so must Spark on its behalf."""
+    if isinstance(dtype, types.StringType):
+        return types.StringType()
+    if isinstance(dtype, types.ArrayType):
+        return types.ArrayType(without_collation(dtype.elementType), dtype.containsNull)
+    if isinstance(dtype, types.StructType):
+        return types.StructType(
+            [types.StructField(f.name, without_collation(f.dataType), f.nullable) for f in dtype]
+        )
+    return dtype
+
+
 def column(field: Field) -> Column:
-    return F.col(plain_name(field.position))
+    """A field's `native` is its Spark type."""
+    values = F.col(plain_name(field.position))
+    exact = without_collation(field.native)
+    return values if exact == field.native else values.cast(exact)
 
 
 def is_missing(field: Field) -> Column:

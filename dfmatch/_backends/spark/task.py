@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
+from dfmatch._backends.arrow import from_arrow
 from dfmatch._backends.shapes import Matching
 from dfmatch._backends.spark.table import plain_name
 from dfmatch._columns.field import Data, Field, as_data
@@ -44,7 +45,7 @@ def whole_strata(batches: Iterable[pa.RecordBatch]) -> Iterator[list[pa.RecordBa
 
 
 def read_fields(fields: Sequence[Field], table: pa.Table) -> Data:
-    return as_data(fields, (pl.Series(table[plain_name(field.position)]) for field in fields))
+    return as_data(fields, (from_arrow(table[plain_name(field.position)]) for field in fields))
 
 
 def _match(
@@ -71,7 +72,7 @@ def _match(
 
 
 def _check_ids(field: Field, table: pa.Table) -> None:
-    ids, hashes = pl.Series(table[field.position]), pl.Series(table["hash"])
+    ids, hashes = from_arrow(table[field.position]), pl.Series(table["hash"])
     is_bad = ids.is_null() | ((ids == ids.shift()) & (hashes == hashes.shift()))
     if "is_repeated" in table.column_names:
         is_bad |= pl.Series(table["is_repeated"])

@@ -5,41 +5,64 @@ from functools import partial, reduce
 
 import polars as pl
 import pyarrow as pa
-from pyspark.sql import DataFrame, types
+from pyspark.sql import Column, DataFrame, types
 from pyspark.sql import functions as F
 
 from dfmatch._backends.shapes import Pass, Totals
 from dfmatch._backends.spark.survey import with_labels_checked
-from dfmatch._backends.spark.table import column, plain_name, result_fields, with_plain_names
+from dfmatch._backends.spark.table import (
+    column,
+    plain_name,
+    result_fields,
+    with_plain_names,
+    without_collation,
+)
 from dfmatch._backends.spark.task import read_fields, whole_strata
 from dfmatch._columns.field import Field
 
 
 def add_up(frame: DataFrame, totals: Totals) -> DataFrame:
     report, figures = totals.whole, [*totals.sums, *totals.maxima]
-    table = with_plain_names(frame).select(*sorted({plain_name(f.position) for f in report.fields}))
-    table = with_labels_checked(table, totals.treatment, totals.treated)
-    keys = [table.schema[plain_name(key.position)] for key in report.keys]
-    schema = types.StructType(keys + [types.StructField(n, types.DoubleType()) for n in figures])
-    parts = [
-        _gathered(table, report.keys, own.together).mapInArrow(
-            partial(_take, report.fields, own, schema.names), schema
+
+    def part(own: Pass) -> DataFrame:
+        source, fields, keys = frame, report.fields, report.keys
+        if own.together is None and report.before:
+            source, fields, keys = report.before.frame, report.before_fields, report.before_keys
+        used = {plain_name(field.position): column(field) for field in fields}
+        table = with_plain_names(source).select(
+            *(values.alias(name) for name, values in used.items())
         )
-        for own in totals.passes
-    ]
-    return (
-        reduce(lambda first, second: first.union(second), parts)
-        .groupBy(*map(column, report.keys))
+        treatment = next(field for field in fields if field.name == totals.treatment.name)
+        table = with_labels_checked(table, treatment, totals.treated)
+        if own.together:
+            table = _gathered(table, keys, own.together)
+        schema = types.StructType(
+            [table.schema[plain_name(key.position)] for key in keys]
+            + [types.StructField(name, types.DoubleType()) for name in figures]
+        )
+        return table.mapInArrow(partial(_take, fields, own, schema.names), schema)
+
+    keys = [plain_name(key.position) for key in report.keys]
+    added = (
+        reduce(lambda first, second: first.union(second), map(part, totals.passes))
+        .groupBy(*keys)
         .agg(
             *(F.coalesce(F.sum(name), F.lit(0.0)).alias(name) for name in totals.sums),
             *(F.max(name).alias(name) for name in totals.maxima),
         )
-        .mapInArrow(
-            partial(_finish, totals.finish, len(keys)),
-            types.StructType(keys + result_fields(report.schema)),
-        )
+    )
+    results = result_fields(report.schema)
+    schema = types.StructType([*added.schema.fields[: len(keys)], *results])
+    return (
+        added.mapInArrow(partial(_finish, totals.finish, len(keys)), schema)
+        .select(*map(_with_own_collation, report.keys), *(field.name for field in results))
         .toDF(*(str(key.name) for key in report.keys), *report.schema)
     )
+
+
+def _with_own_collation(key: Field) -> Column:
+    values = F.col(plain_name(key.position))
+    return values if without_collation(key.native) == key.native else values.cast(key.native)
 
 
 def _gathered(table: DataFrame, keys: Sequence[Field], together: Field) -> DataFrame:
@@ -54,7 +77,7 @@ def _gathered(table: DataFrame, keys: Sequence[Field], together: Field) -> DataF
 def _take(
     fields: Sequence[Field], own: Pass, names: list[str], batches: Iterable[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
-    for chunk in whole_strata(batches):
+    for chunk in whole_strata(batches) if own.together else ([one] for one in batches if len(one)):
         table = pa.Table.from_batches(chunk)
         figures = own.compute(read_fields(fields, table))
         columns = {

@@ -1,26 +1,41 @@
 """The one test of whether a caliper allows a pair."""
 
+import math
 from typing import NamedTuple
 
 from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._kernels.compiler.instructions import call_at
-from dfmatch._types import Floats
+from dfmatch._types import Floats, Ints
+
+# A width function is two C functions of (x, y). A fault sets both addresses to 0.
+COMPILED, PYTHON = 0, 1
+ROUNDING = 1e-12  # How far the compiled one may differ from Python, as a share of the width.
 
 
 class Width(NamedTuple):
     constant: float
-    address: int  # Of a C function of (x, y) that must allow the pair too, or 0 for none.
+    function: Ints  # The addresses of one that must allow the pair too. Empty for none.
+
+
+@helper
+def _width_at(function: Ints, x: float, y: float) -> float:
+    """Python has the last word on anything odd, and where rounding could decide the pair."""
+    if function[COMPILED]:
+        width = call_at(function[COMPILED], x, y)
+        if width >= 0 and not abs(abs(x - y) - width) < 2 * ROUNDING * width:
+            return width
+    return call_at(function[PYTHON], x, y) if function[PYTHON] else math.nan
 
 
 @helper
 def allows(x: float, y: float, width: Width) -> bool:
     distance = abs(x - y)
     return distance <= width.constant and (
-        width.address == 0 or distance <= call_at(width.address, x, y)
+        len(width.function) == 0 or distance <= _width_at(width.function, x, y)
     )
 
 
 @kernel
-def evaluate_widths(x: Floats, y: Floats, address: int, widths: Floats) -> None:
+def evaluate_widths(x: Floats, y: Floats, function: Ints, widths: Floats) -> None:
     for k in range(len(widths)):
-        widths[k] = call_at(address, x[k], y[k])
+        widths[k] = _width_at(function, x[k], y[k])

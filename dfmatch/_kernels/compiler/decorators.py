@@ -47,7 +47,10 @@ def kernel(function: Function) -> Function:
 
 
 def allocating_kernel(function: Function) -> Function:
-    """A kernel that makes arrays or lists of its own."""
+    """A kernel that makes arrays or lists of its own.
+
+    It counts references and helpers do not, so it must never get an array back from one.
+    """
     return cast(Function, Compiled(function, cache=True, _nrt=True))
 
 

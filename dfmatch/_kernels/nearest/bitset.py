@@ -14,11 +14,11 @@ from dfmatch._types import Ints
 def full_bitset(size: int) -> tuple[Ints, Ints]:
     layers: list[Ints] = []
     while not layers or len(layers[-1]) > 1:
-        words = np.full(size // 32 + 1, 2**32 - 1)
+        words = np.full(size // 32 + 1, 2**32 - 1, np.int64)
         words[-1] = 2 ** (size % 32) - 1
         layers.append(words)
         size = -(-size // 32)
-    return np.concatenate(layers), np.cumsum([0, *map(len, layers)])
+    return np.concatenate(layers), np.cumsum([0, *map(len, layers)], dtype=np.int64)
 
 
 @helper

@@ -50,7 +50,7 @@ def match_closest_first(
                 seekers, pool = (treated, controls) if is_treated else (controls, treated)
                 own, previous = widen(chain[top]), widen(chain[max(top - 1, 0)])
                 # A control ignores the treated rows' own widths. They answer for those next.
-                width = width_for(rules, own) if is_treated else Width(math.inf, rules.address)
+                width = width_for(rules, own) if is_treated else Width(math.inf, rules.function)
                 found = nearest_free(seekers, own, pool, width, is_treated)
                 i, j = (own, previous) if is_treated else (previous, own)
                 may_pair = top > 0 and allows(

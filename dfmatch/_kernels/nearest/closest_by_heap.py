@@ -6,15 +6,16 @@ identical treated rows only the first one waiting looks, or each take would send
 """
 
 import heapq
+import math
 
 import numpy as np
 
-from dfmatch._kernels.calipers.width import allows
+from dfmatch._kernels.calipers.width import Width, allows
 from dfmatch._kernels.compiler.decorators import allocating_kernel, helper
 from dfmatch._kernels.nearest.bitset import contains
 from dfmatch._kernels.nearest.free_rows import Pool, index_of
 from dfmatch._kernels.nearest.neighbours import neighbour
-from dfmatch._kernels.nearest.taking import Rules, Taken, record, width_for
+from dfmatch._kernels.nearest.taking import Rules, Taken, record
 
 
 @helper
@@ -30,10 +31,11 @@ def _is_twin(treated: Pool, i: int) -> bool:
 
 @allocating_kernel
 def match_closest_by_heap(treated: Pool, controls: Pool, rules: Rules, taken: Taken) -> None:
+    width = Width(math.inf, rules.function)
     looks = 2 * len(treated.scores)
-    last_pass = np.full(len(treated.scores), -1)
-    parked, parked_in = np.full((2, len(controls.scores)), -1)
-    parked_before = np.full(looks, -1)
+    last_pass = np.full(len(treated.scores), -1, np.int64)
+    parked, parked_in = np.full((2, len(controls.scores)), -1, np.int64)
+    parked_before = np.full(looks, -1, np.int64)
     heap = [(0.0, 0, 0, 0)]  # (distance, treated index, look, control). This only fixes the type.
     heap.pop()
     for number in range(rules.ratio):
@@ -55,7 +57,7 @@ def match_closest_by_heap(treated: Pool, controls: Pool, rules: Rules, taken: Ta
             waiting = parked[j] if parked_in[j] == number else -1
             if not contains(controls.words, j):
                 moving.append(look)
-            elif allows(treated.scores[i], controls.scores[j], width_for(rules, i)):
+            elif allows(treated.scores[i], controls.scores[j], width):
                 record(treated, i, controls, j, number, taken)
                 last_pass[i] = number
                 pairs += 1

@@ -22,7 +22,7 @@ def match_in_order(
                 record(treated, i, controls, j, number, taken)
                 matched += 1
             # Only a width function can allow a farther control after refusing a nearer one.
-            if j >= 0 or rules.address:
+            if j >= 0 or len(rules.function):
                 waiting[kept] = i
                 kept += 1
         if not matched:

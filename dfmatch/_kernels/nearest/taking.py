@@ -5,12 +5,12 @@ from typing import NamedTuple
 from dfmatch._kernels.calipers.width import Width
 from dfmatch._kernels.compiler.decorators import helper
 from dfmatch._kernels.nearest.free_rows import Pool, index_of, set_free
-from dfmatch._types import Floats, Indices
+from dfmatch._types import Floats, Indices, Ints
 
 
 class Rules(NamedTuple):
     widths: Floats  # One for each treated slot, or one for all.
-    address: int  # As in `Width`.
+    function: Ints  # As in `Width`.
     ratio: int
     min_ratio: int
 
@@ -22,7 +22,7 @@ class Taken(NamedTuple):
 
 @helper
 def width_for(rules: Rules, i: int) -> Width:
-    return Width(rules.widths[i if len(rules.widths) > 1 else 0], rules.address)
+    return Width(rules.widths[i if len(rules.widths) > 1 else 0], rules.function)
 
 
 @helper

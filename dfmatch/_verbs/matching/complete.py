@@ -40,6 +40,6 @@ class Complete(Method):
                 "left out."
             )
         stratum = sample.controls.codes()
-        rank = np.arange(len(stratum)) - y_starts[stratum]
+        rank = np.arange(len(stratum), dtype=np.int64) - y_starts[stratum]
         owner = x_starts[stratum + 1] - 1 - rank if self.reverse else x_starts[stratum] + rank
         return sample.sets(np.where(treated[stratum] > 0, owner, -1).astype(np.int32))

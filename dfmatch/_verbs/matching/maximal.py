@@ -1,6 +1,7 @@
 """The most pairs under any caliper."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from dfmatch._kernels.maximal.pieces import Pieces, walk_pieces
 from dfmatch._kernels.maximal.spread import spread_controls
 from dfmatch._kernels.maximal.walk import walk
 from dfmatch._types import MAX_ROWS, Indices
+from dfmatch._verbs.matching.losses import warn_of_empty_rows
 from dfmatch._verbs.matching.method import Method
 
 
@@ -34,6 +36,9 @@ class Maximal(Method):
         owner = _most_pairs(sample, limit, min(self.ratio, MAX_ROWS))
         if self.spread and self.ratio > 1:
             owner = _spread(sample, limit, owner)
+        elif self.ratio > 1:
+            remedy = "Pass spread=True, which matches them too, at no cost in pairs."
+            warn_of_empty_rows(sample, owner, partial(_most_pairs, sample, limit, 1), remedy)
         return sample.sets(owner)
 
 

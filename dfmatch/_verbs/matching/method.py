@@ -10,11 +10,12 @@ import numpy as np
 
 from dfmatch._arguments import as_seed, check_choice, check_text
 from dfmatch._backends.shapes import Matching, Needs
-from dfmatch._calipers import SD, Caliper, Column, Smallest, as_caliper
+from dfmatch._calipers import SD, Caliper, Column, Lipschitz, Piecewise, Smallest, as_caliper
 from dfmatch._columns.field import Data
 from dfmatch._columns.inputs import Inputs, Whole
 from dfmatch._columns.match_columns import MATCH_COLUMNS, Matched
 from dfmatch._engine.assemble import assemble, assemble_with_reuse
+from dfmatch._engine.functions.variables import frozen
 from dfmatch._engine.limit import Limit, resolve_caliper
 from dfmatch._engine.sample import Sample, read_sample
 from dfmatch._errors import MatchError
@@ -93,12 +94,16 @@ class Method(ABC):
         needs = self.needs()
         if needs.whole_table:
             scope.backend.require_whole_table(needs.whole_table)
-        inputs, names = self.inputs(scope), scope.backend.names
+        inputs, backend = self.inputs(scope), scope.backend
+        if backend.runs_later and isinstance(self.caliper, Lipschitz | Piecewise):
+            self.caliper = replace(self.caliper, fn=frozen(self.caliper.fn))
         # The row column is reserved even where it is not written, because reports would read it.
-        added = (self.prefix + name for name in MATCH_COLUMNS)
-        self.check_output_names([name for name in added if name in names])
+        added = [backend.fold(self.prefix + name) for name in MATCH_COLUMNS]
+        self.check_output_names(
+            [str(name) for name in backend.names if backend.fold(name) in added]
+        )
         compute = partial(self._compute, inputs)
-        return scope.backend.match(
+        return backend.match(
             Matching(inputs, compute, self.keep, self.prefix, needs, self.repeats_rows)
         )
 

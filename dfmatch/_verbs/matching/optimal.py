@@ -18,6 +18,7 @@ from dfmatch._kernels.optimal.chains import Objective, Side, choose_chains, foll
 from dfmatch._kernels.optimal.reach import find_reach
 from dfmatch._kernels.optimal.ties import share_among_ties
 from dfmatch._types import MAX_ROWS, Floats, Indices, Ints, Mask
+from dfmatch._verbs.matching.losses import warn_of_empty_rows
 from dfmatch._verbs.matching.method import Method
 
 # Each copy takes up to 33 bytes.
@@ -51,6 +52,11 @@ class Optimal(Method):
                 "where its slope is 1, and rounding puts them outside. Add 1e-12 to the width to "
                 "keep them."
             )
+        if self.ratio > 1:
+            remedy = "Use ratio=1, or nearest(ratio=...), which gives each a first control first."
+            warn_of_empty_rows(
+                sample, owner, partial(optimal_owners, sample, limit, 1, penalty), remedy
+            )
         return sample.sets(owner)
 
 
@@ -66,7 +72,7 @@ def optimal_owners(sample: Sample, limit: Limit, ratio: int, penalty: float = ma
     x, x_starts = treated.values, treated.starts
     if ratio > 1:
         copies = _copies(x_reach, y_reach, ratio)
-        first = np.concatenate([np.zeros(1, np.int64), np.cumsum(copies)])
+        first = np.concatenate([np.zeros(1, np.int64), np.cumsum(copies, dtype=np.int64)])
         x, x_starts = np.repeat(x, copies), first[x_starts]
         x_reach, y_reach = np.repeat(x_reach, copies), first[y_reach].astype(np.int32)
     unit = sample.unit()
@@ -88,7 +94,7 @@ def optimal_owners(sample: Sample, limit: Limit, ratio: int, penalty: float = ma
 
 def _copies(x_reach: Indices, y_reach: Indices, ratio: int) -> Ints:
     """A treated row stands in once for each control that it may take."""
-    too_far_below = np.cumsum(np.bincount(y_reach, minlength=len(x_reach) + 1))[:-1]
+    too_far_below = np.cumsum(np.bincount(y_reach, minlength=len(x_reach) + 1), dtype=np.int64)[:-1]
     copies: Ints = np.clip(x_reach - too_far_below, 0, min(ratio, MAX_ROWS))
     total = int(copies.sum())
     if total > min(len(copies) + MOST_EXTRA_COPIES, MAX_ROWS):

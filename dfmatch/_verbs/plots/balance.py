@@ -39,7 +39,7 @@ def _draw(table: pl.DataFrame, ax: "Axes | None") -> "Axes":
     strata = max(table["row"].n_unique(), 1) if "row" in table.columns else 1
     names = table["covariate"].head(table.height // strata).to_list()
     ax = axes(ax, height=max(2.5, 1.2 + 0.22 * len(names)))
-    lines = np.tile(np.arange(len(names)), strata)
+    lines = np.tile(np.arange(len(names), dtype=np.int64), strata)
     handles = [
         ax.scatter(
             table[f"smd_{phase}"].to_numpy(),

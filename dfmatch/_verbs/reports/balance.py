@@ -1,7 +1,7 @@
 """Covariate balance before and after matching, by MatchIt's formulas."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -10,8 +10,9 @@ import polars as pl
 
 from dfmatch._arguments import check_choice
 from dfmatch._backends.shapes import Report, report_table
-from dfmatch._columns.covariates import Labels, read_covariate, select_covariates
-from dfmatch._columns.field import Data, Field
+from dfmatch._columns.covariates import Labels, read_covariate
+from dfmatch._columns.field import Data, Field, is_time
+from dfmatch._columns.selection import select_covariates
 from dfmatch._columns.stacking import stack_covariate
 from dfmatch._errors import warn
 from dfmatch._types import Estimand, Floats, Missing
@@ -48,19 +49,18 @@ class Balance:
         earlier = before_frame(
             scope, fields, self.before, lambda other: other.covariates(selection)
         )
-        balance = _Balance(fields, own, earlier, self.estimand, self.missing, with_ks)
-        report = Report([*fields.fields, *own], balance.compute, SCHEMA, fields.keys)
-        if earlier is None:
-            return report
-        return replace(
-            report, before=earlier.backend, before_fields=earlier.fields, before_keys=earlier.keys
+        balance = _Balance(
+            fields, own, selection.formula, earlier, self.estimand, self.missing, with_ks
         )
+        report = Report([*fields.fields, *own], balance.compute, SCHEMA, fields.keys)
+        return earlier.added_to(report) if earlier else report
 
 
 @dataclass(frozen=True)
 class _Balance:
     fields: MatchedFields
     covariates: dict[Field, bool]
+    formula: str | None
     before: Before | None
     estimand: Estimand
     missing: Missing
@@ -69,13 +69,18 @@ class _Balance:
     def compute(self, data: Data) -> pl.DataFrame:
         with np.errstate(invalid="ignore", divide="ignore"):
             comparison = Comparison(self.fields, self.before, self.missing, data)
-            columns = {field: self._read(field, comparison) for field in self.covariates}
+            parts = {
+                field: comparison.read(field, partial(read_covariate, is_declared=is_declared))
+                for field, is_declared in self.covariates.items()
+            }
             phases = comparison.phases()
             names, rows = [], []
-            for field, values in columns.items():
-                for name, numbers in _expand(str(field.name), values, phases):
-                    names.append(name)
-                    rows.append(self._statistics(numbers, phases))
+            for name, numbers in self._columns(parts, phases):
+                names.append(name)
+                rows.append(self._statistics(numbers, phases))
+        sets = comparison.set_sizes()
+        sets.warn_if_broken("Pass missing='indicate' to keep every row.")
+        sets.warn_if_contradicted(self.estimand)
         if not phases.has_before:
             warn(
                 "the frame has no unmatched rows, so the _before columns are null and the matched "
@@ -90,10 +95,17 @@ class _Balance:
             phases.first_rows.repeat(len(names)) if self.fields.keys else None,
         )
 
-    def _read(self, field: Field, comparison: Comparison) -> Floats | Labels:
-        is_declared = self.covariates[field]
-        parts = comparison.read(field, partial(read_covariate, is_declared=is_declared))
-        return stack_covariate(field, parts, is_declared)
+    def _columns(
+        self, parts: Mapping[Field, Sequence[Floats | Labels]], phases: Phases
+    ) -> Iterator[tuple[str, Floats]]:
+        for field, own in parts.items():
+            if not is_time(field.dtype):  # A date shows only through its terms.
+                values = stack_covariate(field, own, self.covariates[field])
+                yield from _expand(str(field.name), values, phases)
+        if self.formula:
+            from dfmatch._verbs.reports.formula_rows import formula_rows
+
+            yield from formula_rows(self.formula, parts, self.before, phases)
 
     def _statistics(self, values: Floats, phases: Phases) -> list[Floats]:
         before, after = values[phases.before.rows], values[phases.after.rows]

@@ -4,14 +4,15 @@ Positions run through the matched frame and on through `before=`, if that is giv
 """
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 import polars as pl
 
-from dfmatch._backends.base import LocalBackend
+from dfmatch._backends.base import Backend
 from dfmatch._backends.choose import backend_for
+from dfmatch._backends.shapes import Report
 from dfmatch._columns.field import Data, Field
 from dfmatch._columns.missing import Gaps
 from dfmatch._columns.stacking import stack_keys
@@ -20,6 +21,7 @@ from dfmatch._columns.treatment import read_treatment
 from dfmatch._errors import MatchError
 from dfmatch._types import Floats, Ints, Mask, Missing
 from dfmatch._verbs.reports.matched_rows import MatchedFields, MatchedRows
+from dfmatch._verbs.reports.set_sizes import SetSizes
 from dfmatch._verbs.reports.weighted import WeightedGroups
 from dfmatch._verbs.scope import Scope
 
@@ -28,7 +30,7 @@ Values = TypeVar("Values")
 
 @dataclass(frozen=True)
 class Before:
-    backend: LocalBackend
+    backend: Backend
     treatment: Field
     keys: tuple[Field, ...]
     compared: Mapping[Hashable, Field]
@@ -36,6 +38,11 @@ class Before:
     @property
     def fields(self) -> list[Field]:
         return [self.treatment, *self.keys, *self.compared.values()]
+
+    def added_to(self, report: Report) -> Report:
+        return replace(
+            report, before=self.backend, before_fields=self.fields, before_keys=self.keys
+        )
 
 
 def before_frame(
@@ -54,8 +61,9 @@ def before_frame(
                 f"it is a {own.backend.library} frame and the matched frame is not. Convert one."
             )
         treatment = own.treatment(fields.treatment.name, fields.treated)
-        backend, keys = own.local("before="), own.keys()
-        return Before(backend, treatment, keys, {field.name: field for field in compared(own)})
+        return Before(
+            own.backend, treatment, own.keys(), {field.name: field for field in compared(own)}
+        )
     except MatchError as error:
         raise MatchError(f"in before=: {error}") from None
 
@@ -105,6 +113,9 @@ class Comparison:
             parts.append(reader(other, self._data[other], self._before_gaps, None))
         return parts
 
+    def set_sizes(self) -> SetSizes:
+        return SetSizes(self._frame, self._gaps.mask(self._frame.height))
+
     def phases(self) -> Phases:
         frame = self._frame
         units, weights = frame.unit_weights()
@@ -125,7 +136,11 @@ class Comparison:
 
         matched = np.flatnonzero(frame.is_matched[units])
         after = phase(matched, weights[matched])
-        before = phase(np.arange(len(units), len(rows)) if self._before else np.arange(len(units)))
+        before = phase(
+            np.arange(len(units), len(rows), dtype=np.int64)
+            if self._before
+            else np.arange(len(units), dtype=np.int64)
+        )
         if ((after.groups.totals > 0) & (before.groups.totals == 0)).any():
             raise MatchError(
                 "before= lacks a stratum or a group that the matched frame has. Pass the whole "

@@ -13,10 +13,12 @@ from dfmatch._backends.shapes import Report, report_table
 from dfmatch._columns.field import Data, Field
 from dfmatch._columns.missing import Gaps
 from dfmatch._columns.numbers import read_finite
-from dfmatch._columns.strata import add_key_gaps, strata_of_rows
+from dfmatch._columns.strata import add_key_gaps, describe_strata, strata_of_rows
 from dfmatch._errors import MatchError
 from dfmatch._types import Floats, Indices, Missing
+from dfmatch._verbs.reports.little_data import People, warn_of_little_data
 from dfmatch._verbs.reports.matched_rows import MatchedFields, MatchedFrame, MatchedRows
+from dfmatch._verbs.reports.set_sizes import SetSizes
 from dfmatch._verbs.reports.weighted import WeightedGroups
 from dfmatch._verbs.scope import Scope
 
@@ -75,6 +77,11 @@ def _estimate(
         error[(size <= 2) | np.isnan(estimate)] = np.nan
         margin = ndtri((1 + level) / 2) * error
         p_value = 2 * ndtr(-np.abs(estimate / error))
+    SetSizes(frame, gaps.mask(frame.height)).warn_if_broken(
+        "Pass missing='skip_sets' to drop or reweight their partners too."
+    )
+    where = partial(describe_strata, fields.keys, data, first_rows)
+    warn_of_little_data(People(frame, rows, strata, count), values, where)
     columns = [estimate, error, estimate - margin, estimate + margin, p_value]
     return report_table(SCHEMA, columns, first_rows if fields.keys else None)
 
@@ -82,7 +89,7 @@ def _estimate(
 def _clustered(influence: Floats, clusters: Indices, strata: Indices, count: int) -> Floats:
     """The sandwich variance of each stratum, times G / (G - 1) for its G clusters."""
     totals = np.bincount(clusters, influence)
-    stratum_of = np.full(len(totals), count)  # Unused codes go to a spare stratum.
+    stratum_of = np.full(len(totals), count, np.int64)  # Unused codes go to a spare stratum.
     stratum_of[clusters] = strata
     sizes = np.bincount(stratum_of, minlength=count)[:count]
     squares = np.bincount(stratum_of, totals**2, count)[:count]

@@ -3,18 +3,19 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 import polars as pl
 
 from dfmatch._arguments import check_text
 from dfmatch._columns.field import Data, Field
-from dfmatch._columns.missing import missing_rows
-from dfmatch._columns.numbers import check_numeric, read_numbers
+from dfmatch._columns.numbers import check_numeric, filled, read_numbers
 from dfmatch._columns.strata import number_strata, strata_of_rows
 from dfmatch._columns.treatment import read_treatment
 from dfmatch._errors import MatchError
 from dfmatch._types import Floats, Indices, Ints, Mask
+from dfmatch._verbs.reports.weighted import sum_by
 from dfmatch._verbs.scope import Scope
 
 NOT_A_STAR = (
@@ -89,7 +90,9 @@ class MatchedRows:
 
     @cached_property
     def strata(self) -> tuple[Indices, Ints]:
-        return strata_of_rows([self.data[key] for key in self.fields.keys], np.arange(self.height))
+        return strata_of_rows(
+            [self.data[key] for key in self.fields.keys], np.arange(self.height, dtype=np.int64)
+        )
 
     @cached_property
     def sets(self) -> tuple[Indices, int]:
@@ -110,10 +113,10 @@ class MatchedRows:
     def unit_weights(self) -> tuple[Ints, Floats]:
         """One row of each unit, and the unit's total weight."""
         units, count = self.units
-        a_row = np.full(count, -1)
-        a_row[units] = np.arange(self.height)
+        a_row = np.full(count, -1, np.int64)
+        a_row[units] = np.arange(self.height, dtype=np.int64)
         a_row = np.sort(a_row[a_row >= 0])
-        return a_row, np.bincount(units, self.weights, count)[units[a_row]]
+        return a_row, sum_by(units, self.weights, count)[units[a_row]]
 
     def leaves(self) -> tuple[Ints, Ints]:
         """For each pair, the row that is in no other pair of its set, and the other row."""
@@ -136,8 +139,8 @@ class MatchedRows:
         return rows[is_leaf], centre[sets[is_leaf]]
 
     def _within_strata(self, values: pl.Series) -> tuple[Indices, int]:
-        filled = values.fill_null(strategy="min")  # Keeps the integers dense. Nulls are masked.
-        return number_strata([pl.Series(self.strata[0]), filled], self.height)
+        dense = filled(values, cast(int, values.min() or 0))  # Nulls are masked.
+        return number_strata([pl.Series(self.strata[0]), pl.Series(dense)], self.height)
 
     def _parse(self, field: Field) -> pl.Series:
         # CSV readers take a column for text if its first rows are empty, as unmatched rows are.
@@ -150,7 +153,11 @@ class MatchedRows:
     def _whole_numbers(self, field: Field) -> pl.Series:
         values = self._parse(field)
         if values.dtype.is_float():  # pandas reads integers with gaps as floats.
-            values = values.fill_nan(None)
-            if missing_rows(values.drop_nulls()) is not None or (values != values.floor()).any():
-                raise MatchError(f"{field} must hold whole numbers. Run rematch() to renumber it.")
+            numbers = values.to_numpy()
+            if np.isinf(numbers).any() or (numbers > np.floor(numbers)).any():
+                raise MatchError(
+                    f"{field} must hold whole numbers. Renumber it with its dense rank, which "
+                    "keeps the sets."
+                )
+            values = pl.Series(numbers, nan_to_null=True)
         return values.cast(pl.Int64)

@@ -9,9 +9,15 @@ import numpy as np
 import polars as pl
 
 from dfmatch._backends.shapes import Pass, Report, Totals, report_table
-from dfmatch._columns.field import Data
+from dfmatch._columns.field import Data, Field
+from dfmatch._columns.stacking import stack_keys
+from dfmatch._columns.strata import strata_of_rows
+from dfmatch._columns.treatment import read_treatment
+from dfmatch._errors import MatchError, warn
 from dfmatch._types import Floats, Ints, Mask
+from dfmatch._verbs.reports.comparison import Before, before_frame
 from dfmatch._verbs.reports.matched_rows import MatchedFields, MatchedFrame, MatchedRows
+from dfmatch._verbs.reports.set_sizes import SetSizes
 from dfmatch._verbs.scope import Scope
 
 SCHEMA: Mapping[str, pl.DataType] = {
@@ -28,6 +34,11 @@ SCHEMA: Mapping[str, pl.DataType] = {
 
 
 _SUMS = [*list(SCHEMA)[:5], "pair_distances", "treated_distances", "weights", "squared_weights"]
+_SUMS_BEFORE = ["treated_before", "controls_before"]
+_NO_UNMATCHED_ROWS = (
+    "the frame has no unmatched rows, and the unmatched counts of 0 are of this frame's rows only. "
+    "To count the rows that the match dropped, pass the frame that was matched as before=."
+)
 
 Figures = dict[str, Any]  # Each has a value for each stratum.
 
@@ -35,10 +46,12 @@ Figures = dict[str, Any]  # Each has a value for each stratum.
 @dataclass(kw_only=True)
 class Summary:
     matched: MatchedFrame
+    before: object
 
     def run(self, scope: Scope) -> Any:
         fields = self.matched.fields(scope, distances=True)
-        whole = Report(fields.fields, partial(_summarise, fields), SCHEMA, fields.keys)
+        before = before_frame(scope, fields, self.before, lambda _: [])
+        whole = Report(fields.fields, partial(_summarise, fields, before), SCHEMA, fields.keys)
         if "row" in fields.match:
             parts = {"id": [_of_sets], "row": [_of_controls]}
         else:
@@ -46,17 +59,58 @@ class Summary:
         passes = [
             Pass(fields.match[by], partial(_add_up, fields, own)) for by, own in parts.items()
         ]
+        sums = _SUMS
+        if before:
+            whole, sums = before.added_to(whole), [*_SUMS, *_SUMS_BEFORE]
+            count = partial(_count_before, before.treatment, fields.treated, before.keys)
+            passes.append(Pass(None, count))
+        elif not fields.match["id"].may_have_nulls:
+            warn(_NO_UNMATCHED_ROWS)
         return scope.backend.totals(
-            Totals(
-                whole, fields.treatment, fields.treated, passes, _SUMS, ["max_distance"], _finish
-            )
+            Totals(whole, fields.treatment, fields.treated, passes, sums, ["max_distance"], _finish)
         )
 
 
-def _summarise(fields: MatchedFields, data: Data) -> pl.DataFrame:
-    figures = _add_up(fields, [_of_sets, _of_controls], data)
-    table = _finish(figures)
-    return table.insert_column(0, figures["row"]) if fields.keys else table
+def _summarise(fields: MatchedFields, before: Before | None, data: Data) -> pl.DataFrame:
+    rows = MatchedRows(fields, data)
+    figures = {"row": rows.strata[1], **_of_sets(rows), **_of_controls(rows)}
+    SetSizes(rows, rows.is_matched).warn_if_broken()
+    if before:
+        earlier = _count_before(before.treatment, fields.treated, before.keys, data)
+        figures = _joined(figures, earlier, stack_keys(fields.keys, before.keys, data), rows.height)
+    elif rows.is_matched.all():
+        warn(_NO_UNMATCHED_ROWS)
+    table = _finish(pl.DataFrame(figures))
+    return table.insert_column(0, pl.Series("row", figures["row"])) if fields.keys else table
+
+
+def _count_before(
+    treatment: Field, treated: object, keys: Sequence[Field], data: Data
+) -> pl.DataFrame:
+    is_treated, unlabelled = read_treatment(treatment, data[treatment], treated)
+    is_control = ~is_treated if unlabelled is None else ~(is_treated | unlabelled)
+    everyone = np.arange(len(is_treated), dtype=np.int64)
+    strata, first_rows = strata_of_rows([data[key] for key in keys], everyone)
+    counts = (
+        np.bincount(strata[own], minlength=len(first_rows)) for own in (is_treated, is_control)
+    )
+    return pl.DataFrame({"row": first_rows, **dict(zip(_SUMS_BEFORE, counts, strict=True))})
+
+
+def _joined(figures: Figures, earlier: pl.DataFrame, keys: list[pl.Series], height: int) -> Figures:
+    """In the order of the frame before matching, as with keep="all"."""
+    rows = np.concatenate([height + earlier["row"].to_numpy(), figures["row"]])
+    strata, first_rows = strata_of_rows(keys, rows)
+    joined: Figures = {}
+    counts = {name: earlier[name].to_numpy() for name in _SUMS_BEFORE}
+    for own, at in ((counts, strata[: earlier.height]), (figures, strata[earlier.height :])):
+        for name, values in own.items():
+            blank = np.nan if name == "max_distance" else 0.0
+            joined[name] = (
+                first_rows if name == "row" else np.full(len(first_rows), blank, np.float64)
+            )
+            joined[name][at] = values
+    return joined
 
 
 def _add_up(
@@ -101,6 +155,14 @@ def _of_controls(rows: MatchedRows) -> Figures:
 
 def _finish(figures: pl.DataFrame) -> pl.DataFrame:
     own = {column.name: column.to_numpy() for column in figures}
+    if "treated_before" in own:
+        for group in ("treated", "controls"):
+            own[f"unmatched_{group}"] = own[f"{group}_before"] - own[group]
+            if (own[f"unmatched_{group}"] < 0).any():
+                raise MatchError(
+                    f"before= has fewer {group} than the matched frame, in all or in a stratum. "
+                    "Pass the whole frame that was matched, with the same dtypes in its keys."
+                )
     squares = own["squared_weights"]
     with np.errstate(invalid="ignore", over="ignore"):
         own["mean_distance"] = own["pair_distances"] / own["pairs"]

@@ -8,7 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from dfmatch._engine.sorting import sort_rows
-from dfmatch._types import Floats, Indices, Mask
+from dfmatch._types import Floats, Indices, Ints, Mask
+
+
+def sum_by(codes: Indices | Ints, values: Floats | Mask, count: int) -> Floats:
+    return np.bincount(codes, values, count).astype(np.float64, copy=False)  # Even if empty.
 
 
 class WeightedGroups:
@@ -18,8 +22,8 @@ class WeightedGroups:
         self.weights = weights
         self.totals = self._sum(weights)
         self.shares: Floats = weights / self.totals.ravel()[self._groups]
-        self._a_row = np.full(2 * count, -1)
-        self._a_row[self._groups] = np.arange(len(strata))
+        self._a_row = np.full(2 * count, -1, np.int64)
+        self._a_row[self._groups] = np.arange(len(strata), dtype=np.int64)
 
     def centre(self, values: Floats) -> tuple[Floats, Floats]:
         """The means, and each value less its own mean."""
@@ -44,7 +48,9 @@ class WeightedGroups:
         ordered = sort_rows(values, self.strata, self.count)
         # Each stratum's steps add up to 0, so one running sum serves them all.
         steps = np.where(self.is_treated, self.shares, -self.shares)
-        gaps = np.abs(np.cumsum(np.where(has_both[self.strata], steps, 0)[ordered.rows]))
+        gaps = np.abs(
+            np.cumsum(np.where(has_both[self.strata], steps, 0)[ordered.rows], dtype=np.float64)
+        )
         gaps[:-1] *= ordered.tie_starts()[1:]
         largest = np.maximum.reduceat(np.append(gaps, 0), ordered.starts)[:-1]
         return np.where(has_both, np.minimum(largest, 1), np.nan)
@@ -54,4 +60,4 @@ class WeightedGroups:
         return 1 - self._sum(self.shares**2)
 
     def _sum(self, values: Floats) -> Floats:
-        return np.bincount(self._groups, values, 2 * self.count).astype(float).reshape(-1, 2)
+        return sum_by(self._groups, values, 2 * self.count).reshape(-1, 2)

@@ -20,7 +20,7 @@ def fit_logistic(design: Floats, is_treated: Mask, intercept: bool) -> tuple[Flo
     """The fitted probabilities, and whether they are a finite maximum of the likelihood."""
     columns, to_basis = _independent_columns(design, intercept)
     if not columns.shape[1]:
-        return np.full(len(design), is_treated.mean() if intercept else 0.5), True
+        return np.full(len(design), is_treated.mean() if intercept else 0.5, np.float64), True
     basis = columns @ to_basis
     model = LogisticRegression(
         **_NO_PENALTY, solver="newton-cholesky", tol=1e-11, max_iter=100, fit_intercept=intercept
@@ -29,7 +29,7 @@ def fit_logistic(design: Floats, is_treated: Mask, intercept: bool) -> tuple[Flo
         warnings.simplefilter("ignore")  # Convergence is judged below, in the user's terms.
         model.fit(basis, is_treated)
     # A column at a time: BLAS may round two equal rows differently, and so break their tie.
-    logits = np.full(len(design), float(model.intercept_[0]))
+    logits = np.full(len(design), float(model.intercept_[0]), np.float64)
     for column, coefficient in zip(columns.T, to_basis @ model.coef_[0], strict=True):
         logits += column * coefficient
     scores = expit(logits)

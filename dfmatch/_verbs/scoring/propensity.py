@@ -1,22 +1,27 @@
 """The `propensity` verb."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import polars as pl
 
 from dfmatch._arguments import check_choice, check_text
-from dfmatch._columns.covariates import Labels, read_covariate, select_covariates
+from dfmatch._columns.covariates import Covariates, Labels, read_covariate
 from dfmatch._columns.field import Data, Field
 from dfmatch._columns.missing import Gaps
+from dfmatch._columns.own_values import own_values
+from dfmatch._columns.selection import select_covariates
 from dfmatch._columns.strata import add_key_gaps, describe_stratum, strata_of_rows
 from dfmatch._columns.treatment import read_treatment
 from dfmatch._errors import MatchError, warn
 from dfmatch._types import Floats, Ints, Mask, Missing
 from dfmatch._verbs.scope import Scope
-from dfmatch._verbs.scoring.design import Covariates, design_from_formula, design_from_names
+from dfmatch._verbs.scoring.design import build_design
+from dfmatch._verbs.scoring.remembered import Remembered
+from dfmatch._verbs.scoring.user_model import fix_randomness, model_scores, own_copy
 
 
 @dataclass(kw_only=True)
@@ -31,7 +36,7 @@ class Propensity:
     def __post_init__(self) -> None:
         check_text("name", self.name)
         check_choice("missing", self.missing, Missing)
-        self.model = _own_copy(self.model)
+        self.model = None if self.model is None else own_copy(self.model)
 
     def run(self, scope: Scope) -> Any:
         backend = scope.local("propensity")
@@ -47,22 +52,11 @@ class Propensity:
         fit = _Fit(
             treatment, self.treated, keys, fields, selection.formula, self.model, self.missing
         )
-        return backend.with_scores(self.name, [treatment, *keys, *fields], fit.scores)
-
-
-def _own_copy(model: Any) -> Any:
-    if model is None:
-        return None
-    if isinstance(model, type) or not all(
-        hasattr(model, a) for a in ("get_params", "predict_proba")
-    ):
-        raise MatchError(
-            f"model={model!r} must be an instance of a scikit-learn classifier with predict_proba. "
-            "Wrap one that lacks it in CalibratedClassifierCV."
-        )
-    from sklearn.base import clone
-
-    return clone(model)
+        compute: Callable[[Data], pl.Series] = fit.scores
+        if backend.runs_later and (self.model is not None or selection.code):
+            fix_randomness(self.model)
+            compute = Remembered(compute)
+        return backend.with_scores(self.name, [treatment, *keys, *fields], compute)
 
 
 def _one_group_levels(covariates: Covariates, rows: Ints, is_treated: Mask) -> str:
@@ -100,7 +94,7 @@ class _Fit:
         by_stratum = usable[np.argsort(strata, kind="stable")]
         scores = np.full(len(is_treated), np.nan)
         one_group, unconverged, suspects = [], [], ""
-        for rows in np.split(by_stratum, np.cumsum(np.bincount(strata)))[:-1]:
+        for rows in np.split(by_stratum, np.cumsum(np.bincount(strata), dtype=np.int64))[:-1]:
             if is_treated[rows].all() or not is_treated[rows].any():
                 one_group.append(rows[0])
                 continue
@@ -112,16 +106,17 @@ class _Fit:
         return pl.Series(scores, nan_to_null=True)
 
     def _fit(self, covariates: Covariates, rows: Ints, is_treated: Mask) -> tuple[Floats, bool]:
-        if self.formula is None:
-            design, intercept = design_from_names(covariates, rows), True
-        else:
-            design, intercept = design_from_formula(self.formula, covariates, rows)
-        from dfmatch._verbs.scoring.logistic import fit_logistic  # Loads scikit-learn.
+        design = build_design(self.formula, covariates, rows)
+        if self.model is None or not design.names:
+            from dfmatch._verbs.scoring.logistic import fit_logistic  # Loads scikit-learn.
 
-        if self.model is None or not design.shape[1]:
-            return fit_logistic(design, is_treated, intercept)
-        model = _own_copy(self.model).fit(design, is_treated.astype(int))
-        return model.predict_proba(design)[:, list(model.classes_).index(1)], True
+            return fit_logistic(design.matrix, is_treated, design.has_intercept)
+
+        def own_columns() -> pd.DataFrame:
+            return pd.DataFrame({f.name: own_values(f, own, rows) for f, own in covariates.items()})
+
+        own = None if self.formula else own_columns
+        return model_scores(self.model, design, own, is_treated), True
 
     def _complain(
         self, data: Data, one_group: list[int], unconverged: list[int], suspects: str
@@ -144,6 +139,7 @@ class _Fit:
             warn(
                 f"the logistic regression did not converge{where(unconverged)}: the covariates "
                 "predict some rows' treatment perfectly (separation), so their scores are near 0 "
-                "or 1. Drop or coarsen such covariates, or pass a penalised "
-                f"model=LogisticRegression().{suspects}"
+                "or 1. Those rows have no counterpart: filter them out, fit again, and report "
+                "them. Drop or coarsen a covariate only if it is no confounder, as when it "
+                f"follows from the treatment.{suspects}"
             )

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 
 from dfmatch import SD
+from tests.support.advice import ignores
 from tests.support.invariants import match
 from tests.support.oracles import algorithm_c, most_pairs
 from tests.support.studies import (
@@ -99,6 +100,7 @@ def test_skip_leaves_rows_with_missing_values_unmatched(keep):
     assert match(frame, "maximal", ["g"], caliper=0.1, missing="skip", keep=keep).pairs == [(0, 6)]
 
 
+@ignores("ratio")
 def test_a_large_frame_on_several_threads_has_the_papers_pairs():
     frame = simulated(250_000).with_columns(g=pl.col("id") % 500, s=pl.col("s").round(3))
     pairs = frame.match.group_by("g").maximal("t", "s", caliper=0.02, ratio=2).match.pairs("t")

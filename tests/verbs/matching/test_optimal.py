@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dfmatch import Column, MatchError, Piecewise
+from tests.support.advice import ignores
 from tests.support.calipers import LIPSCHITZ, STEEPEST
 from tests.support.invariants import match
 from tests.support.oracles import best_assignment, sorted_groups
@@ -98,6 +99,7 @@ def test_one_huge_distance_does_not_swamp_small_ones(far):
     assert match(frame, "optimal").pairs == [(0, 3), (1, 5)]
 
 
+@ignores("ratio", "unmatched")
 def test_a_huge_ratio_is_bounded_by_the_controls_in_reach():
     frame = simulated(20_000)
     expected = frame.match.maximal("t", "s", caliper=1e-4, ratio=10**30).match.summary("t")["pairs"]

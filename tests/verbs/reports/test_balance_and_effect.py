@@ -7,15 +7,17 @@ from polars.testing import assert_frame_equal
 from scipy.stats import ks_2samp
 
 from dfmatch import SD, MatchError
+from tests.support.advice import ignores
 from tests.support.studies import REFERENCE, confounded, groups, nhefs, reference_call
 
 NAMES = ["age", "income", "region"]
 SCORED = confounded(400).match.propensity("t", NAMES, name="s")
 MATCHES = {
-    "ratio": lambda m, **more: m.optimal("t", "s", caliper=0.01, ratio=3, **more),
+    "ratio": lambda m, **more: m.nearest("t", "s", caliper=0.01, ratio=3, **more),
     "replace": lambda m, **more: m.nearest("t", "s", caliper=0.01, ratio=2, replace=True, **more),
     "full": lambda m, **more: m.full("t", "s", estimand="ATE", **more),
 }
+ESTIMANDS = {"ratio": "ATT", "replace": "ATT", "full": "ATE"}
 kinds = pytest.mark.parametrize("kind", MATCHES)
 errors = (MatchError, pl.exceptions.ComputeError)
 
@@ -28,9 +30,9 @@ def test_a_whole_study_equals_r(backend, run):
     matched = backend.call(scored, "nearest", "qsmk", "propensity", by=by, **options)
     effect = backend.call(matched, "effect", "qsmk", "wt82_71")
     assert effect.row(0)[:2] == pytest.approx((run["estimate"], run["std_error"]), abs=1e-9)
-    assert backend.call(matched, "summary", "qsmk")["control_ess"][0] == pytest.approx(
-        run["control_ess"], abs=1e-9
-    )
+    assert backend.call(matched, "summary", "qsmk", before=nhefs())["control_ess"][
+        0
+    ] == pytest.approx(run["control_ess"], abs=1e-9)
     table = backend.call(matched, "balance", "qsmk", covariates, before=nhefs())
     before = REFERENCE["nearest"][0]["balance_before"]
     for phase, expected in (("before", before), ("after", run["balance_after"])):
@@ -71,13 +73,17 @@ def test_balance_of_a_full_matching(estimand):
 @kinds
 def test_each_stratum_is_reported_as_if_alone(backend, kind):
     matched = MATCHES[kind](SCORED.match.group_by("g"))
-    balance = backend.call(matched, "balance", "t", NAMES, by=["g"], before=SCORED)
+    estimand = ESTIMANDS[kind]
+    balance = backend.call(
+        matched, "balance", "t", NAMES, by=["g"], before=SCORED, estimand=estimand
+    )
     effect = backend.call(matched, "effect", "t", "y", by=["g"])
     assert balance.columns[0] == effect.columns[0] == "g"
     for g in range(3):
         alone = matched.filter(g=g).match
         assert_frame_equal(
-            balance.filter(g=g).drop("g"), alone.balance("t", NAMES, before=SCORED.filter(g=g))
+            balance.filter(g=g).drop("g"),
+            alone.balance("t", NAMES, before=SCORED.filter(g=g), estimand=estimand),
         )
         assert_frame_equal(effect.filter(g=g).drop("g"), alone.effect("t", "y"))
 
@@ -100,12 +106,13 @@ def test_without_a_before_the_matched_rows_set_the_scale(backend):
     assert table["smd_after"].equals(matched.match.balance("t", NAMES, before=matched)["smd_after"])
 
 
-def test_a_formula_stands_for_its_columns(backend):
+def test_a_formula_gives_its_columns_and_then_its_terms(backend):
     matched = MATCHES["ratio"](SCORED.match, keep="all")
     table = backend.call(matched, "balance", "t", "np.log(income) + C(g)")
-    assert table["covariate"].to_list() == ["income", "g=0", "g=1", "g=2"]
+    assert table["covariate"].to_list() == ["income", "g=0", "g=1", "g=2", "np.log(income)"]
 
 
+@ignores("little data")
 def test_undefined_figures_are_null(backend):
     frame = groups([1, 5, 9], [1, 1.1, 1.2]).with_columns(
         c=0.1, y=pl.col("s") * 2, g=pl.Series([0, 0, 1, 0, 0, 0])
@@ -153,6 +160,7 @@ def test_names_are_never_patterns(backend):
     assert study(SCORED.rename(names), *names.values(), "^") == study(SCORED, *names, "m_")
 
 
+@ignores("broken sets")
 def test_missing_values(backend):
     matched = MATCHES["ratio"](SCORED.match, keep="all")
     holed = matched.with_columns(
@@ -169,6 +177,7 @@ def test_missing_values(backend):
 @pytest.mark.parametrize("keep", ["matched", "all"])
 @pytest.mark.parametrize("form", ["parquet", "csv"])
 @pytest.mark.parametrize("library", [pl, pd], ids=["polars", "pandas"])
+@ignores("little data")
 def test_a_saved_frame_gives_the_same_reports(tmp_path, kind, keep, form, library):
     frame = SCORED.with_columns(
         level=pl.col("g").cast(pl.String), site=pl.col("region").cast(pl.Categorical)
@@ -186,9 +195,9 @@ def test_a_saved_frame_gives_the_same_reports(tmp_path, kind, keep, form, librar
     def reports(table):
         grouped = table.match.group_by("site")
         results = [
-            grouped.summary("t"),
+            grouped.summary("t", before=frame),
             grouped.effect("t", "y"),
-            grouped.balance("t", ["age", "level"], before=frame),
+            grouped.balance("t", ["age", "level"], before=frame, estimand=ESTIMANDS[kind]),
             table.match.pairs("t")[["match_id", "match_distance", "y_treated", "y_control"]],
         ]
         results = [r if library is pl else pl.from_pandas(r) for r in results]

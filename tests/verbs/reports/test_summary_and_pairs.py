@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 
 from dfmatch import MatchError
+from tests.support.advice import ignores
 from tests.support.invariants import check_reports, match
 from tests.support.studies import STRATA, studies
 
@@ -41,6 +42,7 @@ def test_summary_has_a_row_for_each_stratum(backend):
     ]
 
 
+@ignores("unmatched")
 def test_reports_of_an_empty_frame(backend):
     empty = MATCHED.clear()
     assert backend.call(empty, "summary", "t").rows() == [(0, 0, 0, 0, 0, None, None, None, 0.0)]

@@ -84,7 +84,7 @@ class Nearest(Method):
         treated, controls = build_pools(sample, self.order == "closest" and not self.replace)
         ratios = min(self.ratio, MAX_ROWS), min(self.min_ratio, MAX_ROWS)
         search = Search(
-            treated, controls, Rules(slot_widths(limit, treated), limit.address, *ratios)
+            treated, controls, Rules(slot_widths(limit, treated), limit.addresses, *ratios)
         )
         if self.replace:
             return pairs_with_reuse(sample, search)

@@ -12,6 +12,7 @@ from dfmatch._kernels.nearest.closest_by_heap import match_closest_by_heap
 from dfmatch._kernels.nearest.in_order import match_in_order
 from dfmatch._kernels.nearest.taking import Taken
 from dfmatch._types import Indices, Order
+from dfmatch._verbs.matching.losses import warn_of_short_sets
 from dfmatch._verbs.matching.nearest.pools import Search
 
 
@@ -23,9 +24,12 @@ def owners_without_reuse(
     _take(sample, limit, search, order, taken)
     if rematch:
         owner = if_allowed(sample, limit, _repair_each_pass(*taken), owner)
-    if search.rules.min_ratio > 1:
-        is_short = np.append(control_counts(sample, owner) < search.rules.min_ratio, True)
-        owner[is_short[owner]] = -1
+    if (min_ratio := search.rules.min_ratio) > 1:
+        counts = control_counts(sample, owner)
+        owner[np.append(counts < min_ratio, True)[owner]] = -1
+        kept = np.count_nonzero(counts >= min_ratio)
+        remedy = "Lower min_ratio, or pass rounds=False, so that short sets use up no controls."
+        warn_of_short_sets(int(np.count_nonzero(counts) - kept), int(kept), min_ratio, remedy)
     return owner
 
 
@@ -41,7 +45,7 @@ def _take(sample: Sample, limit: Limit, search: Search, order: Order, taken: Tak
         return
     if len(treated.ranks):
         slots = np.empty_like(waiting)
-        slots[treated.ranks] = np.arange(len(slots))
+        slots[treated.ranks] = np.arange(len(slots), dtype=np.int64)
         waiting = slots[waiting]
     match_in_order(treated, controls, waiting, rules, taken)
 

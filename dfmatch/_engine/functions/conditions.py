@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dfmatch._calipers import Lipschitz, Piecewise
+from dfmatch._engine.functions.width_function import WidthFunction
 from dfmatch._engine.sample import Sample
-from dfmatch._engine.width_function import WidthFunction
 from dfmatch._errors import MatchError
 from dfmatch._types import Floats
 
@@ -49,7 +49,7 @@ def find_breach(
 
 def _thin(scores: Floats) -> Floats:
     picked = np.linspace(0, len(scores) - 1, min(len(scores), GRID_SCORES)).round()
-    return scores.take(picked.astype(int))
+    return scores.take(picked.astype(np.int64))
 
 
 def _steps(

@@ -1,0 +1,71 @@
+"""Reads the Python inside a formula's factor, without running it."""
+
+import ast
+import builtins
+import re
+from collections.abc import Collection, Hashable, Mapping
+from typing import Any
+
+import pandas as pd
+from formulaic.transforms import TRANSFORMS
+
+NAMES: Mapping[str, Any] = {**TRANSFORMS, "pd": pd}
+
+
+def parse_code(code: str) -> ast.expr:
+    """A name in backticks becomes Q("name")."""
+    return ast.parse(re.sub("`([^`]*)`", lambda m: f"Q({m[1]!r})", code), mode="eval").body
+
+
+def name_of(node: ast.AST) -> str | None:
+    """The name that a node is, bare or quoted."""
+    match node:
+        case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=str(name))]):
+            return name
+        case ast.Name(id=name):
+            return name
+    return None
+
+
+def is_known(name: str) -> bool:
+    return name in NAMES or hasattr(builtins, name)
+
+
+def columns_in(code: str, columns: Collection[Hashable]) -> list[str]:
+    """formulaic's own `required_variables` misses the arguments of transforms such as `bs`."""
+    nodes = list(ast.walk(parse_code(code)))
+    called = [node.func for node in nodes if isinstance(node, ast.Call)]
+    bound = {node.arg for node in nodes if isinstance(node, ast.arg)}
+    bound |= {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
+    found = []
+    for node in nodes:
+        name = name_of(node)
+        if name is None or node in called or name in bound:
+            continue
+        if isinstance(node, ast.Call) or name in columns or not is_known(name):
+            found.append(name)
+    return found
+
+
+def works_on_text(code: str) -> bool:
+    """Whether it may tell 2 from 2.0 by how they are written."""
+    nodes = list(ast.walk(parse_code(code)))
+    quoted_names = [node.args[0] for node in nodes if isinstance(node, ast.Call) and name_of(node)]
+    return any(
+        (
+            isinstance(node, ast.Constant)
+            and isinstance(node.value, str)
+            and node not in quoted_names
+        )
+        or (isinstance(node, ast.Name) and node.id in ("str", "repr"))
+        for node in nodes
+    )
+
+
+def sole_column(code: str) -> str | None:
+    """The column, if the code is nothing but a name or C(name, ...)."""
+    match parse_code(code):
+        case ast.Call(func=ast.Name(id="C"), args=[first, *_]):
+            return name_of(first)
+        case node:
+            return name_of(node)

@@ -1,0 +1,46 @@
+"""A covariate as pandas holds it, for code that users write: formulas and pipelines."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import polars as pl
+
+from dfmatch._columns.covariates import Labels
+from dfmatch._columns.field import Field, is_time
+from dfmatch._types import Floats, Ints
+
+
+def own_values(field: Field, values: Floats | Labels, rows: Ints) -> "pd.Series[Any]":
+    """The rows have no gaps. Numbers are 64 bits wide, so that a square of int8 cannot wrap."""
+    if isinstance(values, Labels):
+        return _own_labels(field, values, rows)
+    numbers, dtype = values[rows], field.dtype
+    if dtype == pl.Boolean:
+        return pd.Series(numbers != 0)
+    if dtype.is_integer() and np.abs(numbers).max(initial=0) < 2**63:
+        return pd.Series(numbers.astype(np.int64))
+    if not is_time(dtype):
+        return pd.Series(numbers)
+    microseconds = numbers.astype(np.int64)
+    if isinstance(dtype, pl.Duration):
+        return pd.Series(microseconds.view("timedelta64[us]"))
+    times = pd.Series(microseconds.view("datetime64[us]"))
+    zone = field.native or getattr(dtype, "time_zone", None)
+    return times.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else times
+
+
+def as_text_categories(labels: Labels, rows: Ints) -> "pd.Series[Any]":
+    levels = pd.Index(labels.levels, dtype=object)
+    return pd.Series(pd.Categorical.from_codes(labels.codes[rows], levels))
+
+
+def _own_labels(field: Field, labels: Labels, rows: Ints) -> "pd.Series[Any]":
+    if field.dtype == pl.String:
+        return pd.Series(np.array(labels.levels, object)[labels.codes[rows]])
+    levels, ordered = pd.Index(labels.levels, dtype=object), isinstance(field.dtype, pl.Enum)
+    if isinstance(field.native, pd.CategoricalDtype) and isinstance(field.dtype, pl.Enum):
+        own = dict(zip(field.dtype.categories, field.native.categories, strict=True))
+        levels = pd.Index([own.get(level, level) for level in labels.levels], tupleize_cols=False)
+        ordered = bool(field.native.ordered)
+    return pd.Series(pd.Categorical.from_codes(labels.codes[rows], levels, ordered=ordered))

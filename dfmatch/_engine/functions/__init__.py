@@ -1,0 +1,1 @@
+"""Users' width functions: running them from kernels, and checking them."""

@@ -1,0 +1,84 @@
+"""Whether the sets that a report sees are whole, and whom their weights stand for."""
+
+from functools import cached_property
+
+import numpy as np
+
+from dfmatch._errors import warn
+from dfmatch._types import Estimand, Floats, Mask
+from dfmatch._verbs.reports.matched_rows import MatchedRows
+
+_ROUNDING = 0.01  # Weights may have been saved to a few decimals.
+
+
+def _near(first: Floats, second: Floats | float) -> Mask:
+    return np.abs(first - second) <= _ROUNDING * np.maximum(first, second)
+
+
+class SetSizes:
+    """Of the matched rows among `kept`. Arrays have a row for each set, and (controls, treated)."""
+
+    def __init__(self, frame: MatchedRows, kept: Mask) -> None:
+        self._frame = frame
+        rows = np.flatnonzero(frame.is_matched & kept)
+        self._skipped = int(np.count_nonzero(frame.is_matched)) - len(rows)
+        sets, count = frame.sets
+        sides = 2 * sets[rows].astype(np.int64) + frame.is_treated[rows]
+        self.counts = np.bincount(sides, minlength=2 * count).reshape(-1, 2)
+        self.totals = np.bincount(sides, frame.weights[rows], 2 * count).reshape(-1, 2)
+        self.has_both: Mask = (self.counts[:, 0] > 0) & (self.counts[:, 1] > 0)
+
+    @cached_property
+    def has_matching_weights(self) -> bool:
+        """False if the user has multiplied in other weights, whose sides need not be even."""
+        controls, treated = (self.totals[self.has_both] / self.counts[self.has_both]).T
+        low, high = np.minimum(controls, treated), np.maximum(controls, treated)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            size = np.round(high / low)
+            is_scaled = _near(low, 1) | _near(high, 1) | _near(high, size + 1)  # Last: the ATE's.
+            return bool((_near(high, size * low) & is_scaled).all())
+
+    def warn_if_broken(self, skip_remedy: str = "") -> None:
+        controls, treated = self.counts.T
+        is_uneven = self.has_both & ~_near(*self.totals.T)
+        broken = np.count_nonzero((controls > 0) != (treated > 0))
+        broken += (
+            np.count_nonzero(is_uneven) if is_uneven.any() and self.has_matching_weights else 0
+        )
+        of_all = f"of {np.count_nonzero(controls + treated):,} sets"
+        if self._skipped:
+            warn(
+                f"missing='skip' left out {self._skipped:,} matched rows, and {broken:,} {of_all} "
+                "that remain have lost members. The groups are no longer those matched. "
+                + skip_remedy
+            )
+        elif broken:
+            cause = "group_by has split them, or " * bool(self._frame.fields.keys)
+            warn(
+                f"{broken:,} {of_all} lack some of their rows, so the groups are no longer those "
+                f"matched: {cause}a filter has dropped rows. Filter whole sets only. For a "
+                "subgroup, match within it, with the same group_by as the report."
+            )
+        elif merged := np.count_nonzero((controls > 1) & (treated > 1)):
+            warn(
+                f"{merged:,} {of_all} have several rows of both groups, which no verb gives. If "
+                "ids restart in each group, as an expression's do, use the same group_by here."
+            )
+
+    def estimands(self) -> list[Estimand]:
+        """Those that the weights allow, most likely first. Plain pairs allow all three."""
+        frame = self._frame
+        people, weights = frame.unit_weights()
+        is_matched, is_treated = frame.is_matched[people], frame.is_treated[people]
+        is_one = np.abs(weights - 1) < 1e-6
+        sides: dict[Estimand, Mask] = {"ATT": is_treated, "ATC": ~is_treated}
+        found = [name for name, own in sides.items() if is_one[is_matched & own].all()]
+        return found if len(found) == 1 else [*found, "ATE"]
+
+    def warn_if_contradicted(self, estimand: Estimand) -> None:
+        allowed = self.estimands()
+        if estimand not in allowed and self.has_matching_weights:
+            warn(
+                f"estimand={estimand!r} contradicts the weights, which are for the {allowed[0]}. "
+                f"Pass estimand={allowed[0]!r}, or match again for the {estimand}."
+            )

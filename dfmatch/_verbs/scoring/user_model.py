@@ -1,0 +1,80 @@
+"""Scores from a scikit-learn classifier. scikit-learn loads when one is passed."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dfmatch._errors import MatchError
+from dfmatch._types import Floats, Mask
+from dfmatch._verbs.scoring.design import Design
+
+
+def own_copy(model: Any) -> Any:
+    if isinstance(model, type) or not all(
+        hasattr(model, a) for a in ("get_params", "predict_proba")
+    ):
+        raise MatchError(
+            f"model={model!r} must be an instance of a scikit-learn classifier with predict_proba. "
+            "Wrap one that lacks it in CalibratedClassifierCV."
+        )
+    from sklearn.base import clone
+
+    return clone(model)
+
+
+def fix_randomness(part: Any) -> None:
+    """Seeds each unseeded estimator and splitter inside a model, in place."""
+    if isinstance(part, type):
+        return
+    if isinstance(part, dict | list | tuple):
+        inner = list(part.values() if isinstance(part, dict) else part)
+    elif hasattr(part, "get_params"):
+        options = part.get_params(deep=False)
+        inner = list(options.values())
+        if options.get("random_state", 0) is None:
+            part.set_params(random_state=_new_seed())
+    else:
+        inner = []
+        if hasattr(part, "split") and getattr(part, "random_state", 0) is None:
+            part.random_state = _new_seed()
+    for own in inner:
+        fix_randomness(own)
+
+
+def _new_seed() -> int:
+    # From the generator that scikit-learn would have used, so that np.random.seed still holds.
+    return int(np.random.randint(2**31 - 1))  # noqa: NPY002
+
+
+def model_scores(
+    model: Any, design: Design, own: Callable[[], pd.DataFrame] | None, is_treated: Mask
+) -> Floats:
+    """A model that cannot take an array gets a frame: the user's `own` columns, or the coded."""
+    forms: dict[str, Callable[[], Any] | None] = {
+        "an array": lambda: design.matrix,
+        "a pandas frame of the covariates": own,
+        "a pandas frame of their numbers and 0/1 columns": lambda: pd.DataFrame(
+            design.matrix, columns=design.names
+        ),
+    }
+    failures: dict[str, Exception] = {}
+    for form, make in forms.items():
+        if make is None:
+            continue
+        try:
+            table = make()
+            fitted = own_copy(model).fit(table, is_treated.astype(np.int64))
+            scores: Floats = fitted.predict_proba(table)[:, list(fitted.classes_).index(1)]
+        except (MemoryError, Warning):
+            raise
+        except Exception as error:
+            failures[form] = error
+        else:
+            return scores
+    tried = " ".join(f"On {form}: {str(error).strip()[:300]}" for form, error in failures.items())
+    raise MatchError(
+        f"model= could not be fitted. It sees only the covariates, so list each column that it "
+        f"selects. {tried}"
+    ) from failures["an array"]

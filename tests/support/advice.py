@@ -1,0 +1,29 @@
+"""For tests of something else, on frames too small or odd to be a sound study."""
+
+import warnings
+from contextlib import contextmanager
+
+import pytest
+
+from dfmatch import MatchWarning
+
+ADVICE = {
+    "ratio": "ratio= makes the most pairs|min_ratio=.* drops",
+    "piles": "with replace=True, tied scores",
+    "unmatched": "the frame has no unmatched rows, and",
+    "broken sets": ".* sets lack some of their rows|missing=.skip. left out",
+    "little data": "the estimate.* rests on",
+}
+
+
+@contextmanager
+def ignoring(*kinds):
+    with warnings.catch_warnings():
+        for kind in kinds:
+            warnings.filterwarnings("ignore", ADVICE[kind], MatchWarning)
+        yield
+
+
+def ignores(*kinds):
+    """As a mark."""
+    return pytest.mark.filterwarnings(*(f"ignore:{ADVICE[kind]}:UserWarning" for kind in kinds))
