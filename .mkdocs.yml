@@ -8,7 +8,9 @@ nav:
   - choosing.md
   - calipers.md
   - strata-and-lazy.md
+  - balance.md
   - estimates.md
+  - coverage.md
   - warnings.md
   - from-matchit.md
   - spark.md

@@ -11,7 +11,7 @@ from dfmatch._errors import MatchError
 
 @dataclass(frozen=True)
 class SD:
-    """A caliper in standard deviations of the score.
+    """A caliper or penalty in standard deviations of the score.
 
     The standard deviation (n - 1) is taken over both groups and all strata, on the call's `scale`.
 
@@ -80,7 +80,8 @@ class Column:
     """A caliper that gives each treated row its own width.
 
     Attributes:
-        name: The column of widths. Its values in control rows are not used.
+        name: The column of widths. Its values in control rows are not used. With
+            `estimand="ATC"`, it is the controls that have the widths.
     """
 
     name: Hashable

@@ -1,6 +1,6 @@
 """Type aliases."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,12 +9,19 @@ Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.int32]
 Ints = NDArray[np.int64]
+Numbers = NDArray[Any]  # Booleans, integers or floats, each of which float64 holds exactly.
 
 Scale = Literal["score", "logit"]
 Keep = Literal["matched", "all"]
 Missing = Literal["raise", "skip"]
+MissingCovariates = Literal["raise", "skip", "indicate"]
+MissingOutcomes = Literal["raise", "skip", "skip_sets"]
 Order = Literal["largest", "smallest", "data", "random", "closest"]
+Ties = Literal["first", "spread", "all"]
 Estimand = Literal["ATT", "ATC", "ATE"]
+PairEstimand = Literal["ATT", "ATC"]
+Measure = Literal["difference", "risk_ratio", "odds_ratio", "hazard_ratio"]
+Alternative = Literal["greater", "less"]
 
 # Row numbers are 32-bit, which saves memory and time. Sort codes run up to twice the rows.
 MAX_ROWS = 1_000_000_000

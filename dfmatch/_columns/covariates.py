@@ -9,12 +9,12 @@ import polars as pl
 
 from dfmatch._arguments import is_number
 from dfmatch._columns.field import Field, is_text, is_time
-from dfmatch._columns.missing import Gaps, missing_rows
-from dfmatch._columns.numbers import check_numeric, filled, read_finite
+from dfmatch._columns.missing import Gaps, missing_rows, not_finite
+from dfmatch._columns.numbers import check_numeric, filled, read_as_held
 from dfmatch._columns.strata import number_strata
 from dfmatch._columns.text import check_labels
 from dfmatch._errors import warn
-from dfmatch._types import Floats, Indices, Mask
+from dfmatch._types import Indices, Mask, Numbers
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Labels:
     levels: list[str]
 
 
-Covariates = Mapping[Field, Floats | Labels]
+Covariates = Mapping[Field, Numbers | Labels]
 
 
 @dataclass(frozen=True)
@@ -58,11 +58,11 @@ def _warn_of_mixed_categories(field: Field, categories: list[object]) -> None:
 
 def read_covariate(
     field: Field, values: pl.Series, gaps: Gaps, among: Mask | None = None, *, is_declared: bool
-) -> Floats | Labels:
+) -> Numbers | Labels:
     if is_time(values.dtype):
-        values = _microseconds(values)
+        values = microseconds(values)
     if not is_text(values.dtype):
-        return read_finite(field, values, gaps, among)
+        return read_as_held(field, values, gaps, among)
     labels = _read_labels(values)
     if values.dtype == pl.String and not is_declared:
         check_labels(field, labels.levels, len(values))
@@ -70,7 +70,24 @@ def read_covariate(
     return labels
 
 
-def _microseconds(times: pl.Series) -> pl.Series:
+def as_array(values: Numbers | Labels) -> Numbers:
+    return values.codes if isinstance(values, Labels) else values
+
+
+def gaps_in(values: Numbers | Labels) -> Mask | None:
+    if isinstance(values, Labels):
+        return values.codes < 0 if values.codes.min(initial=0) < 0 else None
+    return not_finite(values) if values.dtype.kind == "f" else None
+
+
+def missing_level(values: Numbers | Labels) -> str:
+    level = "missing"
+    while isinstance(values, Labels) and level in values.levels:
+        level = f"({level})"
+    return level
+
+
+def microseconds(times: pl.Series) -> pl.Series:
     counts = times.to_physical()
     per_count = {"ns": 1e-3, "us": 1.0, "ms": 1e3, None: 86_400e6}[
         getattr(times.dtype, "time_unit", None)

@@ -19,6 +19,8 @@ class Inputs:
     scale: Scale
     missing: Missing
     seed: int | None = None
+    # For the ATC, the groups change places: below the verbs, "treated" are then the controls.
+    swapped: bool = False
     widths: Field | None = None
     within: Mapping[Field, float] = field(default_factory=dict)
     unchecked: tuple[Field, ...] = ()  # The verb reads these itself, gaps and all.

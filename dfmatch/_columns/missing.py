@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
+from dfmatch._columns.field import Field
 from dfmatch._errors import MatchError
-from dfmatch._types import Floats, Mask, Missing
+from dfmatch._types import Floats, Mask, MissingCovariates, MissingOutcomes
 
 
 def missing_rows(values: pl.Series) -> Mask | None:
@@ -21,38 +22,47 @@ def not_finite(numbers: Floats) -> Mask | None:
     return None if finite.all() else ~finite
 
 
-def missing_error(counts: Mapping[str, int]) -> MatchError:
+_SKIP = "Pass missing='skip' to leave those rows out, and report how many they are."
+_INDICATE = "Pass missing='indicate' to keep those rows, or missing='skip' to leave them out."
+
+
+def missing_error(counts: Mapping[str, int], remedy: str = _SKIP) -> MatchError:
     """`counts` has each column with gaps, as it is described."""
     listed = [
         f"{name} has {count} missing value{'s' * (count != 1)}" for name, count in counts.items()
     ]
-    return MatchError(
-        f"{', '.join(listed)} (null, NaN or infinite). Pass missing='skip' to leave those rows "
-        "out, and report how many they are."
-    )
+    return MatchError(f"{', '.join(listed)} (null, NaN or infinite). {remedy}")
 
 
 class Gaps:
     """Gathers the missing values of all a call's columns, so that one error can name them all."""
 
-    def __init__(self, policy: Missing) -> None:
-        self.policy = policy
-        self.counts: dict[str, int] = {}
+    def __init__(
+        self, policy: MissingCovariates | MissingOutcomes, remedy: str | None = None
+    ) -> None:
+        self._policy, self._remedy = policy, remedy
+        self._counts: dict[Field, int] = {}
         self._usable: Mask | None = None
 
-    def add(self, column: object, missing: Mask | None, among: Mask | None = None) -> None:
+    def add(self, column: Field, missing: Mask | None, among: Mask | None = None) -> None:
         if missing is not None and among is not None:
             missing = missing & among
         if missing is None or not missing.any():
             return
-        self.counts[str(column)] = int(np.count_nonzero(missing))
+        if self._policy == "indicate" and column.role == "covariate":
+            return
+        self._counts[column] = int(np.count_nonzero(missing))
         self._usable = ~missing if self._usable is None else self._usable & ~missing
 
     @property
     def usable(self) -> Mask | None:
         """None if all rows are. Ask once every column has been added: this applies the policy."""
-        if self.counts and self.policy == "raise":
-            raise missing_error(self.counts)
+        if self._counts and self._policy in ("raise", "indicate"):
+            are_covariates = all(column.role == "covariate" for column in self._counts)
+            remedy = self._remedy or (_INDICATE if are_covariates else _SKIP)
+            if self._policy == "indicate":
+                remedy = "missing='indicate' serves for covariates only. Filter out those rows."
+            raise missing_error({str(column): n for column, n in self._counts.items()}, remedy)
         return self._usable
 
     def mask(self, height: int) -> Mask:

@@ -9,8 +9,9 @@ from dfmatch._columns.field import Field, is_text, is_time
 from dfmatch._columns.missing import Gaps, not_finite
 from dfmatch._columns.text import text_remedy
 from dfmatch._errors import MatchError
-from dfmatch._types import Floats, Mask
+from dfmatch._types import Floats, Mask, Numbers
 
+NUMPY_INTEGERS = (pl.Int8, pl.Int16, pl.Int32, pl.Int64, pl.UInt8, pl.UInt16, pl.UInt32, pl.UInt64)
 DECODE_BYTES = (
     "Decode its bytes to text: read the file with encoding=, as in "
     "pd.read_sas(path, encoding='latin-1'), or use .str.decode(...) (Polars: .cast(pl.String))."
@@ -71,6 +72,15 @@ def read_finite(field: Field, values: pl.Series, gaps: Gaps, among: Mask | None 
     numbers = read_numbers(field, values)
     gaps.add(field, not_finite(numbers), among)
     return numbers
+
+
+def read_as_held(field: Field, values: pl.Series, gaps: Gaps, among: Mask | None = None) -> Numbers:
+    """As `read_finite`, but with no copy to float64 where the column can do without."""
+    if values.dtype in (pl.Boolean, *NUMPY_INTEGERS) and not values.null_count():
+        numbers = values.to_numpy()
+        if max(-int(numbers.min(initial=0)), int(numbers.max(initial=0))) <= 2**53:
+            return numbers
+    return read_finite(field, values, gaps, among)
 
 
 def _check_exact(field: Field, integers: pl.Series, floats: pl.Series) -> None:

@@ -8,20 +8,24 @@ import polars as pl
 
 from dfmatch._columns.covariates import Labels
 from dfmatch._columns.field import Field, is_time
-from dfmatch._types import Floats, Ints
+from dfmatch._types import Ints, Numbers
 
 
-def own_values(field: Field, values: Floats | Labels, rows: Ints) -> "pd.Series[Any]":
+def own_values(field: Field, values: Numbers | Labels, rows: Ints) -> "pd.Series[Any]":
     """The rows have no gaps. Numbers are 64 bits wide, so that a square of int8 cannot wrap."""
     if isinstance(values, Labels):
         return _own_labels(field, values, rows)
     numbers, dtype = values[rows], field.dtype
-    if dtype == pl.Boolean:
+    # A mean that stands for a gap may not fit the column's type.
+    is_whole = numbers.dtype.kind != "f" or bool(
+        (np.abs(numbers) < 2**63).all() and (numbers == np.floor(numbers)).all()
+    )
+    if dtype == pl.Boolean and is_whole:
         return pd.Series(numbers != 0)
-    if dtype.is_integer() and np.abs(numbers).max(initial=0) < 2**63:
-        return pd.Series(numbers.astype(np.int64))
     if not is_time(dtype):
-        return pd.Series(numbers)
+        return pd.Series(
+            numbers.astype(np.int64 if dtype.is_integer() and is_whole else np.float64)
+        )
     microseconds = numbers.astype(np.int64)
     if isinstance(dtype, pl.Duration):
         return pd.Series(microseconds.view("timedelta64[us]"))

@@ -10,7 +10,9 @@ from dfmatch._columns.field import Field, check_is_name
 from dfmatch._errors import MatchError
 
 
-def select_covariates(covariates: Any, names: Sequence[Hashable]) -> Selection:
+def select_covariates(
+    covariates: Any, names: Sequence[Hashable], argument: str = "covariates"
+) -> Selection:
     if isinstance(covariates, str) and covariates in names:
         return Selection({covariates: False})
     if isinstance(covariates, str):
@@ -24,10 +26,10 @@ def select_covariates(covariates: Any, names: Sequence[Hashable]) -> Selection:
         selection = Selection(dict.fromkeys(listed, False))
     else:
         raise MatchError(
-            f"covariates must be a list of names or a formula, not a {type(covariates).__name__}."
+            f"{argument} must be a list of names or a formula, not a {type(covariates).__name__}."
         )
     if not selection.columns:
-        raise MatchError("covariates names no column. Pass at least one.")
+        raise MatchError(f"{argument} names no column. Pass at least one.")
     return selection
 
 

@@ -11,7 +11,7 @@ import polars as pl
 from dfmatch._columns.covariates import Labels
 from dfmatch._columns.field import Data, Field
 from dfmatch._errors import MatchError
-from dfmatch._types import Floats, Indices
+from dfmatch._types import Indices, Numbers
 
 
 def common_dtype(first: pl.DataType, second: pl.DataType) -> pl.DataType:
@@ -40,21 +40,21 @@ def stack_keys(keys: Sequence[Field], before_keys: Sequence[Field], data: Data) 
 
 
 def stack_covariate(
-    field: Field, parts: Sequence[Floats | Labels], is_declared: bool
-) -> Floats | Labels:
+    field: Field, parts: Sequence[Numbers | Labels], is_declared: bool
+) -> Numbers | Labels:
     """It is categorical if it is so in either frame."""
     numbers = [part for part in parts if not isinstance(part, Labels)]
     if len(numbers) == len(parts) and not is_declared:
         return np.concatenate(numbers) if len(numbers) > 1 else numbers[0]
     known = [level for part in reversed(parts) if isinstance(part, Labels) for level in part.levels]
     if numbers and not known:
-        distinct = np.unique(np.concatenate(numbers))
+        distinct = np.unique(np.concatenate(numbers)).astype(np.float64)
         known = [repr(float(value)).removesuffix(".0") for value in distinct[np.isfinite(distinct)]]
     levels = list(dict.fromkeys(known))
     return Labels(np.concatenate([_codes(field, part, levels) for part in parts]), levels)
 
 
-def _codes(field: Field, part: Floats | Labels, levels: list[str]) -> Indices:
+def _codes(field: Field, part: Numbers | Labels, levels: list[str]) -> Indices:
     if isinstance(part, Labels):
         code_of = {level: code for code, level in enumerate(levels)}
         return np.array([*map(code_of.get, part.levels), -1], np.int32)[part.codes]

@@ -7,11 +7,10 @@ import polars as pl
 
 from dfmatch._columns.field import Data, Field
 from dfmatch._columns.missing import Gaps, missing_rows
+from dfmatch._columns.numbers import NUMPY_INTEGERS
 from dfmatch._errors import MatchError
 from dfmatch._forks import polars_threads_are_lost
 from dfmatch._types import Indices, Ints, Mask
-
-_NUMPY_INTEGERS = (pl.Int8, pl.Int16, pl.Int32, pl.Int64, pl.UInt8, pl.UInt16, pl.UInt32, pl.UInt64)
 
 
 def add_key_gaps(gaps: Gaps, keys: Sequence[Field], data: Data, among: Mask | None = None) -> None:
@@ -64,7 +63,7 @@ def _number(key: pl.Series) -> tuple[Indices, int]:
     if key.null_count() == len(key):
         return np.zeros(len(key), np.int32), 1
     key = key.cast(pl.UInt8) if key.dtype == pl.Boolean else key.to_physical()
-    if key.dtype in _NUMPY_INTEGERS and not key.null_count():
+    if key.dtype in NUMPY_INTEGERS and not key.null_count():
         values = key.to_numpy()
         lowest = values.min()
         span = int(values.max()) - int(lowest) + 1

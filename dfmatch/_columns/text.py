@@ -75,7 +75,9 @@ def _codes_or_amounts(field: Field, levels: list[str], numbers: list[str]) -> st
     )
     if any(re.fullmatch(r"0\d[\d.-]*", number) for number in numbers):
         return f"Its leading zeros suggest codes. {codes}"
-    return f"{codes} If they are amounts: {text_remedy(field, levels)}"
+    amounts = f"If they are amounts: {text_remedy(field, levels)}"
+    are_bare = all(re.fullmatch(r"\d+(-\d+)?", number) for number in numbers)
+    return f"{codes} {amounts}" if are_bare else f"{amounts} {codes}"
 
 
 def _read_as_missing(field: Field, word: str) -> str:

@@ -31,8 +31,8 @@ def least_width(sample: Sample, pairs: int, ratio: int) -> float:
     if most < pairs:
         raise MatchError(
             f"no caliper reaches {pairs} pairs: the most that can be reached is {most}, with "
-            f"{len(sample.treated.rows)} treated rows and {len(sample.controls.rows)} controls. "
-            "Ask for a lower share or fewer pairs."
+            f"{len(sample.treated.rows)} {sample.nouns[0]} and {len(sample.controls.rows)} "
+            f"{sample.nouns[1]}. Ask for a lower share or fewer pairs."
         )
     while wide_enough - too_narrow > 1:
         middle = (too_narrow + wide_enough) // 2

@@ -48,7 +48,8 @@ class Limit:
         if self.function:
             used = owner >= 0
             x, y = sample.treated.values[owner[used]], sample.controls.values[used]
-            refused[used] = ~(np.abs(x - y) <= self.function(x, y))
+            widths = self.function(y, x) if sample.inputs.swapped else self.function(x, y)
+            refused[used] = ~(np.abs(x - y) <= widths)
         return refused
 
 
@@ -56,9 +57,11 @@ class Limit:
 def resolve_caliper(caliper: Caliper, sample: Sample) -> Iterator[Limit]:
     """On leaving, raises any error that a width function met inside a kernel."""
     if isinstance(caliper, Lipschitz | Piecewise):
-        with WidthFunction(caliper.fn).in_use() as function:
-            function.compile_for(sample.treated.values, sample.controls.values)
-            yield Limit(caliper, function=function, breach=find_breach(caliper, function, sample))
+        swapped = sample.inputs.swapped
+        scores = (sample.treated.values, sample.controls.values)[:: -1 if swapped else 1]
+        with WidthFunction(caliper.fn, swapped).in_use() as function:
+            function.compile_for(*scores)
+            yield Limit(caliper, function=function, breach=find_breach(caliper, function, *scores))
     elif isinstance(caliper, Column):
         yield Limit(caliper, widths=_own_widths(sample))
     else:
@@ -103,7 +106,7 @@ def _own_widths(sample: Sample) -> Floats:
     widths = sample.numbers[field][sample.treated.rows]
     if (widths < 0).any():
         raise MatchError(
-            f"{field} has a negative width for a treated row: {float(widths.min())!r}. "
+            f"{field} has a negative width for a {sample.nouns[0][:-1]}: {float(widths.min())!r}. "
             "Widths must be zero or more."
         )
     return widths

@@ -35,6 +35,12 @@ class Sample:
     def height(self) -> int:
         return len(self.is_treated)
 
+    @property
+    def nouns(self) -> tuple[str, str]:
+        """What users call the rows of `treated` and of `controls`."""
+        nouns = ("treated rows", "controls")
+        return nouns[::-1] if self.inputs.swapped else nouns
+
     @cached_property
     def standard_deviation(self) -> float:
         if self.whole.deviation is not None:
@@ -75,6 +81,7 @@ def read_sample(inputs: Inputs, data: Data, whole: Whole) -> Sample:
         inputs.treatment, data[inputs.treatment], inputs.treated
     )
     gaps.add(inputs.treatment, unlabelled)
+    is_treated = ~is_treated if inputs.swapped else is_treated
     numbers = {}
     for field in filter(None, (inputs.score, *inputs.within, inputs.widths)):
         among = is_treated if field is inputs.widths else None

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from dfmatch._engine.threads import run_in_slices, run_together, thread_count
-from dfmatch._kernels.arrays import Sorted
+from dfmatch._kernels.arrays import Sorted, read_only
 from dfmatch._kernels.sorting import packed_keys
 from dfmatch._types import Floats, Indices, Ints
 
@@ -19,8 +19,7 @@ def sort_rows(values: Floats, codes: Indices | None = None, code_count: int = 1)
     """`values` are finite, and `codes` lie in range(code_count)."""
     height = len(values)
     codes = np.zeros(height, np.int32) if codes is None else codes
-    values = np.require(values, np.float64, ["C", "A"]).view()
-    values.flags.writeable = False  # Polars' arrays are read-only, and kernels take one type.
+    values = read_only(values)
     ordered, rows = np.empty(height), np.empty(height, np.int32)
     starts = np.zeros(code_count + 1, np.int64)
     output = Sorted(ordered, rows, starts)

@@ -4,6 +4,7 @@ Each call has its own threads. A shared pool could deadlock when Polars calls in
 workers at once, and would not survive a fork.
 """
 
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -36,3 +37,20 @@ def run_in_slices(kernel: Callable[..., object], rows: int, *arguments: object) 
     threads = thread_count(rows)
     bounds = pairwise(rows * part // threads for part in range(threads + 1))
     run_together([partial(kernel, *arguments, start, stop) for start, stop in bounds], rows)
+
+
+def run_each(tasks: Sequence[Callable[[], object]], rows: int) -> None:
+    """Runs many independent tasks of uneven size: each thread takes the next that is left."""
+    left = iter(list(tasks))
+    has_failed = threading.Event()
+
+    def work() -> None:
+        try:
+            for task in left:
+                if not has_failed.is_set():
+                    task()
+        except BaseException:
+            has_failed.set()  # After an error or Ctrl-C, the other threads start nothing new.
+            raise
+
+    run_together([work] * min(thread_count(rows), len(tasks) or 1), rows)

@@ -1,11 +1,11 @@
-"""The arrays that travel together through several families of kernels."""
+"""What several families of kernels share, such as the arrays that travel together."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from dfmatch._kernels.compiler.decorators import helper
-from dfmatch._types import Floats, Indices, Ints, Mask
+from dfmatch._types import Floats, Indices, Ints, Mask, Numbers
 
 
 class Sorted(NamedTuple):
@@ -43,7 +43,26 @@ class Pairs(NamedTuple):
     control: Indices
 
 
+def read_only(values: Numbers) -> Floats:
+    """As one type for kernels: Polars' arrays are read-only, and to numba that is another type."""
+    floats: Floats = np.require(values, np.float64, ["C", "A"]).view()
+    floats.flags.writeable = False
+    return floats
+
+
 @helper
 def widen(index: int) -> int:
     """A 32-bit index as 64 bits, so that each helper that gets it compiles for one type only."""
     return index + 0  # numba adds integers in 64 bits, but its int() keeps their width.
+
+
+@helper
+def first_past(y: Floats, start: int, stop: int, x: float, offset: float, or_equal: bool) -> int:
+    """The first y with y - x above `offset`, as calipers test. x + offset would round otherwise."""
+    while start < stop:
+        middle = (start + stop) >> 1
+        if y[middle] - x > offset or (or_equal and y[middle] - x == offset):
+            stop = middle
+        else:
+            start = middle + 1
+    return start

@@ -3,9 +3,9 @@
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-from dfmatch._calipers import Caliper
+from dfmatch._calipers import SD, Caliper
 from dfmatch._namespaces.base import Frame, Namespace
-from dfmatch._types import Estimand, Keep, Missing, Order, Scale
+from dfmatch._types import Estimand, Keep, Missing, Order, PairEstimand, Scale, Ties
 from dfmatch._verbs.matching.complete import Complete
 from dfmatch._verbs.matching.full import Full
 from dfmatch._verbs.matching.maximal import Maximal
@@ -24,6 +24,7 @@ class MatchingVerbs(Namespace[Frame]):
         caliper: Caliper,
         ratio: int = 1,
         spread: bool = False,
+        estimand: PairEstimand = "ATT",
         treated: object = None,
         scale: Scale = "score",
         keep: Keep = "matched",
@@ -40,6 +41,7 @@ class MatchingVerbs(Namespace[Frame]):
             caliper: Any caliper. A number is in score units, not in standard deviations.
             ratio: The most controls for one treated row.
             spread: Also match the most treated rows, at no cost in pairs.
+            estimand: `"ATC"` gives each control treated partners instead. Labels and signs stay.
 
         Examples:
             >>> df = pl.DataFrame({"t": [1, 1, 0, 0, 0], "s": [30, 40, 22, 36, 49]})
@@ -56,6 +58,7 @@ class MatchingVerbs(Namespace[Frame]):
                 caliper=caliper,
                 ratio=ratio,
                 spread=spread,
+                estimand=estimand,
             )
         )
 
@@ -66,7 +69,8 @@ class MatchingVerbs(Namespace[Frame]):
         *,
         caliper: Caliper = None,
         ratio: int = 1,
-        penalty: float | None = None,
+        penalty: float | SD | None = None,
+        estimand: PairEstimand = "ATT",
         treated: object = None,
         scale: Scale = "score",
         keep: Keep = "matched",
@@ -81,7 +85,9 @@ class MatchingVerbs(Namespace[Frame]):
             ratio: The most controls for one treated row. It is pairs that are maximised, not
                 treated rows.
             penalty: Maximise `penalty * pairs - total distance` instead, so that a pair is made
-                only if it adds no more than this to the total.
+                only if it adds no more than this to the total. A number in score units, or `SD`.
+                `SD(0.2)` with `scale="logit"` is the advised match.
+            estimand: `"ATC"` gives each control treated partners instead. Labels and signs stay.
 
         Examples:
             >>> df = pl.DataFrame({"t": [1, 1, 0, 0, 0], "s": [30, 40, 22, 36, 49]})
@@ -100,6 +106,7 @@ class MatchingVerbs(Namespace[Frame]):
                 caliper=caliper,
                 ratio=ratio,
                 penalty=penalty,
+                estimand=estimand,
             )
         )
 
@@ -110,11 +117,14 @@ class MatchingVerbs(Namespace[Frame]):
         *,
         caliper: Caliper = None,
         ratio: int = 1,
-        order: Order = "largest",
+        order: Order | None = None,
         replace: bool = False,
         rematch: bool = False,
         within: Mapping[Any, float] | None = None,
         min_ratio: int = 1,
+        rounds: bool = True,
+        ties: Ties = "first",
+        estimand: PairEstimand = "ATT",
         treated: object = None,
         scale: Scale = "score",
         keep: Keep = "matched",
@@ -131,12 +141,18 @@ class MatchingVerbs(Namespace[Frame]):
             caliper: Any caliper. A number is in score units, not in standard deviations.
             ratio: The number of passes, and so the most controls for one treated row.
             order: Who goes first: `"largest"` or `"smallest"` score, `"data"` (input order),
-                `"random"` (needs `seed`), or `"closest"` (the closest pair of all).
+                `"random"` (needs `seed`), or `"closest"` (the closest pair of all). By default
+                `"largest"`, or for the ATC `"smallest"`.
             replace: Let a control join many sets. It appears once for each, and `match_row` gives
-                each row's position in the input. All orders then give the same pairs.
+                each row's position in the input. All orders then give the same distances.
             rematch: Re-pair each pass in sorted order, which never adds distance.
             within: Absolute limits on other numeric columns, as `{"age": 2}`.
             min_ratio: Drop the sets that end up with fewer controls than this.
+            rounds: `False` lets each treated row take all its controls in its own turn. One that
+                cannot get `min_ratio` takes none, and leaves them free.
+            ties: With `replace=True`, which of equally near controls to take: the `"first"`, the
+                one used least so far (`"spread"`), or `"all"` that are as near as the last one.
+            estimand: `"ATC"` gives each control treated partners instead. Labels and signs stay.
 
         Examples:
             >>> df = pl.DataFrame({"t": [1, 1, 0, 0, 0], "s": [30, 40, 22, 36, 49]})
@@ -157,6 +173,9 @@ class MatchingVerbs(Namespace[Frame]):
                 rematch=rematch,
                 within=within,
                 min_ratio=min_ratio,
+                rounds=rounds,
+                ties=ties,
+                estimand=estimand,
             )
         )
 

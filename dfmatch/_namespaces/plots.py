@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from dfmatch._calipers import Caliper
 from dfmatch._namespaces.base import listing
-from dfmatch._types import Estimand, Missing, Scale
+from dfmatch._types import Estimand, Missing, MissingCovariates, Scale
 from dfmatch._verbs.calipers.caliper_curve import CaliperCurve
 from dfmatch._verbs.matching.method import Scores
 from dfmatch._verbs.plots.balance import BalancePlot
@@ -36,7 +36,7 @@ class Plots:
         before: object = None,
         estimand: Estimand = "ATT",
         treated: object = None,
-        missing: Missing = "raise",
+        missing: MissingCovariates = "raise",
         prefix: str = "match_",
         ax: "Axes | None" = None,
     ) -> "Axes":

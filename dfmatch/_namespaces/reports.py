@@ -3,11 +3,18 @@
 from collections.abc import Hashable, Iterable
 
 from dfmatch._namespaces.base import Frame, Namespace
-from dfmatch._types import Estimand, Missing
+from dfmatch._types import (
+    Alternative,
+    Estimand,
+    Measure,
+    MissingCovariates,
+    MissingOutcomes,
+)
 from dfmatch._verbs.reports.balance import Balance
-from dfmatch._verbs.reports.effect import Effect
+from dfmatch._verbs.reports.effect.options import Effect
 from dfmatch._verbs.reports.matched_rows import MatchedFrame
 from dfmatch._verbs.reports.pairs import PairTable
+from dfmatch._verbs.reports.sensitivity import Sensitivity
 from dfmatch._verbs.reports.summary import Summary
 
 
@@ -64,7 +71,7 @@ class ReportVerbs(Namespace[Frame]):
         before: object = None,
         estimand: Estimand = "ATT",
         treated: object = None,
-        missing: Missing = "raise",
+        missing: MissingCovariates = "raise",
         prefix: str = "match_",
     ) -> Frame:
         """How alike the groups are, in a row for each covariate or category level.
@@ -76,7 +83,8 @@ class ReportVerbs(Namespace[Frame]):
                 needs none.
             estimand: Whose standard deviation before matching divides the SMD: the treated's
                 (`"ATT"`), the controls' (`"ATC"`) or both (`"ATE"`).
-            missing: `"skip"` leaves out each row that lacks any of the covariates.
+            missing: `"skip"` leaves out each row that lacks any of the covariates. `"indicate"`
+                describes each covariate on the rows that have it, and adds a row `NAME=missing`.
 
         Returns:
             `covariate`, then `mean_treated`, `mean_control`, `smd`, `variance_ratio` and `ks`,
@@ -104,23 +112,41 @@ class ReportVerbs(Namespace[Frame]):
         treatment: Hashable,
         outcome: Hashable,
         *,
+        measure: Measure = "difference",
+        adjust: Iterable[Hashable] | str | None = None,
+        time: Hashable | None = None,
+        cluster: Hashable | None = None,
+        estimand: Estimand | None = None,
+        details: bool = False,
         level: float = 0.95,
         treated: object = None,
-        missing: Missing = "raise",
+        missing: MissingOutcomes = "raise",
         prefix: str = "match_",
     ) -> Frame:
-        """The weighted difference in mean outcome, treated minus control.
+        """The effect of the treatment in the matched rows: treated minus, or over, control.
 
-        The standard error is HC1, clustered by set, and by `match_row` too where there is one. It
-        treats the score as known. The interval and p-value use the normal distribution.
+        The standard error is clustered by set, and by `match_row` too where there is one. It treats
+        the score as known. The interval and p-value use the normal distribution.
 
         Args:
-            outcome: A numeric or boolean column.
+            outcome: A numeric or boolean column. For a hazard ratio, whether the event happened.
+            measure: `"difference"`, or for a 0/1 outcome `"risk_ratio"`, `"odds_ratio"` or
+                `"hazard_ratio"`. A ratio's `std_error` is that of its logarithm.
+            adjust: Covariates, as names or a formula, for g-computation: outcome ~ treatment *
+                covariates, linear, or logistic for a 0/1 outcome. Not for a hazard ratio.
+            time: For a hazard ratio, the column of follow-up times.
+            cluster: A further column to cluster by, such as a hospital.
+            estimand: Whose predictions `adjust` averages. By default the weights tell.
+            details: Add the means, effective sizes, number of sets and, for a ratio, E-values.
             level: The confidence level.
-            missing: `"skip"` leaves out the rows with no outcome. The others keep their weights.
+            missing: `"skip_sets"` leaves out a row with a gap, makes up its weight from the rest
+                of its side of the set, and drops a set that has lost a whole side. `"skip"` only
+                leaves out the row.
 
         Returns:
-            `estimate`, `std_error`, `conf_low`, `conf_high` and `p_value`.
+            `estimate`, `std_error`, `conf_low`, `conf_high` and `p_value`. With `details`, then
+                `mean_treated`, `mean_control`, `treated_ess`, `control_ess`, `sets`, `e_value` and
+                `e_value_limit`.
 
         Examples:
             >>> df = pl.DataFrame({"t": [1, 0] * 50, "s": range(100), "y": [3, 1, 6, 4] * 25})
@@ -128,4 +154,57 @@ class ReportVerbs(Namespace[Frame]):
             2.0
         """
         matched = MatchedFrame(treatment, treated, prefix)
-        return self._run(Effect(matched=matched, outcome=outcome, level=level, missing=missing))
+        return self._run(
+            Effect(
+                matched=matched,
+                outcome=outcome,
+                measure=measure,
+                adjust=adjust,
+                time=time,
+                cluster=cluster,
+                estimand=estimand,
+                details=details,
+                level=level,
+                missing=missing,
+            )
+        )
+
+    def sensitivity(
+        self,
+        treatment: Hashable,
+        outcome: Hashable,
+        *,
+        gammas: Iterable[float] | None = None,
+        alternative: Alternative = "greater",
+        treated: object = None,
+        missing: MissingOutcomes = "raise",
+        prefix: str = "match_",
+    ) -> Frame:
+        """Rosenbaum's upper bound on the one-sided p-value, for several sizes of hidden bias.
+
+        Each set must have one treated row, and no one may be in two sets.
+
+        Args:
+            gammas: By how much hidden bias may multiply the odds of treatment. By default, ten
+                values from 1 to 5.
+            alternative: Whether the treatment makes the outcome `"greater"` or `"less"`.
+
+        Returns:
+            `gamma` and `p_value`.
+
+        Examples:
+            >>> df = pl.DataFrame({"t": [1, 0] * 20, "s": range(40), "y": [3, 1] * 20})
+            >>> bounds = df.match.optimal("t", "s").match.sensitivity("t", "y", gammas=[1, 5])
+            >>> bounds["p_value"].round(3).to_list()
+            [0.0, 0.023]
+        """
+        matched = MatchedFrame(treatment, treated, prefix)
+        return self._run(
+            Sensitivity(
+                matched=matched,
+                outcome=outcome,
+                gammas=gammas,
+                alternative=alternative,
+                missing=missing,
+            )
+        )

@@ -4,8 +4,9 @@ from collections.abc import Hashable, Iterable
 from typing import Any
 
 from dfmatch._namespaces.base import Frame, Namespace
-from dfmatch._types import Missing
+from dfmatch._types import MissingCovariates
 from dfmatch._verbs.scoring.propensity import Propensity
+from dfmatch._verbs.scoring.treatment_model import TreatmentModel
 
 
 class ScoringVerbs(Namespace[Frame]):
@@ -17,7 +18,7 @@ class ScoringVerbs(Namespace[Frame]):
         model: Any = None,
         name: str = "propensity",
         treated: object = None,
-        missing: Missing = "raise",
+        missing: MissingCovariates = "raise",
     ) -> Frame:
         """The frame plus each row's fitted probability of treatment. Each stratum has its own fit.
 
@@ -28,20 +29,14 @@ class ScoringVerbs(Namespace[Frame]):
             model: A scikit-learn classifier, which is cloned. The default is an unpenalised
                 logistic regression.
             name: The name of the new column.
-            missing: `"skip"` gives a null score to each row with a missing value.
+            missing: `"skip"` gives a null score to each row with a missing value. `"indicate"`
+                keeps a row with a gap in a covariate: the model gets the mean and a 0/1 column, or
+                for a category a further level.
 
         Examples:
             >>> df = pl.DataFrame({"t": [1, 0, 1, 0, 0], "sex": ["f", "f", "m", "m", "m"]})
             >>> df.match.propensity("t", ["sex"])["propensity"].round(2).to_list()
             [0.5, 0.5, 0.33, 0.33, 0.33]
         """
-        return self._run(
-            Propensity(
-                treatment=treatment,
-                covariates=covariates,
-                model=model,
-                name=name,
-                treated=treated,
-                missing=missing,
-            )
-        )
+        of = TreatmentModel(treatment, covariates, treated, missing)
+        return self._run(Propensity(of=of, model=model, name=name))

@@ -14,13 +14,13 @@ covariates = ["sex", "race", "age", "education", "wt71"]
 covariates += ["smokeintensity", "smokeyrs", "exercise", "active"]
 
 matched = df.match.propensity("qsmk", covariates).match.optimal(
-    "qsmk", "propensity", caliper=dfmatch.SD(0.2), scale="logit", keep="all"
+    "qsmk", "propensity", penalty=dfmatch.SD(0.2), scale="logit", keep="all"
 )
 balance = matched.match.balance("qsmk", covariates)[["covariate", "smd_before", "smd_after"]]
 for title, table in {
     "Match": matched.match.summary("qsmk"),
     "Balance": balance,
-    "Weight gain from quitting, in kg": matched.match.effect("qsmk", "wt82_71"),
+    "Weight gain from quitting, in kg": matched.match.effect("qsmk", "wt82_71", adjust=covariates),
 }.items():
     print(f"\n{title}\n{table.round(3).to_string(index=False)}")
 

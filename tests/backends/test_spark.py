@@ -42,6 +42,9 @@ CALLS = [
     ("nearest", {"order": "data", "within": {"w": 0.03}}),
     ("nearest", {"order": "random", "seed": 1}),
     ("nearest", {"replace": True, "ratio": 2, "caliper": 0.03, "keep": "all"}),
+    ("optimal", {"penalty": SD(0.2), "scale": "logit", "estimand": "ATC"}),
+    ("nearest", {"ratio": 2, "min_ratio": 2, "rounds": False}),
+    ("nearest", {"replace": True, "ties": "spread", "estimand": "ATC", "caliper": Column("w")}),
     ("full", {"estimand": "ATE"}),
 ]
 
@@ -115,7 +118,7 @@ def test_equals_polars(spark, verb, options, partitions, id_name):
     assert_frame_equal(found, expected, check_exact=True)
 
 
-@pytest.mark.parametrize(("verb", "options"), [CALLS[1], *CALLS[-2:]])
+@pytest.mark.parametrize(("verb", "options"), [CALLS[1], CALLS[7], *CALLS[-2:]])
 def test_summary_equals_polars(spark, verb, options):
     matched = getattr(FRAME.match.group_by("g"), verb)("t", "s", **options)
     table = dfmatch.on(to_spark(spark, matched))

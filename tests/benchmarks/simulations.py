@@ -53,7 +53,7 @@ def coverage(count=2000, fitted=False):
     usual = {"caliper": dfmatch.SD(0.2), "scale": "logit"}
     methods = {
         "optimal, SD(0.02)": strata.optimal("t", "s", **narrow),
-        "optimal, SD(0.02), ratio 3": strata.optimal("t", "s", ratio=3, **narrow),
+        "nearest, SD(0.02), ratio 3": strata.nearest("t", "s", ratio=3, **narrow),
         "optimal, SD(0.2)": strata.optimal("t", "s", **usual),
         "nearest, SD(0.2), replace": strata.nearest("t", "s", replace=True, **usual),
         "full": strata.full("t", "s", scale="logit"),

@@ -33,7 +33,7 @@ def test_a_pages_examples_run(page):
 def test_the_readmes_study(tmp_path):
     command = [sys.executable, ROOT / "docs/examples/nhefs.py", tmp_path / "love.png"]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    assert re.search(r"393 +393 +393 +10 +770.*education=2.*3\.061 +0\.538", printed, re.DOTALL)
+    assert re.search(r"391 +391 +391 +12 +772.*education=2.*3\.008 +0\.52 ", printed, re.DOTALL)
     assert (tmp_path / "love.png").read_bytes().startswith(b"\x89PNG")
 
 

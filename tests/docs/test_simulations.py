@@ -2,21 +2,20 @@
 
 import pytest
 
+from tests.benchmarks.coverage import NAMES, covers, errors, two_valued
 from tests.benchmarks.simulations import EFFECT, coverage, trade_offs
-from tests.support.advice import ignores
 
 pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("fitted", [False, True])
-@ignores("ratio")
 def test_the_estimate_recovers_a_known_effect_and_the_interval_covers(fitted):
     figures = coverage(600, fitted)
-    for name in ("optimal, SD(0.02)", "optimal, SD(0.02), ratio 3", "full"):
-        mean, spread, error, covers = figures[name]
+    for name in ("optimal, SD(0.02)", "nearest, SD(0.02), ratio 3", "full"):
+        mean, spread, error, share = figures[name]
         assert mean == pytest.approx(EFFECT, abs=0.015)
         assert error == pytest.approx(spread, rel=0.1)
-        assert covers == pytest.approx(0.95, abs=0.027)  # Three standard errors of 600 runs.
+        assert share == pytest.approx(0.95, abs=0.027)  # Three standard errors of 600 runs.
     assert figures["nearest, SD(0.2), replace"][3] > 0.95
     assert figures["optimal, SD(0.2)"][0] == pytest.approx(2.04, abs=0.015)
 
@@ -29,3 +28,22 @@ def test_maximal_leans_and_a_caliper_changes_the_estimand():
     assert figures["optimal, no caliper"][2] - figures["optimal"][2] == pytest.approx(
         0.15, abs=0.02
     )
+
+
+def test_the_advised_path_covers_for_every_outcome():
+    for (_, name), found in errors(1000, 2000, ["penalty"]).items():
+        is_wide = name in ("linear, unadjusted", "curved, unadjusted")
+        assert 0.93 <= covers(*found) <= (1 if is_wide else 0.97), name
+
+
+def test_a_caliper_fails_in_a_large_study_and_a_penalty_does_not():
+    found = errors(20, 100_000, estimates={"adjusted": ("curved", {"adjust": NAMES})})
+    assert covers(*found["caliper", "adjusted"]) < 0.3
+    assert covers(*found["penalty", "adjusted"]) >= 0.8
+
+
+@pytest.mark.parametrize(
+    ("ties", "low", "high"), [("first", 0, 0.8), ("spread", 0.93, 1), ("all", 0.93, 1)]
+)
+def test_ties_on_a_score_with_two_values(ties, low, high):
+    assert low <= covers(*two_valued(ties, 400, 300)) <= high

@@ -9,7 +9,7 @@ from tests.releases.snapshots import FOLDER, parameters, public_callables, read,
 
 RELEASES = ["29bb89c"]
 # Defaults that were respelt, as (released, present). The recorded results hold what they mean.
-RESPELT_DEFAULTS = {}
+RESPELT_DEFAULTS = {("match.nearest", "order"): ("'largest'", "None")}
 
 
 @cache

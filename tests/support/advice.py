@@ -12,6 +12,7 @@ ADVICE = {
     "piles": "with replace=True, tied scores",
     "unmatched": "the frame has no unmatched rows, and",
     "broken sets": ".* sets lack some of their rows|missing=.skip. left out",
+    "no estimate": ".*so the (estimate|hazard ratio|error) is null",
     "little data": "the estimate.* rests on",
 }
 

@@ -55,7 +55,7 @@ def match(frame, verb, by=(), **options):
 
 
 def _check_expression(frame, expected, verb, by, options):
-    from_data = isinstance(options.get("caliper"), dfmatch.SD | dfmatch.Smallest)
+    from_data = any(isinstance(own, dfmatch.SD | dfmatch.Smallest) for own in options.values())
     if by and (
         from_data or options.get("seed") is not None or frame[by].null_count().sum_horizontal()[0]
     ):
@@ -93,6 +93,7 @@ def width_of(frame, caliper, scores):
 
 def check(frame, out, verb, by=(), **options):
     replace, keep = options.get("replace", False), options.get("keep", "matched")
+    swapped = verb != "full" and options.get("estimand") == "ATC"
     kept = [name for name in frame.columns if name not in COLUMNS]
     added = [name for name in COLUMNS if name not in frame.columns] + ["match_row"] * replace
     assert out.columns == frame.columns + added
@@ -109,13 +110,16 @@ def check(frame, out, verb, by=(), **options):
     sets, uses = defaultdict(dict), defaultdict(int)
     for row, set_id, distance, weight in out.select("position", *COLUMNS).rows():
         uses[row] += 1
-        assert uses[row] == 1 or (replace and not is_treated[row] and set_id is not None)
+        assert uses[row] == 1 or (replace and is_treated[row] == swapped and set_id is not None)
         if set_id is None:
             assert (keep, distance, weight) == ("all", None, 0)
         else:
             assert row not in sets[set_id]
             sets[set_id][row] = (distance, weight)
-    by_first_treated = sorted(sets, key=lambda s: min(r for r in sets[s] if is_treated[r]))
+    by_first_treated = sorted(
+        sets,
+        key=lambda s: [min(r for r in sets[s] if is_treated[r] == own) for own in (True, False)],
+    )
     assert by_first_treated == list(range(len(sets)))
 
     scores = scores_of(frame, options.get("scale", "score"))
@@ -126,12 +130,13 @@ def check(frame, out, verb, by=(), **options):
         treated = [row for row in members if is_treated[row]]
         controls = [row for row in members if not is_treated[row]]
         assert all(strata[row] == strata[treated[0]] for row in members)
-        _check_set_size(len(treated), len(controls), verb, options)
+        _check_set_size(*(len(treated), len(controls))[:: -1 if swapped else 1], verb, options)
         _check_values(members, treated, controls, scores, options.get("estimand", "ATT"))
         pairs += [(i, j) for i in treated for j in controls]
     pairs.sort()
     for i, j in pairs:
-        assert abs(scores[i] - scores[j]) <= width(i, j)
+        is_controls_own = swapped and isinstance(options.get("caliper"), dfmatch.Column)
+        assert abs(scores[i] - scores[j]) <= (width(j, i) if is_controls_own else width(i, j))
         for name, limit in options.get("within", {}).items():
             assert abs(frame[name][i] - frame[name][j]) <= limit
     return Result(out, pairs, [abs(scores[i] - scores[j]) for i, j in pairs])
@@ -141,7 +146,11 @@ def _check_set_size(treated, controls, verb, options):
     if verb == "full":
         assert min(treated, controls) == 1
     else:
-        most = math.inf if verb == "rematch" else options.get("ratio", 1)
+        most = (
+            math.inf
+            if verb == "rematch" or options.get("ties") == "all"
+            else options.get("ratio", 1)
+        )
         assert treated == 1
         assert options.get("min_ratio", 1) <= controls <= most
 

@@ -125,3 +125,30 @@ def greedy(
             for i, j in made:
                 sets[i].append(j)
     return sorted((i, j) for i, taken in sets.items() if len(taken) >= min_ratio for j in taken)
+
+
+def in_turn(
+    frame, by, order, caliper=None, ratio=1, min_ratio=1, within=None, replace=False, ties="first"
+):
+    """Each treated row takes all its controls in its own turn. The caliper is one width a row."""
+    scores = scores_of(frame)
+    width, pairs = width_of(frame, caliper, scores), []
+    limits = [(frame[name].to_list(), limit) for name, limit in (within or {}).items()]
+    for treated, controls in sorted_groups(frame, by):
+        uses = dict.fromkeys(controls, 0)
+        keys = {"largest": lambda i: -scores[i], "data": int, "smallest": treated.index}
+        for i in sorted(treated, key=keys[order]):
+            near = sorted(
+                (abs(scores[i] - scores[j]), uses[j] * (ties == "spread"), scores[j], j)
+                for j in controls
+                if (replace or not uses[j])
+                and abs(scores[i] - scores[j]) <= width(i, j)
+                and all(abs(values[i] - values[j]) <= limit for values, limit in limits)
+            )
+            taken = near[:ratio]
+            if ties == "all" and taken:
+                taken = [entry for entry in near if entry[0] <= taken[-1][0]]
+            for *_, j in taken if len(taken) >= min_ratio else []:
+                uses[j] += 1
+                pairs.append((i, j))
+    return sorted(pairs)

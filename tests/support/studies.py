@@ -13,6 +13,7 @@ from dfmatch import SD
 
 ROOT = Path(__file__).parents[2]
 REFERENCE = json.loads((ROOT / "tests/data/nhefs.json").read_text())
+MORE = json.loads((ROOT / "tests/data/nhefs-more.json").read_text())
 SCHEMA = {"t": pl.Boolean, "s": pl.Float64, "g": pl.Int64, "w": pl.Float64, "age": pl.Int64}
 
 # Sixteenths are exact in binary, so that distances tie exactly. Tenths tie only nearly.
@@ -65,6 +66,8 @@ def nhefs():
         table = nhefs_complete.load_pandas().data
     names = [REFERENCE["treatment"], REFERENCE["outcome"], *REFERENCE["covariates"]]
     frame = pl.DataFrame({name: table[name].to_numpy(float) for name in names})
+    months = ((table.yrdth - 83) * 12 + table.modth).where(table.death == 1, 121)
+    frame = frame.with_columns(death=table.death.to_numpy(float), months=months.to_numpy(float))
     frame = frame.with_columns(pl.col(REFERENCE["categorical"]).cast(pl.Int64).cast(pl.String))
     logit = 0
     for term, coefficient in REFERENCE["coefficients"].items():

@@ -32,7 +32,9 @@ def survey(table: DataFrame, inputs: Inputs, needs_deviation: bool) -> Column:
     """Its value is the score's standard deviation."""
     gaps = {field: is_missing(field) for field in inputs.fields}
     if inputs.widths:
-        gaps[inputs.widths] &= is_treated(inputs.treatment, inputs.treated).eqNullSafe(True)
+        gaps[inputs.widths] &= is_treated(inputs.treatment, inputs.treated).eqNullSafe(
+            not inputs.swapped
+        )
     score = column(inputs.score).cast("double")
     if inputs.scale == "logit":  # The tasks refuse the other scores.
         score = F.when((score > 0) & (score < 1), F.log(score / (1 - score)))

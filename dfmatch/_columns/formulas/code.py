@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Hashable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
@@ -69,3 +70,31 @@ def sole_column(code: str) -> str | None:
             return name_of(first)
         case node:
             return name_of(node)
+
+
+def is_elementwise(code: str) -> bool:
+    """True only for code that surely works on each row alone, as x.mean() and a spline do not."""
+
+    def is_plain(node: ast.AST) -> bool:
+        match node:
+            case ast.Call(func=ast.Name(id=name)):
+                return (
+                    name in ("I", "Q", "abs")
+                    or isinstance(NAMES.get(name), np.ufunc)
+                    or (name == "C" and len(node.args) == 1 and not node.keywords)
+                )
+            case ast.Attribute(value=ast.Name(id="np"), attr=name):
+                return isinstance(getattr(np, name, None), np.ufunc)
+        return not isinstance(node, ast.Attribute | ast.Subscript | ast.MatMult | ast.Lambda)
+
+    return all(map(is_plain, ast.walk(parse_code(code))))
+
+
+def has_contrasts(code: str) -> bool:
+    """Whether a category's coding is its own, and not just a column for each later level."""
+    calls = (node for node in ast.walk(parse_code(code)) if isinstance(node, ast.Call))
+    return any(
+        name_of(call.func) in ("hashed", "encode_contrasts")
+        or (name_of(call.func) == "C" and len(call.args) + len(call.keywords) > 1)
+        for call in calls
+    )

@@ -16,7 +16,7 @@ from dfmatch._columns.field import Field
 from dfmatch._columns.formulas.code import NAMES, columns_in, works_on_text
 from dfmatch._columns.own_values import as_text_categories, own_values
 from dfmatch._errors import MatchError, warn
-from dfmatch._types import Floats, Ints
+from dfmatch._types import Floats, Ints, Numbers
 
 Table = dict[Hashable, "pd.Series[Any]"]
 
@@ -42,7 +42,7 @@ def evaluate_factors(terms: Iterable[Any], covariates: Covariates, rows: Ints) -
     return found
 
 
-def _look_up(field: Field, values: Floats | Labels, rows: Ints) -> Any:
+def _look_up(field: Field, values: Numbers | Labels, rows: Ints) -> Any:
     if not isinstance(values, Labels):
         return values[rows]
     # Plain text too is quicker as categories.

@@ -1,6 +1,8 @@
 """A formula's terms as columns of numbers: coded for a model, or spelt out for a table."""
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import partial
 from itertools import product
 from typing import Any
@@ -10,24 +12,84 @@ import pandas as pd
 from formulaic import SimpleFormula
 from formulaic.materializers import PandasMaterializer
 from formulaic.parser.types import Factor as Symbol
-from formulaic.parser.types import Term
+from formulaic.parser.types import Term as Product
 
-from dfmatch._columns.covariates import Covariates
-from dfmatch._columns.formulas.code import sole_column
+from dfmatch._columns.covariates import Covariates, Labels, as_array
+from dfmatch._columns.design import Design, Term, check_size, term_of
+from dfmatch._columns.formulas.code import columns_in, has_contrasts, is_elementwise, sole_column
 from dfmatch._columns.formulas.factors import Factor, evaluate_factors, finite
 from dfmatch._columns.formulas.parsing import parse_formula
 from dfmatch._errors import MatchError
 from dfmatch._types import Floats, Ints
 
+_LEVEL_NAME = "{}[T.{}]"  # As formulaic has it.
 
-def model_columns(
-    formula: str, covariates: Covariates, rows: Ints
-) -> tuple[Floats, list[str], bool]:
-    """formulaic's matrix and column names without the intercept, and whether it had one."""
-    terms = parse_formula(formula)
+
+def is_row_by_row(formula: str) -> bool:
+    factors = (factor for term in parse_formula(formula) for factor in term.factors)
+    return all(is_elementwise(own.expr) for own in factors if own.eval_method.value == "python")
+
+
+def formula_design(formula: str, covariates: Covariates, rows: Ints | None) -> Design:
+    """A term that is in no interaction needs no matrix: a category stays codes, as in a list."""
+    terms = list(parse_formula(formula))
+    has_intercept = any(term == "1" for term in terms)
+    uses = Counter(factor.expr for term in terms for factor in term.factors)
+    by_name = {field.name: values for field, values in covariates.items()}
+    picked = (
+        np.arange(len(as_array(next(iter(by_name.values())))), dtype=np.int64)
+        if rows is None
+        else rows
+    )
+
+    def plain(symbol: Any) -> list[Term] | None:
+        code, kind = symbol.expr, symbol.eval_method.value
+        if uses[code] > 1 or kind == "literal" or (kind == "python" and has_contrasts(code)):
+            return None
+        if kind == "lookup":
+            values = by_name[code]
+            whole = Design([term_of(code, values, _LEVEL_NAME)], rows)
+            found = [own._replace(values=whole.values(own)) for own in whole.terms]
+        else:
+            factor = evaluate_factors([Product([symbol])], covariates, picked)[code]
+            found = [Term(name, values) for name, values in factor.columns.items()]
+            if factor.labels is not None:
+                codes, levels = (
+                    factor.labels.cat.codes,
+                    list(map(str, factor.labels.cat.categories)),
+                )
+                found = [term_of(code, Labels(np.asarray(codes, np.int32), levels), _LEVEL_NAME)]
+        return found if has_intercept or all(own.levels is None for own in found) else None
+
+    columns = {term: plain(*term.factors) if len(term.factors) == 1 else None for term in terms}
+    others = [term for term, own in columns.items() if own is None]
+    if len(others) > has_intercept:
+        matrix = _matrix(formula, others, covariates, picked)
+        names, numbers = matrix.model_spec.column_names, np.asarray(matrix, np.float64)
+        for term, indices in zip(others, matrix.model_spec.term_indices.values(), strict=True):
+            columns[term] = [Term(names[at], finite(names[at], numbers[:, at])) for at in indices]
+    found = [own for term, listed in columns.items() if term != "1" for own in listed or ()]
+    return Design(found, None, has_intercept)
+
+
+def model_columns(formula: str, covariates: Covariates, rows: Ints) -> tuple[Floats, list[str]]:
+    """formulaic's matrix and column names without the intercept."""
+    terms = list(parse_formula(formula))
+    matrix = _matrix(formula, terms, covariates, rows)
+    names, design = list(matrix.model_spec.column_names), np.asarray(matrix, np.float64)
+    for name, column in zip(names, design.T, strict=True):
+        finite(name, column)
+    intercept = any(term == "1" for term in terms)
+    return design[:, intercept:], names[intercept:]
+
+
+def _matrix(formula: str, terms: Sequence[Any], covariates: Covariates, rows: Ints) -> Any:
     factors = evaluate_factors(terms, covariates, rows)
+    sizes = {code: len(_parts(code, factor)) for code, factor in factors.items()}
+    width = sum(math.prod(sizes.get(own.expr, 1) for own in term.factors) for term in terms)
+    check_size(width, width * len(rows))
     looked_up = [
-        Term(
+        Product(
             [
                 Symbol(own.expr, eval_method="lookup") if own.expr in factors else own
                 for own in term.factors
@@ -38,17 +100,11 @@ def model_columns(
     values = {code: factor.value for code, factor in factors.items()}
     try:
         with np.errstate(all="ignore"):
-            matrix = PandasMaterializer(
+            return PandasMaterializer(
                 pd.DataFrame(index=range(len(rows))), values
             ).get_model_matrix(SimpleFormula(looked_up), na_action="ignore", output="numpy")
     except Exception as error:
         raise MatchError(f"the formula {formula!r} failed. Mend it: {error}") from error
-    names = list(matrix.model_spec.column_names)
-    design = np.asarray(matrix, np.float64)
-    for name, column in zip(names, design.T, strict=True):
-        finite(name, column)
-    intercept = any(term == "1" for term in terms)
-    return design[:, intercept:], names[intercept:], intercept
 
 
 def other_terms(formula: str) -> list[Any]:
@@ -60,6 +116,15 @@ def other_terms(formula: str) -> list[Any]:
         return len(own) > 1 or is_code
 
     return list(filter(is_other, parse_formula(formula)))
+
+
+def term_columns(term: Any, names: Sequence[Hashable]) -> set[str]:
+    own = (f for f in term.factors if f.eval_method.value != "literal")
+    return {
+        n
+        for f in own
+        for n in ([f.expr] if f.eval_method.value == "lookup" else columns_in(f.expr, names))
+    }
 
 
 def spelt_out(

@@ -12,7 +12,6 @@ import numpy as np
 
 from dfmatch._calipers import Lipschitz, Piecewise
 from dfmatch._engine.functions.width_function import WidthFunction
-from dfmatch._engine.sample import Sample
 from dfmatch._errors import MatchError
 from dfmatch._types import Floats
 
@@ -32,10 +31,10 @@ class _Steps(NamedTuple):
 
 
 def find_breach(
-    caliper: Lipschitz | Piecewise, function: WidthFunction, sample: Sample
+    caliper: Lipschitz | Piecewise, function: WidthFunction, treated: Floats, controls: Floats
 ) -> str | None:
     """Describes the first breach found. A negative or NaN width raises."""
-    x, y = np.unique(sample.treated.values), np.unique(sample.controls.values)
+    x, y = np.unique(treated), np.unique(controls)
     if not (len(x) and len(y)):
         return None
     grid = function(_thin(x)[:, None], _thin(y))

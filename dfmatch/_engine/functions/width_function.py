@@ -26,11 +26,11 @@ _CHUNK = 65_536
 class WidthFunction:
     """C functions at `addresses`. A fault makes them give NaN, as C cannot raise."""
 
-    def __init__(self, fn: Callable[[float, float], float]) -> None:
+    def __init__(self, fn: Callable[[float, float], float], swapped: bool = False) -> None:
         self._fn = fn
         self._fault: BaseException | None = None
         self._is_in_fn = False
-        self.addresses = np.zeros(2, np.int64)
+        self.addresses = np.array([0, 0, swapped], np.int64)
 
     @contextmanager
     def in_use(self) -> Iterator[Self]:

@@ -8,7 +8,8 @@ from dfmatch._kernels.compiler.instructions import call_at
 from dfmatch._types import Floats, Ints
 
 # A width function is two C functions of (x, y). A fault sets both addresses to 0.
-COMPILED, PYTHON = 0, 1
+# A third entry says whether the groups have changed places, so that y is the treated score.
+COMPILED, PYTHON, SWAPPED = 0, 1, 2
 ROUNDING = 1e-12  # How far the compiled one may differ from Python, as a share of the width.
 
 
@@ -30,9 +31,10 @@ def _width_at(function: Ints, x: float, y: float) -> float:
 @helper
 def allows(x: float, y: float, width: Width) -> bool:
     distance = abs(x - y)
-    return distance <= width.constant and (
-        len(width.function) == 0 or distance <= _width_at(width.function, x, y)
-    )
+    if len(width.function) and distance <= width.constant:
+        treated, control = (y, x) if width.function[SWAPPED] else (x, y)
+        return distance <= _width_at(width.function, treated, control)
+    return distance <= width.constant
 
 
 @kernel

@@ -13,7 +13,7 @@ _OPTIONS = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
 
 
 class Compiled:
-    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+    def __init__(self, function: Callable[..., Any], **options: object) -> None:
         update_wrapper(self, function)
         # numba names cache files by this, and would not notice a change to a helper's file.
         function.__qualname__ += f"_{SOURCE_DIGEST}"
@@ -57,3 +57,8 @@ def allocating_kernel(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """A function that only kernels call. It is cached as part of them."""
     return cast(Function, Compiled(function, forceinline=True, no_cpython_wrapper=True))
+
+
+def summing_helper(function: Function) -> Function:
+    """A helper over finite numbers that may add them in any order, and so many at a time."""
+    return cast(Function, Compiled(function, no_cpython_wrapper=True, fastmath=True))

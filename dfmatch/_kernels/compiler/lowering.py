@@ -17,7 +17,7 @@ from dfmatch._kernels.compiler.instructions import (
 )
 
 
-def jit(function: Callable[..., Any], options: dict[str, bool]) -> Any:
+def jit(function: Callable[..., Any], options: dict[str, object]) -> Any:
     try:
         return numba.njit(function, **options)
     except RuntimeError:  # No folder is writable: compile anew in each process.

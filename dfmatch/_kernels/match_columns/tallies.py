@@ -47,6 +47,16 @@ def tally_sets(
 
 
 @kernel
+def order_by_controls(y_rows: Indices, y_set: Indices, counts: Indices) -> None:
+    """Makes FIRST_ROW that of each set's controls."""
+    for s in range(len(counts)):
+        counts[s, FIRST_ROW] = 2**31 - 1
+    for j in range(len(y_rows)):
+        if y_set[j] >= 0:
+            counts[y_set[j], FIRST_ROW] = min(counts[y_set[j], FIRST_ROW], y_rows[j])
+
+
+@kernel
 def number_sets(counts: Indices, first_rows: Ints) -> None:
     for s in range(len(counts)):
         prepare(first_rows, counts[:, FIRST_ROW], s)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfmatch._kernels.arrays import Sorted
-from dfmatch._kernels.compiler.decorators import allocating_kernel, helper, kernel
+from dfmatch._kernels.arrays import Sorted, first_past
+from dfmatch._kernels.compiler.decorators import allocating_kernel, kernel
 from dfmatch._types import Floats, Indices
 
 
@@ -17,18 +17,6 @@ class Intervals(NamedTuple):
     ends: Indices
 
 
-@helper
-def _first_past(y: Floats, start: int, stop: int, x: float, offset: float, or_equal: bool) -> int:
-    """Bisects on y - x, as the caliper does. x + offset would round differently."""
-    while start < stop:
-        middle = (start + stop) >> 1
-        if y[middle] - x > offset or (or_equal and y[middle] - x == offset):
-            stop = middle
-        else:
-            start = middle + 1
-    return start
-
-
 @kernel
 def find_intervals(treated: Sorted, controls: Sorted, widths: Floats, intervals: Intervals) -> None:
     (x, _, x_starts), (y, _, y_starts) = treated, controls
@@ -36,8 +24,8 @@ def find_intervals(treated: Sorted, controls: Sorted, widths: Floats, intervals:
     for stratum in range(len(x_starts) - 1):
         start, stop = y_starts[stratum], y_starts[stratum + 1]
         for i in range(x_starts[stratum], x_starts[stratum + 1]):
-            opens[i] = _first_past(y, start, stop, x[i], -widths[i], True)
-            ends[i] = _first_past(y, start, stop, x[i], widths[i], False)
+            opens[i] = first_past(y, start, stop, x[i], -widths[i], True)
+            ends[i] = first_past(y, start, stop, x[i], widths[i], False)
 
 
 @allocating_kernel

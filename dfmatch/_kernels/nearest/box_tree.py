@@ -44,6 +44,15 @@ def update(boxes: Floats, values: Floats, row: int, is_free: bool) -> None:
 
 
 @helper
+def may_hold(boxes: Floats, limits: Floats, wanted: Floats, node: int) -> bool:
+    meets = True
+    for column in range(len(limits)):
+        low, high = boxes[node, column, 0], boxes[node, column, 1]
+        meets &= max(low - wanted[column], wanted[column] - high) <= limits[column]
+    return meets
+
+
+@helper
 def search(
     boxes: Floats, limits: Floats, wanted: Floats, start: int, stop: int, backwards: bool
 ) -> int:
@@ -51,13 +60,10 @@ def search(
     leaves = len(boxes) // 2
     node, height = leaves + (stop - 1 if backwards else start), 0
     while start < stop and node << height < leaves + stop and (node + 1) << height > leaves + start:
-        may_hold = True
-        for column in range(len(limits)):
-            low, high = boxes[node, column, 0], boxes[node, column, 1]
-            may_hold &= max(low - wanted[column], wanted[column] - high) <= limits[column]
-        if may_hold and height == 0:
+        is_open = may_hold(boxes, limits, wanted, node)
+        if is_open and height == 0:
             return node - leaves
-        if may_hold:
+        if is_open:
             node, height = 2 * node + backwards, height - 1
         else:
             while node > 1 and bool(node & 1) != backwards:

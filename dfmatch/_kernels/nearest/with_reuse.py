@@ -1,35 +1,47 @@
 """Nearest neighbour matching with replacement."""
 
-from dfmatch._kernels.arrays import Pairs, widen
-from dfmatch._kernels.compiler.decorators import kernel
+from typing import NamedTuple
+
+from dfmatch._kernels.arrays import widen
+from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._kernels.nearest.free_rows import Pool, index_of, set_free
-from dfmatch._kernels.nearest.neighbours import nearest_free
-from dfmatch._kernels.nearest.taking import Rules, width_for
+from dfmatch._kernels.nearest.in_turn import hold_nearest
+from dfmatch._kernels.nearest.taking import Rules
 from dfmatch._types import Indices
+
+
+class Found(NamedTuple):
+    """Pairs are counted on past the size of these arrays, until they exceed `most`."""
+
+    treated: Indices
+    control: Indices
+    most: int
+    held: Indices  # The slots that the present treated row has taken.
+
+
+@helper
+def give_back(
+    treated: Pool, i: int, controls: Pool, count: int, is_kept: bool, found: Found, pairs: int
+) -> int:
+    """Frees the held controls, and writes down their pairs if the set is kept."""
+    for k in range(count):
+        j = widen(found.held[k])
+        set_free(controls, j, True)
+        if is_kept and pairs + k < len(found.treated):
+            found.treated[pairs + k] = index_of(treated, i)
+            found.control[pairs + k] = index_of(controls, j)
+    return pairs + count * is_kept
 
 
 @kernel
 def match_with_reuse(
-    treated: Pool, controls: Pool, rules: Rules, most: int, taken: Indices, found: Pairs
+    treated: Pool, controls: Pool, rules: Rules, with_ties: bool, found: Found
 ) -> int:
-    """Returns the number of pairs, counting on past the outputs' size, until it exceeds `most`."""
+    """Returns the number of pairs."""
     pairs = 0
     for i in range(len(treated.scores)):
-        count = 0
-        while count < rules.ratio:
-            j = nearest_free(treated, i, controls, width_for(rules, i), True)
-            if j < 0:
-                break
-            set_free(controls, j, False)
-            taken[count] = j
-            count += 1
-        for k in range(count):
-            set_free(controls, widen(taken[k]), True)
-            if count >= rules.min_ratio:
-                if pairs < len(found.treated):
-                    found.treated[pairs] = index_of(treated, i)
-                    found.control[pairs] = index_of(controls, widen(taken[k]))
-                pairs += 1
-        if pairs > most:
+        count = hold_nearest(treated, i, controls, rules, with_ties, found.held)
+        pairs = give_back(treated, i, controls, count, count >= rules.min_ratio, found, pairs)
+        if pairs > found.most:
             break
     return pairs

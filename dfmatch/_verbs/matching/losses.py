@@ -22,7 +22,7 @@ def warn_of_empty_rows(
     if matched < (1 - TOLERATED_SHARE) * possible:
         warn(
             f"ratio= makes the most pairs, and so leaves {possible - matched} of the {possible} "
-            f"treated rows that 1-to-1 would match with no control. {remedy}"
+            f"{sample.nouns[0]} that 1-to-1 would match with no partner. {remedy}"
         )
 
 
@@ -30,5 +30,5 @@ def warn_of_short_sets(dropped: int, kept: int, min_ratio: int, remedy: str) -> 
     if dropped > kept:
         warn(
             f"min_ratio={min_ratio} drops {dropped} of {dropped + kept} sets, and with them most "
-            f"of the treated rows that have a control. {remedy}"
+            f"of the rows that have a partner. {remedy}"
         )

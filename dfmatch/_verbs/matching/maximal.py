@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from dfmatch._arguments import as_count, check_flag
+from dfmatch._arguments import check_flag
 from dfmatch._calipers import Column, Piecewise
 from dfmatch._engine.limit import Limit
 from dfmatch._engine.sample import Sample
@@ -18,18 +18,16 @@ from dfmatch._kernels.maximal.spread import spread_controls
 from dfmatch._kernels.maximal.walk import walk
 from dfmatch._types import MAX_ROWS, Indices
 from dfmatch._verbs.matching.losses import warn_of_empty_rows
-from dfmatch._verbs.matching.method import Method
+from dfmatch._verbs.matching.method import PartnerMethod
 
 
 @dataclass(kw_only=True)
-class Maximal(Method):
-    ratio: int
+class Maximal(PartnerMethod):
     spread: bool
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_flag("spread", self.spread)
-        self.ratio = as_count("ratio", self.ratio)
 
     def match(self, sample: Sample, limit: Limit) -> Sets:
         limit.require_conditions()
@@ -51,6 +49,8 @@ def _most_pairs(sample: Sample, limit: Limit, ratio: int) -> Indices:
     elif isinstance(limit.caliper, Piecewise):
         x_breaks = np.array(limit.caliper.treated_breaks, float)
         y_breaks = np.array(limit.caliper.control_breaks, float)
+        if sample.inputs.swapped:
+            x_breaks, y_breaks = y_breaks, x_breaks
         tables = np.empty((2, 3, max(len(x_breaks), len(y_breaks)) + 1), np.int64)
         pieces = Pieces(x_breaks, y_breaks, *tables)
         walk_pieces(treated, controls, pieces, limit.up_to(), ratio, owner)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dfmatch._arguments import as_seed, check_choice, check_text
+from dfmatch._arguments import as_count, as_seed, check_choice, check_text
 from dfmatch._backends.shapes import Matching, Needs
 from dfmatch._calipers import SD, Caliper, Column, Lipschitz, Piecewise, Smallest, as_caliper
 from dfmatch._columns.field import Data
@@ -20,7 +20,7 @@ from dfmatch._engine.limit import Limit, resolve_caliper
 from dfmatch._engine.sample import Sample, read_sample
 from dfmatch._errors import MatchError
 from dfmatch._kernels.arrays import Pairs, Sets
-from dfmatch._types import Estimand, Keep, Missing, Scale
+from dfmatch._types import Estimand, Keep, Missing, PairEstimand, Scale
 from dfmatch._verbs.scope import Scope
 
 
@@ -113,5 +113,25 @@ class Method(ABC):
             with resolve_caliper(self.caliper, sample) as limit:
                 sets = self.match(sample, limit)
             if isinstance(sets, Pairs):
-                return assemble_with_reuse(sample, sets, keep)
+                return assemble_with_reuse(sample, sets, self.estimand, keep)
             return assemble(sample, sets, self.estimand, keep)
+
+
+@dataclass(kw_only=True)
+class PartnerMethod(Method):
+    """Gives each treated row up to `ratio` partners, or for the ATC each control."""
+
+    ratio: int
+
+    def __post_init__(self) -> None:
+        if self.estimand == "ATE":
+            raise MatchError(
+                "estimand='ATE' needs every row in a set, and this verb offers 'ATT' and 'ATC'. "
+                "Use full(estimand='ATE')."
+            )
+        check_choice("estimand", self.estimand, PairEstimand)
+        super().__post_init__()
+        self.ratio = as_count("ratio", self.ratio)
+
+    def inputs(self, scope: Scope) -> Inputs:
+        return replace(super().inputs(scope), swapped=self.estimand == "ATC")

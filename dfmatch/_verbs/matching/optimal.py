@@ -6,9 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from dfmatch._arguments import as_amount, as_count
-from dfmatch._calipers import Column, Piecewise
-from dfmatch._engine.limit import Limit
+from dfmatch._arguments import as_amount
+from dfmatch._backends.shapes import Needs
+from dfmatch._calipers import SD, Column, Piecewise
+from dfmatch._engine.limit import Limit, constant_width
 from dfmatch._engine.sample import Sample
 from dfmatch._engine.sorted_pairing import pair_in_order
 from dfmatch._engine.threads import run_together
@@ -19,16 +20,15 @@ from dfmatch._kernels.optimal.reach import find_reach
 from dfmatch._kernels.optimal.ties import share_among_ties
 from dfmatch._types import MAX_ROWS, Floats, Indices, Ints, Mask
 from dfmatch._verbs.matching.losses import warn_of_empty_rows
-from dfmatch._verbs.matching.method import Method
+from dfmatch._verbs.matching.method import PartnerMethod
 
 # Each copy takes up to 33 bytes.
 MOST_EXTRA_COPIES = 100_000_000
 
 
 @dataclass(kw_only=True)
-class Optimal(Method):
-    ratio: int
-    penalty: float | None
+class Optimal(PartnerMethod):
+    penalty: float | SD | None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -37,12 +37,16 @@ class Optimal(Method):
                 f"optimal is not exact under a {type(self.caliper).__name__} caliper. Use maximal "
                 "or nearest, or a number, SD or Lipschitz caliper."
             )
-        self.ratio = as_count("ratio", self.ratio)
-        self.penalty = None if self.penalty is None else as_amount("penalty", self.penalty)
+        if not isinstance(self.penalty, SD | None):
+            self.penalty = as_amount("penalty", self.penalty)
+
+    def needs(self) -> Needs:
+        needs = super().needs()
+        return needs._replace(deviation=True) if isinstance(self.penalty, SD) else needs
 
     def match(self, sample: Sample, limit: Limit) -> Sets:
         limit.require_conditions()
-        penalty = math.inf if self.penalty is None else self.penalty
+        penalty = constant_width(self.penalty, sample)
         owner = optimal_owners(sample, limit, self.ratio, penalty)
         refused = limit.refused(sample, owner)
         if refused.any():
@@ -53,7 +57,7 @@ class Optimal(Method):
                 "keep them."
             )
         if self.ratio > 1:
-            remedy = "Use ratio=1, or nearest(ratio=...), which gives each a first control first."
+            remedy = "Use ratio=1, or nearest(ratio=...), which gives each one partner first."
             warn_of_empty_rows(
                 sample, owner, partial(optimal_owners, sample, limit, 1, penalty), remedy
             )

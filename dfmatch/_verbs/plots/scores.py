@@ -86,10 +86,8 @@ def _draw(scores: Floats, phases: Phases, label: str, bins: int, ax: "Axes | Non
             is_after = phase is phases.after
             if not (len(phase.rows) if is_after else phases.has_before):
                 continue
-            own = phase.groups.is_treated == (sign > 0)
-            counts, _ = np.histogram(
-                scores[phase.rows[own]], edges, weights=phase.groups.weights[own]
-            )
+            own = phase.is_treated == (sign > 0)
+            counts, _ = np.histogram(scores[phase.rows[own]], edges, weights=phase.weights[own])
             handles.append(
                 ax.stairs(
                     sign * counts,

@@ -10,13 +10,14 @@ import polars as pl
 
 from dfmatch._arguments import check_choice
 from dfmatch._backends.shapes import Report, report_table
-from dfmatch._columns.covariates import Labels, read_covariate
+from dfmatch._columns.covariates import Labels, gaps_in, missing_level, read_covariate
 from dfmatch._columns.field import Data, Field, is_time
 from dfmatch._columns.selection import select_covariates
 from dfmatch._columns.stacking import stack_covariate
 from dfmatch._errors import warn
-from dfmatch._types import Estimand, Floats, Missing
-from dfmatch._verbs.reports.comparison import Before, Comparison, Phase, Phases, before_frame
+from dfmatch._kernels.arrays import read_only
+from dfmatch._types import Estimand, Floats, MissingCovariates, Numbers
+from dfmatch._verbs.reports.comparison import Before, Comparison, Phases, before_frame
 from dfmatch._verbs.reports.matched_rows import MatchedFields, MatchedFrame
 from dfmatch._verbs.scope import Scope
 
@@ -33,11 +34,11 @@ class Balance:
     covariates: Iterable[Hashable] | str
     before: object
     estimand: Estimand
-    missing: Missing
+    missing: MissingCovariates
 
     def __post_init__(self) -> None:
         check_choice("estimand", self.estimand, Estimand)
-        check_choice("missing", self.missing, Missing)
+        check_choice("missing", self.missing, MissingCovariates)
 
     def run(self, scope: Scope) -> Any:
         return scope.local("balance").report(self.report(scope, with_ks=True))
@@ -63,7 +64,7 @@ class _Balance:
     formula: str | None
     before: Before | None
     estimand: Estimand
-    missing: Missing
+    missing: MissingCovariates
     with_ks: bool
 
     def compute(self, data: Data) -> pl.DataFrame:
@@ -74,10 +75,11 @@ class _Balance:
                 for field, is_declared in self.covariates.items()
             }
             phases = comparison.phases()
-            names, rows = [], []
-            for name, numbers in self._columns(parts, phases):
-                names.append(name)
-                rows.append(self._statistics(numbers, phases))
+            names, blocks = [], [np.empty((0, len(SCHEMA) - 1, len(phases.first_rows)))]
+            for name, values in self._columns(parts, phases):
+                own_names, figures = self._rows(name, values, phases)
+                names += own_names
+                blocks.append(figures)
         sets = comparison.set_sizes()
         sets.warn_if_broken("Pass missing='indicate' to keep every row.")
         sets.warn_if_contradicted(self.estimand)
@@ -88,7 +90,7 @@ class _Balance:
                 "keep='all' serves too, when the match leaves some row out."
             )
         strata = len(phases.first_rows)
-        figures = np.array(rows).reshape(len(names), len(SCHEMA) - 1, strata).transpose(1, 2, 0)
+        figures = np.concatenate(blocks).transpose(1, 2, 0)
         return report_table(
             SCHEMA,
             [names * strata, *(figure.flatten() for figure in figures)],
@@ -96,43 +98,62 @@ class _Balance:
         )
 
     def _columns(
-        self, parts: Mapping[Field, Sequence[Floats | Labels]], phases: Phases
-    ) -> Iterator[tuple[str, Floats]]:
+        self, parts: Mapping[Field, Sequence[Numbers | Labels]], phases: Phases
+    ) -> Iterator[tuple[str, Numbers | Labels]]:
         for field, own in parts.items():
+            values = stack_covariate(
+                field, own, self.covariates[field] and not is_time(field.dtype)
+            )
             if not is_time(field.dtype):  # A date shows only through its terms.
-                values = stack_covariate(field, own, self.covariates[field])
-                yield from _expand(str(field.name), values, phases)
+                yield str(field.name), values
+            gaps = gaps_in(values) if self.missing == "indicate" else None
+            if gaps is not None and (
+                gaps[phases.before.rows].any() or gaps[phases.after.rows].any()
+            ):
+                yield f"{field.name}={missing_level(values)}", gaps
         if self.formula:
             from dfmatch._verbs.reports.formula_rows import formula_rows
 
             yield from formula_rows(self.formula, parts, self.before, phases)
 
-    def _statistics(self, values: Floats, phases: Phases) -> list[Floats]:
-        before, after = values[phases.before.rows], values[phases.after.rows]
-        is_binary = all(((part == 0) | (part == 1)).all() for part in (before, after))
-        moments = phases.before.groups.moments(before, is_binary)
-        controls, treated = moments[1].T
+    def _rows(
+        self, name: str, values: Numbers | Labels, phases: Phases
+    ) -> tuple[list[str], Floats]:
+        """The names, and the figures by row, column and stratum."""
+        groups = (phases.before, phases.after)
+        if isinstance(values, Labels):
+            means = np.array([own.shares(values) for own in groups])
+            is_used = np.zeros(len(values.levels) + 1, bool)  # The last is for gaps.
+            for own in groups:
+                is_used[values.codes[own.rows]] = True
+            used = np.flatnonzero(is_used[:-1])
+            names = [f"{name}={values.levels[code]}" for code in used]
+            return names, self._figures(means[:, used], None, None, phases)
+        column = read_only(values)
+        moments = [own.moments(column) for own in groups]
+        means = np.array([[own.means] for own in moments])
+        if all(own.is_binary for own in moments):
+            return [name], self._figures(means, None, None, phases)
+        ks = np.full(means.shape[:-1], np.nan)
+        for at in range(not phases.has_before, 2) if self.with_ks else ():
+            ks[at, 0] = groups[at].ks(column, moments[at].totals)
+        return [name], self._figures(
+            means, np.array([[own.variances] for own in moments]), ks, phases
+        )
+
+    def _figures(
+        self, means: Floats, variances: Floats | None, ks: Floats | None, phases: Phases
+    ) -> Floats:
+        """Each array is by phase, row, stratum and group. A 0/1 column needs only its means."""
+        difference = means[..., 1] - means[..., 0]
+        if variances is None or ks is None:
+            variances, ratio, ks = means * (1 - means), difference * np.nan, np.abs(difference)
+        else:
+            ratio = variances[..., 1] / variances[..., 0]
+        controls, treated = variances[0, ..., 0], variances[0, ..., 1]
         scale = {"ATT": treated, "ATC": controls, "ATE": (treated + controls) / 2}[self.estimand]
-
-        def figures(phase: Phase, own: Floats, means: Floats, variances: Floats) -> Floats:
-            difference, nothing = means[:, 1] - means[:, 0], np.full(len(means), np.nan)
-            if is_binary:
-                ratio, ks = nothing, np.abs(difference)
-            else:
-                ratio = variances[:, 1] / variances[:, 0]
-                ks = phase.groups.ks(own) if self.with_ks else nothing
-            result = np.array([means[:, 1], means[:, 0], difference / np.sqrt(scale), ratio, ks])
-            return np.where(np.isfinite(result), result, np.nan)
-
-        later = figures(phases.after, after, *phases.after.groups.moments(after, is_binary))
-        earlier = figures(phases.before, before, *moments) if phases.has_before else later * np.nan
-        return [figure for pair in zip(earlier, later, strict=True) for figure in pair]
-
-
-def _expand(name: str, values: Floats | Labels, phases: Phases) -> Iterator[tuple[str, Floats]]:
-    if not isinstance(values, Labels):
-        yield name, values
-        return
-    used = np.concatenate([values.codes[phases.before.rows], values.codes[phases.after.rows]])
-    for code in np.flatnonzero(np.bincount(used)):
-        yield f"{name}={values.levels[code]}", (values.codes == code).astype(float)
+        figures = np.array([means[..., 1], means[..., 0], difference / np.sqrt(scale), ratio, ks])
+        figures[~np.isfinite(figures)] = np.nan
+        if not phases.has_before:
+            figures[:, 0] = np.nan
+        return figures.reshape(len(SCHEMA) - 1, *figures.shape[2:]).transpose(1, 0, 2)

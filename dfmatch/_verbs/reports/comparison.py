@@ -19,7 +19,7 @@ from dfmatch._columns.stacking import stack_keys
 from dfmatch._columns.strata import add_key_gaps, strata_of_rows
 from dfmatch._columns.treatment import read_treatment
 from dfmatch._errors import MatchError
-from dfmatch._types import Floats, Ints, Mask, Missing
+from dfmatch._types import Floats, Ints, Mask, MissingCovariates
 from dfmatch._verbs.reports.matched_rows import MatchedFields, MatchedRows
 from dfmatch._verbs.reports.set_sizes import SetSizes
 from dfmatch._verbs.reports.weighted import WeightedGroups
@@ -68,14 +68,9 @@ def before_frame(
         raise MatchError(f"in before=: {error}") from None
 
 
-class Phase(NamedTuple):
-    rows: Ints
-    groups: WeightedGroups
-
-
 class Phases(NamedTuple):
-    before: Phase  # The matched rows, unweighted, if there is no true "before".
-    after: Phase
+    before: WeightedGroups  # The matched rows, unweighted, if there is no true "before".
+    after: WeightedGroups
     has_before: bool
     first_rows: Ints  # Of each stratum.
 
@@ -84,7 +79,7 @@ class Comparison:
     """`read` each compared column first: its missing values decide the rows of `phases`."""
 
     def __init__(
-        self, fields: MatchedFields, before: Before | None, missing: Missing, data: Data
+        self, fields: MatchedFields, before: Before | None, missing: MissingCovariates, data: Data
     ) -> None:
         self._frame = frame = MatchedRows(fields, data)
         self._has_own_before = before is None and not frame.is_matched.all()
@@ -127,11 +122,11 @@ class Comparison:
         rows = np.concatenate([units, earlier])
         strata, first_rows = strata_of_rows(self._keys, rows)
 
-        def phase(picked: Ints, weights: Floats | None = None) -> Phase:
+        def phase(picked: Ints, weights: Floats | None = None) -> WeightedGroups:
             weights = np.ones(len(picked)) if weights is None else weights
             is_treated = self._is_treated[rows[picked]]
-            return Phase(
-                rows[picked], WeightedGroups(strata[picked], len(first_rows), is_treated, weights)
+            return WeightedGroups(
+                rows[picked], strata[picked], len(first_rows), is_treated, weights
             )
 
         matched = np.flatnonzero(frame.is_matched[units])
@@ -141,7 +136,7 @@ class Comparison:
             if self._before
             else np.arange(len(units), dtype=np.int64)
         )
-        if ((after.groups.totals > 0) & (before.groups.totals == 0)).any():
+        if ((after.totals > 0) & (before.totals == 0)).any():
             raise MatchError(
                 "before= lacks a stratum or a group that the matched frame has. Pass the whole "
                 "frame that was matched, with the same dtypes in its keys."

@@ -13,9 +13,9 @@ from dfmatch._columns.field import Data, Field
 from dfmatch._columns.numbers import check_numeric, filled, read_numbers
 from dfmatch._columns.strata import number_strata, strata_of_rows
 from dfmatch._columns.treatment import read_treatment
+from dfmatch._engine.sums import one_of_each
 from dfmatch._errors import MatchError
 from dfmatch._types import Floats, Indices, Ints, Mask
-from dfmatch._verbs.reports.weighted import sum_by
 from dfmatch._verbs.scope import Scope
 
 NOT_A_STAR = (
@@ -112,11 +112,9 @@ class MatchedRows:
 
     def unit_weights(self) -> tuple[Ints, Floats]:
         """One row of each unit, and the unit's total weight."""
-        units, count = self.units
-        a_row = np.full(count, -1, np.int64)
-        a_row[units] = np.arange(self.height, dtype=np.int64)
-        a_row = np.sort(a_row[a_row >= 0])
-        return a_row, sum_by(units, self.weights, count)[units[a_row]]
+        if "row" not in self.fields.match:
+            return np.arange(self.height, dtype=np.int64), self.weights
+        return one_of_each(self.units[0], self.weights, self.units[1])
 
     def leaves(self) -> tuple[Ints, Ints]:
         """For each pair, the row that is in no other pair of its set, and the other row."""

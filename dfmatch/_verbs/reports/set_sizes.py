@@ -75,6 +75,15 @@ class SetSizes:
         found = [name for name, own in sides.items() if is_one[is_matched & own].all()]
         return found if len(found) == 1 else [*found, "ATE"]
 
+    def read_estimand(self) -> Estimand:
+        estimand = self.estimands()[0]
+        if estimand == "ATE" and not self.has_matching_weights:
+            warn(
+                f"{self._frame.fields.match['weight']} is not as a match gives it, so it does not "
+                "show the estimand, and the ATE is taken. Pass estimand=."
+            )
+        return estimand
+
     def warn_if_contradicted(self, estimand: Estimand) -> None:
         allowed = self.estimands()
         if estimand not in allowed and self.has_matching_weights:

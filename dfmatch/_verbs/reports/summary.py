@@ -33,7 +33,14 @@ SCHEMA: Mapping[str, pl.DataType] = {
 }
 
 
-_SUMS = [*list(SCHEMA)[:5], "pair_distances", "treated_distances", "weights", "squared_weights"]
+_SUMS = [
+    *list(SCHEMA)[:5],
+    "treated_rows",
+    "pair_distances",
+    "treated_distances",
+    "weights",
+    "squared_weights",
+]
 _SUMS_BEFORE = ["treated_before", "controls_before"]
 _NO_UNMATCHED_ROWS = (
     "the frame has no unmatched rows, and the unmatched counts of 0 are of this frame's rows only. "
@@ -53,9 +60,9 @@ class Summary:
         before = before_frame(scope, fields, self.before, lambda _: [])
         whole = Report(fields.fields, partial(_summarise, fields, before), SCHEMA, fields.keys)
         if "row" in fields.match:
-            parts = {"id": [_of_sets], "row": [_of_controls]}
+            parts = {"id": [_of_sets], "row": [_of_people]}
         else:
-            parts = {"id": [_of_sets, _of_controls]}
+            parts = {"id": [_of_sets, _of_people]}
         passes = [
             Pass(fields.match[by], partial(_add_up, fields, own)) for by, own in parts.items()
         ]
@@ -73,7 +80,7 @@ class Summary:
 
 def _summarise(fields: MatchedFields, before: Before | None, data: Data) -> pl.DataFrame:
     rows = MatchedRows(fields, data)
-    figures = {"row": rows.strata[1], **_of_sets(rows), **_of_controls(rows)}
+    figures = {"row": rows.strata[1], **_of_sets(rows), **_of_people(rows)}
     SetSizes(rows, rows.is_matched).warn_if_broken()
     if before:
         earlier = _count_before(before.treatment, fields.treated, before.keys, data)
@@ -132,7 +139,7 @@ def _of_sets(rows: MatchedRows) -> Figures:
     largest = np.full(len(rows.strata[1]), -np.inf)
     np.maximum.at(largest, rows.strata[0][leaves], distances[leaves])
     return {
-        "treated": _total(rows, treated),
+        "treated_rows": _total(rows, treated),
         "pairs": _total(rows, leaves),
         "unmatched_treated": _total(rows, rows.is_treated & ~rows.is_matched),
         "unmatched_controls": _total(rows, rows.is_control & ~rows.is_matched),
@@ -142,11 +149,13 @@ def _of_sets(rows: MatchedRows) -> Figures:
     }
 
 
-def _of_controls(rows: MatchedRows) -> Figures:
+def _of_people(rows: MatchedRows) -> Figures:
     units, weights = rows.unit_weights()
+    treated = units[(rows.is_treated & rows.is_matched)[units]]
     is_used = (rows.is_control & rows.is_matched)[units]
     controls, weights = units[is_used], weights[is_used]
     return {
+        "treated": _total(rows, treated),
         "controls": _total(rows, controls),
         "weights": _total(rows, controls, weights),
         "squared_weights": _total(rows, controls, weights**2),
@@ -166,6 +175,6 @@ def _finish(figures: pl.DataFrame) -> pl.DataFrame:
     squares = own["squared_weights"]
     with np.errstate(invalid="ignore", over="ignore"):
         own["mean_distance"] = own["pair_distances"] / own["pairs"]
-        own["weighted_mean_distance"] = own["treated_distances"] / own["treated"]
+        own["weighted_mean_distance"] = own["treated_distances"] / own["treated_rows"]
         own["control_ess"] = np.where(squares > 0, own["weights"] ** 2 / squares, 0.0)
     return report_table(SCHEMA, [own[name] for name in SCHEMA])

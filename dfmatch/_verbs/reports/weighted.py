@@ -3,61 +3,78 @@
 Results have a row for each stratum, and the columns (controls, treated). An undefined one is NaN.
 """
 
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from dfmatch._columns.covariates import Labels
+from dfmatch._columns.missing import not_finite
 from dfmatch._engine.sorting import sort_rows
-from dfmatch._types import Floats, Indices, Ints, Mask
+from dfmatch._engine.sums import sum_by
+from dfmatch._kernels.arrays import read_only
+from dfmatch._kernels.statistics.moments import Members, add_moments, largest_gaps
+from dfmatch._types import Floats, Indices, Ints, Mask, Numbers
 
 
-def sum_by(codes: Indices | Ints, values: Floats | Mask, count: int) -> Floats:
-    return np.bincount(codes, values, count).astype(np.float64, copy=False)  # Even if empty.
+def both_groups(holds: Mask) -> Mask:
+    return holds[:, 0] & holds[:, 1]
+
+
+class Moments(NamedTuple):
+    means: Floats
+    variances: Floats
+    totals: Floats  # Of the weights of the rows that have a value.
+    is_binary: bool
 
 
 class WeightedGroups:
-    def __init__(self, strata: Indices, count: int, is_treated: Mask, weights: Floats) -> None:
-        self.strata, self.count, self.is_treated = strata, count, is_treated
-        self._groups = 2 * strata.astype(np.int64) + is_treated
-        self.weights = weights
-        self.totals = self._sum(weights)
-        self.shares: Floats = weights / self.totals.ravel()[self._groups]
-        self._a_row = np.full(2 * count, -1, np.int64)
-        self._a_row[self._groups] = np.arange(len(strata), dtype=np.int64)
+    """Some `rows` of a frame. Methods take a whole column, and leave out its gaps."""
 
-    def centre(self, values: Floats) -> tuple[Floats, Floats]:
-        """The means, and each value less its own mean."""
-        # Measured from one of its own values, a constant has a variance of exactly 0.
-        origin = values[self._a_row] if len(values) else np.zeros(2 * self.count)
-        offsets = values - origin[self._groups]
-        shift = self._sum(self.weights * offsets) / self.totals
-        return origin.reshape(-1, 2) + shift, offsets - shift.ravel()[self._groups]
+    def __init__(
+        self, rows: Ints, strata: Indices, count: int, is_treated: Mask, weights: Floats
+    ) -> None:
+        self.rows, self.strata, self.count = rows, strata, count
+        self.is_treated, self.weights = is_treated, weights
+        self.groups: Indices = 2 * strata + is_treated
+        self.totals = self.total(weights)
+        self.has_both = both_groups(self.totals > 0)
 
-    def moments(self, values: Floats, is_binary: bool) -> tuple[Floats, Floats]:
-        """The means and variances."""
-        if is_binary:
-            means = self._sum(self.weights * values) / self.totals
-            return means, means * (1 - means)
-        means, residuals = self.centre(values)
-        variances = self._sum(self.shares * residuals**2) / self._unbiased
-        return means, np.where(np.isnan(means), np.nan, variances)
+    def total(self, values: Numbers) -> Floats:
+        """Of a value for each of `rows`."""
+        return sum_by(self.groups, values, 2 * self.count).reshape(-1, 2)
 
-    def ks(self, values: Floats) -> Floats:
+    def effective_sizes(self) -> Floats:
+        squares = self.total(self.weights**2)
+        return self.totals**2 / np.where(squares > 0, squares, 1)
+
+    def moments(self, column: Floats) -> Moments:
+        sums = np.zeros((self.count, 2, 5))
+        members = Members(self.rows, self.groups, self.weights)
+        is_binary = add_moments(read_only(column), members, sums.reshape(-1, 5))
+        origin, totals, squared_weights, shift, squares = sums.transpose(2, 0, 1)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            variances = squares / totals / (1 - squared_weights / totals**2)
+        return Moments(origin + shift, variances, totals, is_binary)
+
+    def shares(self, labels: Labels) -> Floats:
+        """The result for each level."""
+        size = len(labels.levels) + 1  # The first is for gaps.
+        cells = self.groups.astype(np.int64) * size + (labels.codes[self.rows] + 1)
+        totals = sum_by(cells, self.weights, 2 * self.count * size).reshape(self.count, 2, size)[
+            ..., 1:
+        ]
+        with np.errstate(invalid="ignore"):
+            shares: Floats = (totals / totals.sum(axis=2, keepdims=True)).transpose(2, 0, 1)
+        return shares
+
+    def ks(self, column: Floats, totals: Floats) -> Floats:
         """The largest gap between the groups' distribution functions."""
-        has_both = (self.totals[:, 0] > 0) & (self.totals[:, 1] > 0)
-        ordered = sort_rows(values, self.strata, self.count)
-        # Each stratum's steps add up to 0, so one running sum serves them all.
-        steps = np.where(self.is_treated, self.shares, -self.shares)
-        gaps = np.abs(
-            np.cumsum(np.where(has_both[self.strata], steps, 0)[ordered.rows], dtype=np.float64)
-        )
-        gaps[:-1] *= ordered.tie_starts()[1:]
-        largest = np.maximum.reduceat(np.append(gaps, 0), ordered.starts)[:-1]
+        values = column if len(column) == len(self.rows) else column[self.rows]
+        strata, has_both = self.strata, both_groups(totals > 0)
+        signed = np.where(has_both[:, None], [-1, 1] / np.where(totals > 0, totals, 1), 0)
+        steps = self.weights * signed.ravel()[self.groups]
+        if (gaps := not_finite(values)) is not None:
+            values, strata, steps = values[~gaps], strata[~gaps], steps[~gaps]
+        largest = np.empty(self.count)
+        largest_gaps(sort_rows(values, strata, self.count), steps, largest)
         return np.where(has_both, np.minimum(largest, 1), np.nan)
-
-    @cached_property
-    def _unbiased(self) -> Floats:
-        return 1 - self._sum(self.shares**2)
-
-    def _sum(self, values: Floats) -> Floats:
-        return sum_by(self._groups, values, 2 * self.count).reshape(-1, 2)

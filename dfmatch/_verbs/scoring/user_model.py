@@ -1,14 +1,17 @@
 """Scores from a scikit-learn classifier. scikit-learn loads when one is passed."""
 
 from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from dfmatch._columns.model import Model
+from dfmatch._columns.own_values import own_values
 from dfmatch._errors import MatchError
-from dfmatch._types import Floats, Mask
-from dfmatch._verbs.scoring.design import Design
+from dfmatch._types import Floats, Ints, Mask
+from dfmatch._verbs.scoring.matrix import model_matrix
 
 
 def own_copy(model: Any) -> Any:
@@ -48,24 +51,29 @@ def _new_seed() -> int:
     return int(np.random.randint(2**31 - 1))  # noqa: NPY002
 
 
-def model_scores(
-    model: Any, design: Design, own: Callable[[], pd.DataFrame] | None, is_treated: Mask
-) -> Floats:
-    """A model that cannot take an array gets a frame: the user's `own` columns, or the coded."""
-    forms: dict[str, Callable[[], Any] | None] = {
-        "an array": lambda: design.matrix,
-        "a pandas frame of the covariates": own,
+def classifier_scores(classifier: Any, model: Model, rows: Ints, is_treated: Mask) -> Floats:
+    """One that cannot take an array gets a frame: the user's own columns, or the coded ones."""
+    matrix = cache(partial(model_matrix, model, rows))
+    columns = {**model.covariates, **model.extra}
+    forms: dict[str, Callable[[], Any]] = {
+        "an array": lambda: matrix()[0],
+        "a pandas frame of the covariates": lambda: pd.DataFrame(
+            {f.name: own_values(f, own, rows) for f, own in columns.items()}
+        ),
         "a pandas frame of their numbers and 0/1 columns": lambda: pd.DataFrame(
-            design.matrix, columns=design.names
+            matrix()[0], columns=matrix()[1]
         ),
     }
+    if model.formula:
+        del forms["a pandas frame of the covariates"]
+        matrix()  # The formula's own errors are no fault of the classifier.
     failures: dict[str, Exception] = {}
     for form, make in forms.items():
-        if make is None:
-            continue
         try:
             table = make()
-            fitted = own_copy(model).fit(table, is_treated.astype(np.int64))
+            if not table.shape[1]:
+                return np.full(len(rows), is_treated.mean(), np.float64)
+            fitted = own_copy(classifier).fit(table, is_treated.astype(np.int64))
             scores: Floats = fitted.predict_proba(table)[:, list(fitted.classes_).index(1)]
         except (MemoryError, Warning):
             raise
@@ -75,6 +83,6 @@ def model_scores(
             return scores
     tried = " ".join(f"On {form}: {str(error).strip()[:300]}" for form, error in failures.items())
     raise MatchError(
-        f"model= could not be fitted. It sees only the covariates, so list each column that it "
+        "model= could not be fitted. It sees only the covariates, so list each column that it "
         f"selects. {tried}"
     ) from failures["an array"]

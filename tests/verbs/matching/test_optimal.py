@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dfmatch import Column, MatchError, Piecewise
+from dfmatch import SD, Column, MatchError, Piecewise
 from tests.support.advice import ignores
 from tests.support.calipers import LIPSCHITZ, STEEPEST
 from tests.support.invariants import match
@@ -70,6 +70,17 @@ def test_tied_rows_are_taken_in_input_order(frame, caliper, ratio):
     for rows in (rows for stratum in sorted_groups(frame) for rows in stratum):
         for earlier, later in pairwise(rows):
             assert frame["s"][earlier] != frame["s"][later] or earlier in used or later not in used
+
+
+@pytest.mark.parametrize("scale", ["score", "logit"])
+def test_a_penalty_in_standard_deviations(scale):
+    frame = simulated(500).with_columns(g=pl.col("id") % 3)
+    scores = frame["s"] if scale == "score" else (frame["s"] / (1 - frame["s"])).log()
+    found, expected = (
+        match(frame, "optimal", ["g"], penalty=penalty, scale=scale).pairs
+        for penalty in (SD(0.2), 0.2 * scores.std())
+    )
+    assert found == expected != match(frame, "optimal", ["g"], scale=scale).pairs
 
 
 def test_of_two_equally_near_controls_the_lower_wins():

@@ -10,31 +10,33 @@ from dfmatch._calipers import Column, Piecewise
 from dfmatch._columns.inputs import Inputs
 from dfmatch._engine.limit import Limit
 from dfmatch._engine.sample import Sample
+from dfmatch._engine.sorted_pairing import if_allowed
 from dfmatch._errors import MatchError
 from dfmatch._kernels.arrays import Pairs, Sets
-from dfmatch._kernels.nearest.taking import Rules
-from dfmatch._types import MAX_ROWS, Order
-from dfmatch._verbs.matching.method import Method
-from dfmatch._verbs.matching.nearest.pools import Search, build_pools, slot_widths
+from dfmatch._types import Order, Ties
+from dfmatch._verbs.matching.method import PartnerMethod
+from dfmatch._verbs.matching.nearest.pools import build_search
 from dfmatch._verbs.matching.nearest.with_reuse import pairs_with_reuse
-from dfmatch._verbs.matching.nearest.without_reuse import owners_without_reuse
+from dfmatch._verbs.matching.nearest.without_reuse import drop_short_sets, repair_each_pass, take
 from dfmatch._verbs.scope import Scope
 
 
 @dataclass(kw_only=True)
-class Nearest(Method):
-    ratio: int
-    order: Order
+class Nearest(PartnerMethod):
+    order: Order | None
     replace: bool
     rematch: bool
     within: Mapping[Any, float] | None
     min_ratio: int
+    ties: Ties
+    rounds: bool
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.ratio = as_count("ratio", self.ratio)
         self.min_ratio = as_count("min_ratio", self.min_ratio)
-        check_choice("order", self.order, Order)
+        check_choice("order", self._order, Order)
+        check_choice("ties", self.ties, Ties)
+        check_flag("rounds", self.rounds)
         check_flag("replace", self.replace)
         check_flag("rematch", self.rematch)
         if not isinstance(self.within, Mapping | None):
@@ -47,8 +49,28 @@ class Nearest(Method):
             )
         if self.order == "random" and self.seed is None:
             raise MatchError("order='random' needs a seed=, so that the match can be repeated.")
+        if self.ties != "first" and not self.replace:
+            raise MatchError(
+                f"ties={self.ties!r} needs replace=True. Without it, seed= takes ties at random."
+            )
+        if self.order == "closest" and self._takes_turns:
+            raise MatchError(
+                "rounds=False takes the rows in turn, and order='closest' orders pairs, not rows. "
+                "Use another order."
+            )
         if self.rematch:
             self._check_rematch()
+
+    @property
+    def _order(self) -> Order:
+        """By default, the rows that are hardest to match go first."""
+        if self.order is None:
+            return "smallest" if self.estimand == "ATC" else "largest"
+        return self.order
+
+    @property
+    def _takes_turns(self) -> bool:
+        return not self.rounds and not self.replace and self.ratio > 1
 
     def _check_rematch(self) -> None:
         conflicts = {
@@ -81,11 +103,18 @@ class Nearest(Method):
     def match(self, sample: Sample, limit: Limit) -> Sets | Pairs:
         if self.rematch:
             limit.require_conditions()
-        treated, controls = build_pools(sample, self.order == "closest" and not self.replace)
-        ratios = min(self.ratio, MAX_ROWS), min(self.min_ratio, MAX_ROWS)
-        search = Search(
-            treated, controls, Rules(slot_widths(limit, treated), limit.addresses, *ratios)
-        )
         if self.replace:
-            return pairs_with_reuse(sample, search)
-        return sample.sets(owners_without_reuse(sample, limit, search, self.order, self.rematch))
+            search = build_search(
+                sample, limit, self.ratio, self.min_ratio, sorts_ties=self.ties == "spread"
+            )
+            return pairs_with_reuse(sample, limit, search, self.ties, self._order)
+        search = build_search(
+            sample, limit, self.ratio, self.min_ratio, both_ways=self.order == "closest"
+        )
+        taken = take(sample, limit, search, self._order, self._takes_turns, self.rematch)
+        owner = taken.owner
+        if self.rematch:
+            owner = if_allowed(sample, limit, repair_each_pass(taken), owner)
+        if self.min_ratio > 1 and not self._takes_turns:
+            drop_short_sets(sample, owner, search.rules.min_ratio)
+        return sample.sets(owner)

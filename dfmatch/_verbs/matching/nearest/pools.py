@@ -12,7 +12,7 @@ from dfmatch._kernels.nearest.bitset import full_bitset
 from dfmatch._kernels.nearest.box_tree import full_tree
 from dfmatch._kernels.nearest.free_rows import Pool, cut_cells, find_homes, find_ties
 from dfmatch._kernels.nearest.taking import Rules
-from dfmatch._types import Floats, Indices
+from dfmatch._types import MAX_ROWS, Floats, Indices
 
 
 class Search(NamedTuple):
@@ -21,13 +21,28 @@ class Search(NamedTuple):
     rules: Rules
 
 
-def slot_widths(limit: Limit, treated: Pool) -> Floats:
+def build_search(
+    sample: Sample,
+    limit: Limit,
+    ratio: int,
+    min_ratio: int,
+    *,
+    both_ways: bool = False,
+    sorts_ties: bool = False,
+) -> Search:
+    """`both_ways`: controls search too. `sorts_ties`: equal scores go by a `within` column."""
+    treated, controls = _build_pools(sample, both_ways, sorts_ties)
+    ratios = min(ratio, MAX_ROWS), min(min_ratio, MAX_ROWS)
+    return Search(treated, controls, Rules(_slot_widths(limit, treated), limit.addresses, *ratios))
+
+
+def _slot_widths(limit: Limit, treated: Pool) -> Floats:
     if limit.widths is None:
         return np.array([limit.width])
     return limit.widths[treated.ranks] if len(treated.ranks) else limit.widths
 
 
-def build_pools(sample: Sample, controls_search_too: bool) -> tuple[Pool, Pool]:
+def _build_pools(sample: Sample, controls_search_too: bool, sorts_ties: bool) -> tuple[Pool, Pool]:
     within = sample.inputs.within
     groups = (sample.treated, sample.controls)
     limits = np.array(list(within.values()), float)
@@ -36,7 +51,7 @@ def build_pools(sample: Sample, controls_search_too: bool) -> tuple[Pool, Pool]:
         for group, own in zip(groups, values, strict=True):
             own[:, at] = sample.numbers[field][group.rows]
     if within:
-        slots = _slots_by_cell(sample, np.concatenate(values), limits)
+        slots = _slots_by_cell(sample, np.concatenate(values), limits, sorts_ties)
         values = [own[group.rows] for own, group in zip(values, slots, strict=True)]
     else:
         slots = [group._replace(rows=np.empty(0, np.int32)) for group in groups]
@@ -59,7 +74,9 @@ def _pool(own: Sorted, other: Sorted, values: Floats, limits: Floats, cells_sear
     )
 
 
-def _slots_by_cell(sample: Sample, values: Floats, limits: Floats) -> list[Sorted]:
+def _slots_by_cell(
+    sample: Sample, values: Floats, limits: Floats, sorts_ties: bool
+) -> list[Sorted]:
     """Cells are cut on the column that parts the rows best."""
     strata = np.concatenate([sample.treated.codes(), sample.controls.codes()])
 
@@ -70,9 +87,12 @@ def _slots_by_cell(sample: Sample, values: Floats, limits: Floats) -> list[Sorte
         cells[ordered.rows] = in_order
         return cells
 
-    cells = min(map(cut, range(len(limits))), key=lambda own: np.square(np.bincount(own)).sum())
+    cuts = ((cut(column), column) for column in range(len(limits)))
+    cells, column = min(cuts, key=lambda own: np.square(np.bincount(own[0])).sum())
     count, split = int(cells.max(initial=0)) + 2, len(sample.treated.rows)
-    return [
-        sort_rows(sample.treated.values, cells[:split], count),
-        sort_rows(sample.controls.values, cells[split:], count),
-    ]
+    treated = sort_rows(sample.treated.values, cells[:split], count)
+    if not sorts_ties:
+        return [treated, sort_rows(sample.controls.values, cells[split:], count)]
+    order = sort_rows(values[split:, column]).rows
+    controls = sort_rows(sample.controls.values[order], cells[split:][order], count)
+    return [treated, controls._replace(rows=order[controls.rows])]

@@ -1,64 +1,108 @@
 """A control may join many sets."""
 
+from functools import partial
+
 import numpy as np
 
+from dfmatch._engine.limit import Limit
 from dfmatch._engine.sample import Sample
 from dfmatch._errors import MatchError, warn
 from dfmatch._kernels.arrays import Pairs
-from dfmatch._kernels.nearest.with_reuse import match_with_reuse
+from dfmatch._kernels.nearest.least_used import match_least_used, unused_tree
+from dfmatch._kernels.nearest.taking import Rules
+from dfmatch._kernels.nearest.with_reuse import Found, match_with_reuse
+from dfmatch._types import Ints, Order, Ties
 from dfmatch._verbs.matching.losses import warn_of_short_sets
-from dfmatch._verbs.matching.nearest.pools import Search
+from dfmatch._verbs.matching.nearest.order import visiting_order
+from dfmatch._verbs.matching.nearest.pools import Search, build_search
 
 MOST_REUSED_PAIRS = 100_000_000
 
 
-def pairs_with_reuse(sample: Sample, search: Search) -> Pairs:
-    pairs, rules = _find(sample, search), search.rules
+def pairs_with_reuse(
+    sample: Sample, limit: Limit, search: Search, ties: Ties, order: Order
+) -> Pairs:
+    rules = search.rules
+    nearest = partial(
+        _find, sample, search._replace(rules=rules._replace(ratio=1, min_ratio=1)), "first", order
+    )
+    if ties == "all" and not sample.inputs.within:  # Counting them one by one would take seconds.
+        sizes = np.bincount(runs := _tie_runs(sample))[runs[nearest().control]]
+        _check_size(sample, int(sizes[sizes >= rules.min_ratio].sum()), ties)
+    pairs = _find(sample, search, ties, order)
     if rules.min_ratio > 1:
-        kept = np.count_nonzero(np.bincount(pairs.treated))
-        with_one = len(
-            _find(sample, search._replace(rules=rules._replace(ratio=1, min_ratio=1))).treated
-        )
+        kept = int(np.count_nonzero(np.bincount(pairs.treated)))
         remedy = "Lower min_ratio, or widen the caliper."
-        warn_of_short_sets(int(with_one - kept), int(kept), rules.min_ratio, remedy)
-    _warn_of_piles(sample, pairs)
+        warn_of_short_sets(len(nearest().treated) - kept, kept, rules.min_ratio, remedy)
+    if ties == "first":
+        _warn_of_piles(sample, limit, rules, pairs)
     return pairs
 
 
-def _warn_of_piles(sample: Sample, pairs: Pairs) -> None:
-    """Compares the controls' effective size with what sharing among equal scores would give."""
-    is_first = sample.controls.tie_starts()
-    if is_first.all() or not len(pairs.control):
-        return
-    ties = np.cumsum(is_first, dtype=np.int64) - 1
-    uses = np.bincount(pairs.control, minlength=len(ties)).astype(np.float64)
-    sizes, totals = np.bincount(ties), np.bincount(ties, uses)
-    each, extra = np.divmod(totals, sizes)
-    evenly = (sizes * each**2 + extra * (2 * each + 1)).sum()
-    actual, possible = (len(pairs.control) ** 2 / squares for squares in (uses @ uses, evenly))
-    if possible > 1.5 * actual + 10:
-        warn(
-            f"with replace=True, tied scores go to the first of the tied controls, so "
-            f"{np.count_nonzero(np.bincount(pairs.treated)):,} treated rows share "
-            f"{np.count_nonzero(uses):,} of {len(uses):,} controls. The estimate then rests on "
-            "row order, and its interval can be far too narrow. Pass ties='spread' or ties='all'."
+def _find(sample: Sample, search: Search, ties: Ties, order: Order) -> Pairs:
+    treated, controls, rules = search
+    ratio = min(rules.ratio, len(controls.scores))
+    held = np.empty(len(controls.scores) if ties == "all" else ratio, np.int32)
+    # Under a caliper a huge ratio may give few pairs, so start small and run again if need be.
+    room = len(treated.scores) * min(ratio, 8)
+    while True:
+        pairs = np.empty((2, room), np.int32)
+        found = Found(pairs[0], pairs[1], _most_pairs(sample), held)
+        if ties == "spread":
+            waiting = visiting_order(sample, treated, order)
+            count = match_least_used(
+                treated, controls, waiting, rules, unused_tree(controls), found
+            )
+        else:
+            count = match_with_reuse(treated, controls, rules, ties == "all", found)
+        _check_size(sample, count, ties)
+        if count <= room:
+            return Pairs(found.treated[:count], found.control[:count])
+        room = count
+
+
+def _most_pairs(sample: Sample) -> int:
+    return max(MOST_REUSED_PAIRS, sample.height)
+
+
+def _check_size(sample: Sample, pairs: int, ties: Ties) -> None:
+    if pairs > _most_pairs(sample):
+        cause = "ties='all'" if ties == "all" else "this ratio"
+        remedy = "Use ties='spread'" if ties == "all" else "Lower ratio, or narrow the caliper"
+        raise MatchError(
+            f"replace=True with {cause} gives more than {_most_pairs(sample):,} pairs, which "
+            f"would not fit in memory. {remedy}."
         )
 
 
-def _find(sample: Sample, search: Search) -> Pairs:
-    treated, controls, rules = search
-    taken = np.empty(min(rules.ratio, len(controls.scores)), np.int32)
-    most = max(MOST_REUSED_PAIRS, sample.height)
-    # Under a caliper a huge ratio may give few pairs, so start small and run again if need be.
-    room = len(treated.scores) * min(len(taken), 8)
-    while True:
-        pairs = np.empty((2, room), np.int32)
-        count = match_with_reuse(treated, controls, rules, most, taken, Pairs(*pairs))
-        if count > most:
-            raise MatchError(
-                f"replace=True with this ratio gives more than {most:,} pairs, which would not "
-                "fit in memory. Lower ratio, or narrow the caliper."
-            )
-        if count <= room:
-            return Pairs(pairs[0, :count], pairs[1, :count])
-        room = count
+def _tie_runs(sample: Sample) -> Ints:
+    return np.cumsum(sample.controls.tie_starts(), dtype=np.int64) - 1
+
+
+def _warn_of_piles(sample: Sample, limit: Limit, rules: Rules, pairs: Pairs) -> None:
+    """Compares the controls' effective size with what sharing among equal scores would give."""
+    runs = _tie_runs(sample)
+    if not len(pairs.control) or runs[-1] == len(runs) - 1:
+        return
+    uses = np.bincount(pairs.control, minlength=len(runs))
+
+    def is_much_better(squares: float) -> bool:
+        actual, possible = (len(pairs.control) ** 2 / own for own in (uses @ uses, squares))
+        return bool(possible > 1.5 * actual + 10)
+
+    sizes = np.bincount(runs)
+    each, extra = np.divmod(np.bincount(runs, uses), sizes)
+    if not is_much_better((sizes * each**2 + extra * (2 * each + 1)).sum()):
+        return
+    if sample.inputs.within:  # Not every tied control may serve.
+        search = build_search(sample, limit, rules.ratio, rules.min_ratio, sorts_ties=True)
+        spread = np.bincount(_find(sample, search, "spread", "smallest").control)
+        if not is_much_better(float(spread @ spread)):
+            return
+    seekers, partners = sample.nouns
+    warn(
+        f"with replace=True, tied scores go to the first of the tied {partners}, so "
+        f"{np.count_nonzero(np.bincount(pairs.treated)):,} {seekers} share "
+        f"{np.count_nonzero(uses):,} of {len(uses):,} {partners}. The estimate then rests on row "
+        "order, and its interval can be far too narrow. Pass ties='spread' or ties='all'."
+    )

@@ -1,0 +1,17 @@
+"""Sums within groups."""
+
+import numpy as np
+
+from dfmatch._types import Floats, Indices, Ints, Numbers
+
+
+def sum_by(codes: Indices | Ints, values: Numbers, count: int) -> Floats:
+    return np.bincount(codes, values, count).astype(np.float64, copy=False)  # Even if empty.
+
+
+def one_of_each(codes: Indices, values: Floats, count: int) -> tuple[Ints, Floats]:
+    """The position of one row of each code, in order, and the total of that code's values."""
+    a_row = np.full(count, -1, np.int64)
+    a_row[codes] = np.arange(len(codes), dtype=np.int64)
+    a_row = np.sort(a_row[a_row >= 0])
+    return a_row, sum_by(codes, values, count)[codes[a_row]]

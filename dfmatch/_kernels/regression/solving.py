@@ -1,0 +1,92 @@
+"""Solves the normal equations of each stratum, in place.
+
+The intercepts' part is diagonal, so it is eliminated first (a Schur complement). What is left is
+factored in column order, skipping each column that the earlier ones explain.
+"""
+
+import math
+from typing import NamedTuple
+
+from dfmatch._kernels.compiler.decorators import helper, kernel
+from dfmatch._kernels.regression.blocks import Coefficients
+from dfmatch._kernels.regression.equations import Equations, dot
+from dfmatch._types import Floats, Ints, Mask
+
+
+class Solver(NamedTuple):
+    level_starts: Ints  # Stratum s has the intercepts in range(starts[s], starts[s + 1]).
+    live: Mask  # For each stratum and slope: whether it is in the model.
+    tolerance: float  # The share of a column's squares that must be its own.
+    longest: float  # How far an intercept may move on its own account.
+
+
+class Step(NamedTuple):
+    change: Coefficients
+    own_shares: Floats  # For each stratum and slope: what `tolerance` was held against.
+    decrement: Floats  # For each stratum: twice the fall in loss that Newton expects.
+    reach: Floats  # For each stratum: a bound on the change in any row's linear predictor.
+
+
+@helper
+def _eliminate(equations: Equations, s: int, level: int) -> None:
+    cross, gram = equations.cross[level], equations.gram[s]
+    for j in range(len(cross)):
+        if cross[j]:
+            mean, row = cross[j] / equations.level_weights[level], gram[j, : j + 1]
+            equations.gradient[s, j] -= mean * equations.level_gradient[level]
+            for i in range(len(row)):
+                row[i] -= mean * cross[i]
+
+
+@helper
+def _factor(gram: Floats, live: Mask, tolerance: float, shares: Floats) -> None:
+    """Cholesky's factor, with zeros for a skipped column. `shares` starts as the diagonal."""
+    for j in range(len(gram)):
+        row = gram[j]
+        for i in range(j):
+            row[i] = (row[i] - dot(row[:i], gram[i, :i])) / gram[i, i] if gram[i, i] else 0.0
+        own = row[j] - dot(row[:j], row[:j])
+        shares[j] = own / shares[j] if shares[j] > 0 else 0.0
+        row[j] = math.sqrt(own) if live[j] and shares[j] > tolerance else 0.0
+
+
+@helper
+def _substitute(factor: Floats, gradient: Floats, change: Floats) -> float:
+    for j in range(len(change)):
+        rest = gradient[j] - dot(factor[j, :j], change[:j])
+        change[j] = rest / factor[j, j] if factor[j, j] else 0.0
+    decrement = dot(change, change)
+    for j in range(len(change) - 1, -1, -1):
+        if factor[j, j]:
+            change[j] /= factor[j, j]
+            for i in range(j):
+                change[i] -= factor[j, i] * change[j]
+        else:
+            change[j] = 0.0
+    return decrement
+
+
+@kernel
+def solve(equations: Equations, solver: Solver, active: Mask, step: Step) -> None:
+    for s in range(len(active)):
+        if not active[s]:
+            continue
+        gram, slopes, shares = equations.gram[s], step.change.slopes[s], step.own_shares[s]
+        for j in range(len(gram)):
+            shares[j] = gram[j, j]
+        for level in range(solver.level_starts[s], solver.level_starts[s + 1]):
+            if equations.level_weights[level] > 0:
+                _eliminate(equations, s, level)
+        _factor(gram, solver.live[s], solver.tolerance, shares)
+        decrement, reach = _substitute(gram, equations.gradient[s], slopes), 0.0
+        for level in range(solver.level_starts[s], solver.level_starts[s + 1]):
+            change, weight = 0.0, equations.level_weights[level]
+            if weight > 0:
+                own = equations.level_gradient[level] / weight
+                decrement += own * equations.level_gradient[level]
+                change = min(max(own, -solver.longest), solver.longest)
+                change -= dot(equations.cross[level], slopes) / weight
+            step.change.intercepts[level], reach = change, max(reach, abs(change))
+        for j in range(len(slopes)):
+            reach += abs(slopes[j])
+        step.decrement[s], step.reach[s] = decrement, reach

@@ -1,0 +1,1 @@
+"""The effect of the treatment on an outcome, with a cluster-robust standard error."""

@@ -1,0 +1,97 @@
+"""The matched rows that have an outcome, with their weights."""
+
+from functools import cached_property
+
+import numpy as np
+
+from dfmatch._columns.covariates import microseconds
+from dfmatch._columns.field import Data, Field, is_time
+from dfmatch._columns.missing import Gaps
+from dfmatch._columns.numbers import read_finite
+from dfmatch._columns.strata import add_key_gaps, describe_strata, strata_of_rows
+from dfmatch._engine.sorting import sort_rows
+from dfmatch._engine.sums import one_of_each
+from dfmatch._types import Floats, Mask, MissingOutcomes
+from dfmatch._verbs.reports.matched_rows import MatchedFields, MatchedRows
+from dfmatch._verbs.reports.set_sizes import SetSizes
+from dfmatch._verbs.reports.weighted import WeightedGroups
+
+_REMEDY = (
+    "Pass missing='skip_sets' to leave those rows out and keep their sets even, or missing='skip' "
+    "to leave out just those rows. Report how many they are."
+)
+
+
+class OutcomeRows:
+    """Add each column's gaps to `gaps`, among `frame.is_matched`, before asking for `groups`."""
+
+    def __init__(self, fields: MatchedFields, missing: MissingOutcomes, data: Data) -> None:
+        self.frame = frame = MatchedRows(fields, data)
+        self._missing, self._data = missing, data
+        self.gaps = Gaps(missing, _REMEDY)
+        self.gaps.add(fields.treatment, frame.unlabelled, frame.is_matched)
+        add_key_gaps(self.gaps, fields.keys, data, frame.is_matched)
+        keyless = Gaps("skip")
+        add_key_gaps(keyless, fields.keys, data)
+        if keyless.usable is None:
+            self._strata, self.first_rows = frame.strata
+        else:
+            keyed = np.flatnonzero(keyless.usable)
+            self._strata = np.zeros(frame.height, np.int32)
+            self._strata[keyed], self.first_rows = strata_of_rows(
+                [data[key] for key in fields.keys], keyed
+            )
+
+    def read(self, field: Field) -> Floats:
+        values = self._data[field]
+        values = microseconds(values) if is_time(values.dtype) else values
+        return read_finite(field, values, self.gaps, self.frame.is_matched)
+
+    def where(self, strata: Mask) -> str:
+        return describe_strata(self.frame.fields.keys, self._data, self.first_rows, strata)
+
+    @cached_property
+    def whole_sets(self) -> SetSizes:
+        """As they were before any row was skipped."""
+        return SetSizes(self.frame, self.frame.is_matched)
+
+    @cached_property
+    def groups(self) -> WeightedGroups:
+        """In order of stratum."""
+        frame = self.frame
+        is_usable = self.gaps.usable
+        rows = np.flatnonzero(
+            frame.is_matched if is_usable is None else frame.is_matched & is_usable
+        )
+        weights = frame.weights[rows]
+        sizes = self.whole_sets if is_usable is None else SetSizes(frame, is_usable)
+        if self._missing == "skip_sets" and is_usable is not None:
+            self.whole_sets.warn_if_broken()
+            sets, sides = frame.sets[0][rows], frame.is_treated[rows].astype(np.int32)
+            left = sizes.totals[sets, sides]
+            weights = weights * (self.whole_sets.totals[sets, sides] / np.where(left > 0, left, 1))
+            rows, weights = rows[sizes.has_both[sets]], weights[sizes.has_both[sets]]
+        else:
+            sizes.warn_if_broken("Pass missing='skip_sets' to drop or reweight their partners too.")
+        if len(self.first_rows) > 1:
+            order = sort_rows(np.zeros(len(rows)), self._strata[rows], len(self.first_rows)).rows
+            rows, weights = rows[order], weights[order]
+        return WeightedGroups(
+            rows, self._strata[rows], len(self.first_rows), frame.is_treated[rows], weights
+        )
+
+    @cached_property
+    def people(self) -> WeightedGroups:
+        """The same, with a reused row counted once."""
+        groups = self.groups
+        if "row" not in self.frame.fields.match:
+            return groups
+        units, count = self.frame.units[0][groups.rows], self.frame.units[1]
+        picked, weights = one_of_each(units, groups.weights, count)
+        return WeightedGroups(
+            groups.rows[picked],
+            groups.strata[picked],
+            groups.count,
+            groups.is_treated[picked],
+            weights,
+        )
