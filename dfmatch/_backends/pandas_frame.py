@@ -38,7 +38,7 @@ class PandasFrame(LocalBackend):
 
     def match(self, job: Matching) -> pd.DataFrame:
         matched = job.run(self.collect(job.inputs.fields), job.keep)
-        columns: list[Any] = [matched.ids, matched.distances, matched.weights]
+        columns: list[Any] = [matched.ids, matched.distances, matched.weights()]
         if job.keep == "all":
             unmatched = ~matched.mask()
             matched.distances[unmatched] = np.nan

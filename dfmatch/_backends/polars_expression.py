@@ -1,6 +1,7 @@
 """Polars expressions. Dtypes are unknown until the query runs, so they are checked then."""
 
 from collections.abc import Hashable, Sequence
+from contextlib import nullcontext
 
 import polars as pl
 
@@ -8,6 +9,7 @@ from dfmatch._backends.base import Backend
 from dfmatch._backends.shapes import Matching
 from dfmatch._columns.field import Field, as_data
 from dfmatch._errors import MatchError
+from dfmatch._progress import shown
 
 
 class PolarsExpression(Backend):
@@ -46,7 +48,9 @@ class PolarsExpression(Backend):
                     "the score and the other expressions differ in length. "
                     "Give each one value for each row."
                 )
-            matched = job.run(as_data(fields, columns), "all")
+            # A thread for each of thousands of small groups would cost more than their matching.
+            with shown() if len(columns[0]) > 10_000 else nullcontext():
+                matched = job.run(as_data(fields, columns), "all")
             return pl.DataFrame(job.series(matched)).to_struct(columns[0].name)
 
         inputs = [self._expressions[field.position] for field in fields]

@@ -15,6 +15,7 @@ from dfmatch._backends.base import LocalBackend, require_polars_threads, unused_
 from dfmatch._backends.keys import keyed_schema, keyed_table
 from dfmatch._backends.shapes import Matching, Pairing, Report
 from dfmatch._columns.field import Data, Field, as_data, find_column
+from dfmatch._progress import shown
 
 
 class PolarsLazy(LocalBackend):
@@ -42,6 +43,8 @@ class PolarsLazy(LocalBackend):
     def match(self, job: Matching) -> pl.LazyFrame:
         packed = unused_name([*self.names, *job.schema])
         dtype = _plain_struct(job.schema.values())
+        if job.weighs_one and job.keep == "matched":  # A column less to write, and to filter.
+            return self._plain_pairs(job, packed)
         if job.repeats_rows:
             copies = _call(job.inputs.fields, partial(_copies_of_each_row, job), pl.List(dtype))
             frame = self.frame.with_columns(copies.alias(packed)).explode(packed)
@@ -53,6 +56,21 @@ class PolarsLazy(LocalBackend):
             return frame
         names = list(dict.fromkeys([*self.names, *job.schema]))
         return frame.filter(pl.nth(names.index(job.prefix + "id")).is_not_null())
+
+    def _plain_pairs(self, job: Matching, packed: str) -> pl.LazyFrame:
+        *names, weight = job.schema
+
+        def ids_and_distances(data: Data) -> pl.Series:
+            return _pack([pl.Series(own) for own in job.run(data, "all").ids_and_distances()])
+
+        columns = _call(
+            job.inputs.fields, ids_and_distances, _plain_struct([pl.Int64(), pl.Float64()])
+        )
+        frame = self.frame.with_columns(columns.alias(packed))
+        frame = frame.with_columns(_unpacked(packed, names)).drop(packed)
+        return frame.filter(pl.nth(len(self.names)).is_not_null()).with_columns(
+            pl.lit(1.0).alias(weight)
+        )
 
     def with_scores(
         self, name: str, fields: Sequence[Field], compute: Callable[[Data], pl.Series]
@@ -78,7 +96,8 @@ class PolarsLazy(LocalBackend):
             source = lists[0].join(lists[1], how="cross")
 
             def from_lists(rows: Sequence[pl.Series]) -> pl.Series:
-                return _pack(keyed_table(report, as_data(fields, (row[0] for row in rows))))
+                with shown():
+                    return _pack(keyed_table(report, as_data(fields, (row[0] for row in rows))))
 
             table = pl.map_batches([str(at) for at in range(len(fields))], from_lists, dtype)
         return source.select(table.alias("table")).select(_unpacked("table", schema))
@@ -112,7 +131,8 @@ def _call(
     fields: Sequence[Field], compute: Callable[[Data], pl.Series], dtype: pl.DataType
 ) -> pl.Expr:
     def on_columns(columns: Sequence[pl.Series]) -> pl.Series:
-        return compute(as_data(fields, columns))
+        with shown():
+            return compute(as_data(fields, columns))
 
     return pl.map_batches([pl.nth(field.position) for field in fields], on_columns, dtype)
 

@@ -39,6 +39,7 @@ class Matching:
     prefix: str
     needs: Needs
     repeats_rows: bool
+    weighs_one: bool  # Whether every matched row does.
 
     @property
     def schema(self) -> dict[str, pl.DataType]:

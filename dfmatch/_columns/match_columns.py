@@ -24,12 +24,17 @@ class Matched:
 
     ids: Ints
     distances: Floats
-    weights: Floats
+    uneven_weights: Floats | None  # None if every matched row weighs 1.
     # Bit r is set if row r is matched. The rows are `source_rows` if given, else the input's.
     bitmap: NDArray[np.uint32]
     height: int
     matched_only: bool
     source_rows: Ints | None = None
+
+    def weights(self) -> Floats:
+        if self.uneven_weights is not None:
+            return self.uneven_weights
+        return np.ones(len(self.ids)) if self.matched_only else self.mask().astype(np.float64)
 
     def mask(self) -> Mask:
         return np.unpackbits(self.bitmap.view(np.uint8), count=self.height, bitorder="little").view(
@@ -49,11 +54,13 @@ class Matched:
             )
         return self.source_rows[self.mask()] if self.matched_only else self.source_rows
 
-    def arrow_columns(self) -> list[pa.Array]:
+    def ids_and_distances(self) -> list[pa.Array]:
         validity = None if self.matched_only else pa.py_buffer(self.bitmap)
-        nullable = [
+        return [
             pa.Array.from_buffers(dtype, len(values), [validity, pa.py_buffer(values)])
             for dtype, values in ((pa.int64(), self.ids), (pa.float64(), self.distances))
         ]
+
+    def arrow_columns(self) -> list[pa.Array]:
         rows = [] if self.source_rows is None else [pa.array(self.rows())]
-        return [*nullable, pa.array(self.weights), *rows]
+        return [*self.ids_and_distances(), pa.array(self.weights()), *rows]

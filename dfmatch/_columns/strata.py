@@ -8,6 +8,7 @@ import polars as pl
 from dfmatch._columns.field import Data, Field
 from dfmatch._columns.missing import Gaps, missing_rows
 from dfmatch._columns.numbers import NUMPY_INTEGERS
+from dfmatch._columns.short_text import number_short_texts
 from dfmatch._errors import MatchError
 from dfmatch._forks import polars_threads_are_lost
 from dfmatch._types import Indices, Ints, Mask
@@ -69,7 +70,7 @@ def _number(key: pl.Series) -> tuple[Indices, int]:
         span = int(values.max()) - int(lowest) + 1
         if span <= len(key):  # Dense integers are their own codes, which saves hashing.
             return np.subtract(values, lowest, dtype=np.int32, casting="unsafe"), span
-    return _number_by_hash(key)
+    return number_short_texts(key) or _number_by_hash(key)
 
 
 def _number_by_hash(key: pl.Series) -> tuple[Indices, int]:

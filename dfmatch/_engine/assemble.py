@@ -8,8 +8,9 @@ import numpy as np
 from dfmatch._columns.match_columns import Matched
 from dfmatch._engine.sample import Sample
 from dfmatch._engine.sorting import sort_rows
-from dfmatch._engine.threads import run_in_slices, run_together
+from dfmatch._engine.threads import run_together, small_slices
 from dfmatch._kernels.arrays import Pairs, Sets, Sorted
+from dfmatch._kernels.match_columns.one_to_one import Partners, mark_side, scatter_pairs
 from dfmatch._kernels.match_columns.scatter import Group, Output, scatter_group
 from dfmatch._kernels.match_columns.tallies import (
     Tallies,
@@ -18,11 +19,34 @@ from dfmatch._kernels.match_columns.tallies import (
     order_by_controls,
     tally_sets,
 )
-from dfmatch._types import Estimand, Floats, Keep
+from dfmatch._types import Estimand, Floats, Indices, Ints, Keep
 
 
 def assemble(sample: Sample, sets: Sets, estimand: Estimand, keep: Keep) -> Matched:
     return _assemble(sample, sample.treated, sample.controls, sets, sample.height, estimand, keep)
+
+
+def assemble_pairs(sample: Sample, owner: Indices, keep: Keep) -> Matched:
+    """For sets of one treated row and one control, in which every weight is 1."""
+    partners, height = Partners(sample.treated, sample.controls, owner), sample.height
+    treated, controls = np.zeros((2, height // 32 + 1), np.int64)
+    run_together(
+        [
+            partial(mark_side, partners, True, treated),
+            partial(mark_side, partners, False, controls),
+        ],
+        height,
+    )
+    matched = treated + controls  # They share no row, so both halves of each word add up.
+    output, result = _blank(matched, height, keep, None)
+    leaders = (controls, False) if sample.inputs.swapped else (treated, True)
+
+    scatters = [
+        partial(scatter_pairs, partners, *leaders, output, *part)
+        for part in small_slices(len(owner))
+    ]
+    run_together(scatters, height)
+    return result
 
 
 def assemble_with_reuse(sample: Sample, pairs: Pairs, estimand: Estimand, keep: Keep) -> Matched:
@@ -85,18 +109,34 @@ def _assemble(
         number_sets(tallies.counts, np.zeros(len(matched), np.int64))
 
     run_together([describe_sets, partial(mark_matched, treated, controls, sets, matched)], height)
-    earlier, last_word = divmod(int(matched[-1]), 2**32)
-    count = earlier + last_word.bit_count()
-
-    size = count if keep == "matched" else height
-    block = np.zeros((3, size))  # One allocation takes far fewer page faults than three.
-    outputs = block[0].view(np.int64), block[1], block[2]
-    places = matched if size < height else matched[:0]
-    stands_for = (estimand != "ATC", estimand != "ATT")[:: -1 if swapped else 1]
-    output = Output(places, *outputs, *stands_for)
-    for group in (
+    stands_for = (estimand != "ATC", estimand != "ATT")
+    output, result = _blank(matched, height, keep, stands_for[::-1] if swapped else stands_for)
+    groups = (
         Group(True, treated, sets.of_treated, controls.values),
         Group(False, controls, sets.of_control, treated.values),
-    ):
-        run_in_slices(scatter_group, len(group.set_of), group, tallies, output)
-    return Matched(*outputs, matched.astype(np.uint32), height, keep == "matched")
+    )
+    # The matched rows crowd where the groups overlap, so equal slices are not equal work.
+    slices = [(group, part) for group in groups for part in small_slices(len(group.set_of))]
+    run_together(
+        [partial(scatter_group, group, tallies, output, *part) for group, part in slices], height
+    )
+    return result
+
+
+def _blank(
+    matched: Ints, height: int, keep: Keep, stands_for: tuple[bool, bool] | None
+) -> tuple[Output, Matched]:
+    """The same columns of zeros, for the kernels and for the back end.
+
+    `matched` is a row set. Without `stands_for` there are no weights to write.
+    """
+    earlier, last_word = divmod(int(matched[-1]), 2**32)
+    size = earlier + last_word.bit_count() if keep == "matched" else height
+    block = np.zeros((3 if stands_for else 2, size))  # One allocation takes far fewer page faults.
+    ids, weights = block[0].view(np.int64), block[2] if stands_for else np.empty(0)
+    places = matched if size < height else matched[:0]
+    output = Output(places, ids, block[1], weights, *stands_for or (True, True))
+    bitmap = matched.astype(np.uint32)
+    return output, Matched(
+        ids, block[1], weights if stands_for else None, bitmap, height, keep == "matched"
+    )

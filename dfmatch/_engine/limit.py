@@ -17,6 +17,7 @@ from dfmatch._kernels.calipers.width import Width
 from dfmatch._types import Floats, Indices, Ints, Mask
 
 FAR_LOGIT = 10  # A probability within 0.00005 of 0 or 1.
+LEAST_GAP = 2
 
 
 @dataclass(frozen=True)
@@ -86,10 +87,13 @@ def _warn_if_separated(multiple: float, sample: Sample) -> None:
     """Separation sends some logits far off, to wherever the fit happened to stop."""
     if sample.largest_magnitude < FAR_LOGIT:
         return
-    sizes = np.abs(sample.scores)
+    scores, edge = sample.scores, FAR_LOGIT - LEAST_GAP
+    sizes = np.abs(scores[(scores > edge) | (scores < -edge)])
     is_far = sizes >= FAR_LOGIT
-    rest = sample.scores[~is_far]
-    if len(rest) < 2 or sizes[is_far].min() - np.abs(rest).max() < 2:  # A long tail, but no gap.
+    if sizes[is_far].min() - sizes[~is_far].max(initial=0) < LEAST_GAP:  # Just a long tail.
+        return
+    rest = scores[np.abs(scores) < FAR_LOGIT]
+    if len(rest) < 2:
         return
     inflated, usual = (multiple * own for own in (sample.standard_deviation, rest.std(ddof=1)))
     if inflated > 1.2 * usual:

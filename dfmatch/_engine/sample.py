@@ -1,6 +1,5 @@
 """Both groups, checked and sorted by stratum and score."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +11,7 @@ from dfmatch._columns.missing import Gaps
 from dfmatch._columns.numbers import read_finite, to_logit
 from dfmatch._columns.strata import add_key_gaps, number_strata
 from dfmatch._columns.treatment import read_treatment
+from dfmatch._engine.deviation import standard_deviation
 from dfmatch._engine.randomness import random_at
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._errors import MatchError
@@ -45,12 +45,7 @@ class Sample:
     def standard_deviation(self) -> float:
         if self.whole.deviation is not None:
             return self.whole.deviation
-        if len(self.scores) < 2:
-            return 0.0
-        # Summed in sorted order, so that neither row order nor strata can move the last bit.
-        scores = np.sort(self.scores)
-        exponent = math.frexp(max(-scores[0], scores[-1]))[1]  # Scaled, as squares may overflow.
-        return float(np.ldexp(np.ldexp(scores, -exponent, out=scores).std(ddof=1), exponent))
+        return standard_deviation(self.scores, self.largest_magnitude)
 
     def no_owners(self) -> Indices:
         return np.full(len(self.controls.rows), -1, np.int32)

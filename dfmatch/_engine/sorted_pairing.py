@@ -4,6 +4,7 @@ import numpy as np
 
 from dfmatch._engine.limit import Limit
 from dfmatch._engine.sample import Sample
+from dfmatch._kernels.optimal.in_order import deal_controls
 from dfmatch._types import Indices, Ints, Mask
 
 
@@ -13,8 +14,8 @@ def control_counts(sample: Sample, owner: Indices) -> Ints:
 
 def pair_in_order(counts: Ints | Indices, used: Mask) -> Indices:
     """Gives treated row i the next `counts[i]` used controls. Each stratum's totals must agree."""
-    owner = np.full(len(used), -1, np.int32)
-    owner[used] = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+    owner, queue = np.empty(len(used), np.int32), np.empty(len(used) + 1, np.int32)
+    deal_controls(counts.astype(np.int32, copy=False), used, queue, owner)
     return owner
 
 

@@ -1,61 +1,108 @@
-"""An exact, stable sort by (code, value).
+"""An exact, stable sort by (code, value), in linear time.
 
-Sorting integers is several times faster than an argsort, as NumPy vectorises it. So each row
-becomes one 63-bit key: its code, as many leading bits of its value as fit, and its row number.
-A last pass orders the rows whose leading bits were equal.
+NumPy's sort is only quick where it has vector code for the CPU, and not on all of those.
 """
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from dfmatch._engine.threads import run_in_slices, run_together, thread_count
+from dfmatch._engine.threads import even_parts, run_together, thread_slices
 from dfmatch._kernels.arrays import Sorted, read_only
-from dfmatch._kernels.sorting import packed_keys
+from dfmatch._kernels.sorting.buckets import Buckets, Grid, Rows, count_cells, fill_buckets
+from dfmatch._kernels.sorting.by_code import distribute, group_buckets, is_sorted_within_codes
+from dfmatch._kernels.sorting.runs import Scratch, scratch_for, sort_runs
 from dfmatch._types import Floats, Indices, Ints
+
+ROWS_IN_A_BUCKET = 4096
+MOST_BUCKETS = 2048  # Each is a stream of writes, and a CPU can keep up only so many.
+_SAMPLED = 512
 
 
 def sort_rows(values: Floats, codes: Indices | None = None, code_count: int = 1) -> Sorted:
     """`values` are finite, and `codes` lie in range(code_count)."""
-    height = len(values)
+    height, values = len(values), read_only(values)
     codes = np.zeros(height, np.int32) if codes is None else codes
-    values = read_only(values)
-    ordered, rows = np.empty(height), np.empty(height, np.int32)
-    starts = np.zeros(code_count + 1, np.int64)
-    output = Sorted(ordered, rows, starts)
-    if packed_keys.is_sorted_within_codes(values, codes, np.full(code_count, -np.inf)):
-        packed_keys.distribute(values, codes, output)
-        return output
-
-    row_bits = (height - 1).bit_length()
-    code_shift = 63 - (code_count - 1).bit_length()
-    lowest, highest = _float_rank(values.min()), _float_rank(values.max())
-    dropped = 0
-    while (highest >> dropped) - (lowest >> dropped) >= 1 << (code_shift - row_bits):
-        dropped += 1
-    keys = np.empty(height, np.int64)
-    layout = packed_keys.Layout(dropped, lowest >> dropped, code_shift, row_bits)
-    run_in_slices(packed_keys.pack_keys, height, values.view(np.int64), codes, layout, keys)
-    _sort_in_place(keys, thread_count(height))
-    run_in_slices(packed_keys.unpack_keys, height, keys, row_bits, values, output)
-    if packed_keys.finish_short_runs(keys, row_bits, ordered, rows):
-        packed_keys.finish_long_runs(keys, row_bits, ordered, rows)
-    packed_keys.find_starts(keys, code_shift, starts)
+    output = Sorted(
+        np.empty(height), np.empty(height, np.int32), np.zeros(code_count + 1, np.int64)
+    )
+    is_sorted = is_sorted_within_codes(values, codes, np.full(code_count, -np.inf))
+    if is_sorted or height <= 4 * ROWS_IN_A_BUCKET:
+        distribute(values, codes, output)
+        bounds = output.starts
+    else:
+        bounds = _into_buckets(Rows(values, codes), output)
+    if not is_sorted:
+        _in_parts(bounds, lambda part, scratch: sort_runs(output, bounds[part], scratch))
     return output
 
 
-def _float_rank(value: np.float64) -> int:
-    """An integer that sorts as the float does, and is the same for 0.0 and -0.0."""
-    magnitude = int(np.abs(value).view(np.int64))
-    return -magnitude if value < 0 else magnitude
+def _in_parts(bounds: Ints, work: Callable[[slice, Scratch], None]) -> None:
+    """Gives each thread a slice of the bounds, with about as many rows."""
+
+    def run(part: slice) -> None:
+        work(part, scratch_for(int(np.diff(bounds[part]).max(initial=0))))
+
+    run_together([partial(run, part) for part in even_parts(bounds)], int(bounds[-1]))
 
 
-def _sort_in_place(keys: Ints, threads: int) -> None:
-    if threads == 1:
-        keys.sort()
-        return
-    half = threads // 2
-    middle = len(keys) * half // threads
-    keys.partition(middle)
-    parts = ((keys[:middle], half), (keys[middle:], threads - half))
-    run_together([partial(_sort_in_place, *part) for part in parts], len(keys))
+def _into_buckets(rows: Rows, output: Sorted) -> Ints:
+    """Sets `output.starts`, and returns the bounds of the runs that are left to sort."""
+    height, code_count = len(rows.values), len(output.starts) - 1
+    grid, slices = _grid(rows.values, code_count), thread_slices(height)
+    cells = (((code_count - 1) >> grid.code_shift) + 1) << grid.value_bits
+    counts = np.zeros((len(slices), cells), np.int32)
+    run_together(
+        [
+            partial(count_cells, rows, grid, own, *part)
+            for own, part in zip(counts, slices, strict=True)
+        ],
+        height,
+    )
+
+    earlier = np.cumsum(np.append(0, counts.sum(axis=0, dtype=np.int64)), dtype=np.int64)
+    share = earlier[:-1] // max(ROWS_IN_A_BUCKET, height // MOST_BUCKETS)
+    is_first = np.append(True, share[1:] != share[:-1])
+    mixes_codes = code_count > MOST_BUCKETS
+    if not mixes_codes:
+        is_first[:: 1 << grid.value_bits] = True
+        output.starts[:] = earlier[:: 1 << grid.value_bits]
+    first_cells = np.append(np.flatnonzero(is_first), cells)
+    bounds: Ints = earlier[first_cells]
+    sizes = np.add.reduceat(counts, first_cells[:-1], axis=1)
+    places = (bounds[:-1] + np.cumsum(sizes, axis=0, dtype=np.int64) - sizes).astype(np.int32)
+    of_cell, codes = (
+        np.cumsum(is_first, dtype=np.int32) - 1,
+        np.empty(height * mixes_codes, np.int32),
+    )
+    fills = [
+        partial(fill_buckets, rows, grid, Buckets(of_cell, own, codes), output, *part)
+        for own, part in zip(places, slices, strict=True)
+    ]
+    run_together(fills, height)
+    if not mixes_codes:
+        return bounds
+    first_codes = np.minimum(first_cells << grid.code_shift, code_count)
+    _in_parts(
+        bounds,
+        lambda part, scratch: group_buckets(
+            output, codes, bounds[part], first_codes[part], scratch
+        ),
+    )
+    return output.starts
+
+
+def _grid(values: Floats, code_count: int) -> Grid:
+    """From a sample, which is enough: values beyond it go to the first or last cell."""
+    cell_bits, code_bits = (
+        min(max(len(values).bit_length() - 6, 12), 18),
+        (code_count - 1).bit_length(),
+    )
+    value_bits = 0 if code_count > MOST_BUCKETS else cell_bits - code_bits
+    sample = values[:: len(values) // _SAMPLED | 1] * 0.5
+    low, high = float(sample.min()), float(sample.max())
+    offset = (high - low) / 128 if high - low < 1e308 else 0.0
+    first, last = (int(np.float64(own).view(np.int64)) for own in (offset, high - low + offset))
+    value_shift = max((last - first).bit_length() - value_bits, 0)
+    return Grid(low, high, offset, first, value_shift, value_bits, max(code_bits - cell_bits, 0))

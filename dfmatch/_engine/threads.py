@@ -1,4 +1,4 @@
-"""Spreads kernels over as many threads as Polars may use.
+"""Spreads work over as many threads as Polars may use.
 
 Each call has its own threads. A shared pool could deadlock when Polars calls in from all of its
 workers at once, and would not survive a fork.
@@ -6,51 +6,88 @@ workers at once, and would not survive a fork.
 
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError
+from contextvars import ContextVar
 from functools import partial
 from itertools import pairwise
 
+import numpy as np
 import polars as pl
+
+from dfmatch._types import Ints
 
 ROWS_WORTH_A_THREAD = 100_000
 
+# The failures among the tasks that this thread's task runs together with.
+_failures: ContextVar[Sequence[BaseException]] = ContextVar("failures", default=())
+
 
 def thread_count(rows: int) -> int:
-    return max(1, min(pl.thread_pool_size(), rows // ROWS_WORTH_A_THREAD))
+    """Work that is already one of several threads' stays on its own."""
+    if rows < 2 * ROWS_WORTH_A_THREAD or _failures.get() != ():
+        return 1
+    return min(pl.thread_pool_size(), rows // ROWS_WORTH_A_THREAD)
+
+
+def stop_if_cancelled() -> None:
+    """A long task calls this often, so that an error or Ctrl-C need not wait for it."""
+    if _failures.get():
+        raise CancelledError
 
 
 def run_together(tasks: Sequence[Callable[[], object]], rows: int) -> None:
-    """Runs independent tasks, which cover `rows` rows between them."""
-    if len(tasks) == 1 or thread_count(rows) == 1:
+    """Runs independent tasks over `rows` rows in all. Each thread takes the next that is left."""
+    threads = min(thread_count(rows), len(tasks))
+    if threads <= 1:
         for task in tasks:
             task()
         return
-    with ThreadPoolExecutor(thread_count(rows) - 1) as pool:
-        others = [pool.submit(task) for task in tasks[1:]]
-        tasks[0]()
-        for other in others:
-            other.result()
+    left, failures, errors = iter(list(tasks)), list[BaseException](), np.geterr()
+
+    def work() -> None:
+        token = _failures.set(failures)
+        try:
+            with np.errstate(**errors):  # A new thread starts with NumPy's defaults.
+                for task in left:
+                    stop_if_cancelled()
+                    task()
+        except BaseException as failure:
+            failures.append(failure)
+        finally:
+            _failures.reset(token)
+
+    others = [threading.Thread(target=work) for _ in range(threads - 1)]
+    try:
+        for thread in others:
+            thread.start()
+        work()
+        for thread in others:
+            thread.join()
+    except BaseException as interrupt:
+        failures.append(interrupt)
+        raise
+    if failures:
+        raise failures[0]
+
+
+def thread_slices(rows: int) -> list[tuple[int, int]]:
+    threads = thread_count(rows)
+    return list(pairwise(rows * part // threads for part in range(threads + 1)))
+
+
+def small_slices(rows: int) -> list[tuple[int, int]]:
+    """For work that is not even over the rows."""
+    count = max(min(rows // ROWS_WORTH_A_THREAD, 8 * thread_count(rows)), 1)
+    return list(pairwise(rows * part // count for part in range(count + 1)))
+
+
+def even_parts(bounds: Ints) -> list[slice]:
+    """Slices of ascending `bounds` from 0, one for each thread, that share their ends."""
+    targets = [start for start, _ in thread_slices(int(bounds[-1]))[1:]]
+    cuts = [0, *np.searchsorted(bounds, targets).tolist()] if targets else [0]
+    return [slice(a, b + 1) for a, b in pairwise([*cuts, len(bounds) - 1]) if a < b]
 
 
 def run_in_slices(kernel: Callable[..., object], rows: int, *arguments: object) -> None:
     """Calls `kernel(*arguments, start, stop)` on slices that cover `rows` rows."""
-    threads = thread_count(rows)
-    bounds = pairwise(rows * part // threads for part in range(threads + 1))
-    run_together([partial(kernel, *arguments, start, stop) for start, stop in bounds], rows)
-
-
-def run_each(tasks: Sequence[Callable[[], object]], rows: int) -> None:
-    """Runs many independent tasks of uneven size: each thread takes the next that is left."""
-    left = iter(list(tasks))
-    has_failed = threading.Event()
-
-    def work() -> None:
-        try:
-            for task in left:
-                if not has_failed.is_set():
-                    task()
-        except BaseException:
-            has_failed.set()  # After an error or Ctrl-C, the other threads start nothing new.
-            raise
-
-    run_together([work] * min(thread_count(rows), len(tasks) or 1), rows)
+    run_together([partial(kernel, *arguments, *part) for part in thread_slices(rows)], rows)

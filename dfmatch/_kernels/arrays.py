@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfmatch._kernels.compiler.decorators import helper
+from dfmatch._kernels.compiler.decorators import helper, summing_helper
 from dfmatch._types import Floats, Indices, Ints, Mask, Numbers
 
 
@@ -66,3 +66,26 @@ def first_past(y: Floats, start: int, stop: int, x: float, offset: float, or_equ
         else:
             start = middle + 1
     return start
+
+
+@summing_helper
+def total_and_range(values: Floats) -> tuple[float, float, float]:
+    total, low, high = 0.0, values[0], values[0]
+    for k in range(len(values)):
+        value = values[k]
+        total += value
+        low = value if value < low else low
+        high = value if value > high else high
+    return total, low, high
+
+
+@helper
+def unsigned(index: int) -> int:
+    """An index that is not negative. numba then leaves out its test for counting from the end."""
+    return np.uint64(index)  # type: ignore[return-value]
+
+
+@helper
+def float_bits(value: float) -> int:
+    """For floats that are not negative, these sort as the floats do."""
+    return np.float64(value).view(np.int64)  # type: ignore[return-value]

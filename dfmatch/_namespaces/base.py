@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from typing import Any, Generic, Protocol, TypeVar, cast
 
 from dfmatch._backends.choose import backend_for
+from dfmatch._progress import shown
 from dfmatch._verbs.scope import Scope
 
 Frame = TypeVar("Frame")
@@ -27,7 +28,8 @@ class Namespace(Generic[Frame]):
         return Scope(backend_for(self._frame, self._id_name), self._keys)
 
     def _run(self, verb: Verb) -> Frame:
-        return cast(Frame, verb.run(self._scope))
+        with shown():
+            return cast(Frame, verb.run(self._scope))
 
 
 def listing(title: str, namespace: object) -> str:

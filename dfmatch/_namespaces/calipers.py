@@ -1,6 +1,7 @@
 """The verbs of `df.match` that help to choose a caliper."""
 
 from collections.abc import Hashable, Iterable
+from typing import cast
 
 from dfmatch._calipers import Caliper
 from dfmatch._namespaces.base import Frame, Namespace
@@ -36,7 +37,9 @@ class CaliperVerbs(Namespace[Frame]):
             8.0
         """
         scores = Scores(treatment, score, treated, scale, missing)
-        return MinCaliper(scores=scores, share=share, pairs=pairs, ratio=ratio).run(self._scope)
+        return cast(
+            float, self._run(MinCaliper(scores=scores, share=share, pairs=pairs, ratio=ratio))
+        )
 
     def caliper_curve(
         self,

@@ -5,6 +5,7 @@ from typing import Any
 
 from dfmatch._namespaces.base import Frame, Namespace
 from dfmatch._types import MissingCovariates
+from dfmatch._verbs.scoring.coefficients import CoefficientTable
 from dfmatch._verbs.scoring.propensity import Propensity
 from dfmatch._verbs.scoring.treatment_model import TreatmentModel
 
@@ -40,3 +41,27 @@ class ScoringVerbs(Namespace[Frame]):
         """
         of = TreatmentModel(treatment, covariates, treated, missing)
         return self._run(Propensity(of=of, model=model, name=name))
+
+    def coefficients(
+        self,
+        treatment: Hashable,
+        covariates: Iterable[Hashable] | str,
+        *,
+        treated: object = None,
+        missing: MissingCovariates = "raise",
+    ) -> Frame:
+        """The logistic regression that `propensity` fits with the same arguments.
+
+        Returns:
+            `term`, `estimate` and `std_error`, from `Intercept` on. A category's first level is
+                the reference. A term that the others explain has nulls.
+
+        Examples:
+            >>> df = pl.DataFrame({"t": [1, 0, 1, 0, 0], "sex": ["f", "f", "m", "m", "m"]})
+            >>> table = df.match.coefficients("t", ["sex"])
+            >>> table.select("term", pl.col("estimate").round(2)).row(1)
+            ('sex=m', -0.69)
+        """
+        return self._run(
+            CoefficientTable(of=TreatmentModel(treatment, covariates, treated, missing))
+        )

@@ -131,7 +131,7 @@ def two_valued(ties, runs, rows=2000, seed=0):
             "run": np.arange(len(t)) // rows,
             "t": t,
             "s": 0.2 + 0.2 * high,
-            "y": t + high + rng.standard_normal(len(t)),
+            "y": 1.0 * t + high + rng.standard_normal(len(t)),
         }
     )
     with warnings.catch_warnings():

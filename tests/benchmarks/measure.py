@@ -2,11 +2,13 @@
 
 import os
 import platform
+import re
 import statistics
 import subprocess
 import sys
 import time
 from importlib.metadata import version
+from pathlib import Path
 
 import polars as pl
 
@@ -35,10 +37,14 @@ def print_machine():
     versions = ", ".join(
         f"{name} {version(name)}" for name in ("polars", "pandas", "numpy", "numba")
     )
-    threads = pl.thread_pool_size()
-    print(
-        f"{platform.machine()}, {threads} threads, Python {platform.python_version()}, {versions}\n"
+    threads, facts = pl.thread_pool_size(), Path("/proc/cpuinfo")
+    found = (
+        re.findall(r"^(?:model name|cpu family|model)\s*: (.*)", facts.read_text(), re.M)
+        if facts.exists()
+        else []
     )
+    cpu = "family {}, model {}, {}".format(*found) if len(found) >= 3 else platform.machine()
+    print(f"{cpu}, {threads} threads, Python {platform.python_version()}, {versions}\n")
 
 
 def print_header(*names):
@@ -53,3 +59,11 @@ def print_row(*cells):
 
 def against(value, target):
     return f"{value:.2f}" + ("" if target is None or value <= target else " (missed)")
+
+
+def resident_bytes(name):
+    return 1024 * int(re.search(rf"{name}:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+
+
+def reset_peak():
+    Path("/proc/self/clear_refs").write_text("5")

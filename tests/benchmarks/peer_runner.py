@@ -67,6 +67,15 @@ def pymatchit_causal(table, caliper, pairs):
     return matcher.matches().iloc[:, :2].to_numpy(int).T
 
 
+def cohortmatch(table, caliper, pairs):
+    from cohortmatch import match
+
+    options = {"propensity_scores": "s", "caliper": caliper, "std_caliper": False}
+    return (
+        match(table, treatment="t", covariates=["s"], **options).pairs.iloc[:, :2].to_numpy(int).T
+    )
+
+
 if __name__ == "__main__":
     name, path, caliper, pairs = sys.argv[1:]
     resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP, MEMORY_CAP))

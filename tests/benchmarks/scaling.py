@@ -1,8 +1,6 @@
 """Growth with size, and memory (on Linux): python -m tests.benchmarks.scaling"""
 
-import re
 import time
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -15,6 +13,8 @@ from tests.benchmarks.measure import (
     print_header,
     print_machine,
     print_row,
+    reset_peak,
+    resident_bytes,
 )
 from tests.benchmarks.speed import call
 from tests.support.studies import simulated
@@ -58,17 +58,13 @@ def growth():
         print_row(shape, *cells)
 
 
-def status_bytes(name):
-    return 1024 * int(re.search(rf"{name}:\s*(\d+)", Path("/proc/self/status").read_text())[1])
-
-
 def print_peak(rows, verb):
     call(simulated(1000), verb)()
     run = call(simulated(rows), verb)
-    Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
-    before = status_bytes("VmRSS")
+    reset_peak()
+    before = resident_bytes("VmRSS")
     run()
-    peak, seconds = status_bytes("VmHWM"), []
+    peak, seconds = resident_bytes("VmHWM"), []
     for _ in range(3):
         started = time.perf_counter()
         run()

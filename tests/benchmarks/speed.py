@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from dfmatch import Column, Lipschitz
+from dfmatch import SD, Column, Lipschitz
 from tests.benchmarks.measure import (
     against,
     in_new_process,
@@ -33,9 +33,11 @@ def cases(rows):
     strata = frame.with_columns(g=rng.integers(0, 100_000, rows))
     extras = frame.with_columns(age=rng.integers(20, 80, rows), w=rng.random(rows) / 25)
     yield "sort", partial(frame.sort, "s"), "sort", None
-    yield "maximal", call(frame), "sort", 1
-    yield "optimal", call(frame, "optimal"), "sort", 1.5
-    yield "nearest", call(frame, "nearest"), "sort", 1.5
+    yield "maximal", call(frame), "sort", 0.5
+    yield "optimal", call(frame, "optimal"), "sort", 0.75
+    yield "nearest", call(frame, "nearest"), "sort", 0.75
+    advised = {"caliper": None, "penalty": SD(0.2), "scale": "logit"}
+    yield "optimal, SD penalty on the logit", call(frame, "optimal", **advised), "sort", 1
     yield "full", call(frame, "full"), "sort", 4
     yield "nearest, data order", call(frame, "nearest", order="data"), "sort", 4
     yield "nearest, random order", call(frame, "nearest", order="random", seed=1), "sort", 4

@@ -2,6 +2,7 @@
 
 import datetime as dt
 
+import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
@@ -73,3 +74,14 @@ def test_codes_are_equal_just_where_keys_are(values):
     codes, _ = number_strata([key], len(key))
     both = pl.DataFrame({"key": key, "code": codes})
     assert both.n_unique() == key.n_unique() == len(set(codes))
+
+
+@pytest.mark.parametrize("longest", [3, 12, 13, 40])
+def test_many_texts_of_any_length(longest):
+    rng = np.random.default_rng(longest)
+    letters = rng.choice([97, 98, 0, 127], (9000, longest), p=[0.7, 0.1, 0.1, 0.1]).astype(np.uint8)
+    words = [own[: rng.integers(longest + 1)].tobytes().decode() for own in letters]
+    key = pl.Series(words).gather(rng.integers(0, len(words), 30_000))
+    key = pl.concat([key.slice(7, 11_000), key.slice(15_000), pl.Series(["é"])], rechunk=False)
+    codes, count = number_strata([key], len(key))
+    assert len(set(zip(key, codes, strict=True))) == len(set(key)) == len(set(codes)) == count

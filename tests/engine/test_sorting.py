@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from dfmatch._engine import sorting
 
 RNG = np.random.default_rng(0)
-ROWS = 20_000
+ROWS = 20_001
 SHAPES = {
     "uniform": RNG.random(ROWS),
     "signed": RNG.normal(size=ROWS) * 10.0 ** RNG.integers(-300, 300, ROWS),
@@ -14,7 +14,11 @@ SHAPES = {
     "zeros": RNG.choice([0.0, -0.0, 5e-324, -5e-324], ROWS),
     "sorted": np.sort(RNG.random(ROWS)),
     "reversed": -np.arange(ROWS, dtype=float),
-    # The outliers leave so few bits that the rest share their leading ones.
+    "few ulps": 1 + RNG.integers(0, 40, ROWS) * 2.0**-52,
+    "denormal": RNG.integers(-99, 99, ROWS) * 5e-324,
+    "widest": RNG.uniform(-1, 1, ROWS) * np.finfo(float).max,
+    "crowds within crowds": 1 + (2.0 ** -RNG.integers(0, 8, (6, ROWS)).cumsum(axis=0)).sum(axis=0),
+    # The outliers put all the rest into one bin.
     "long runs": np.append(1 + RNG.integers(0, 3000, ROWS - 2) * 2.0**-52, [-1e308, 1e308]),
     "short runs": np.append(1 + RNG.integers(0, 2**27, ROWS - 2) * 2.0**-52, [-1e308, 1e308]),
 }
@@ -28,7 +32,7 @@ def check(values, codes, count):
     np.testing.assert_array_equal(starts, np.searchsorted(codes[expected], np.arange(count + 1)))
 
 
-@pytest.mark.parametrize("count", [1, 2, 7, 5000])
+@pytest.mark.parametrize("count", [1, 2, 7, 2048, 2049, 70_000])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_equals_a_stable_lexsort(shape, count):
     check(SHAPES[shape], np.random.default_rng(1).integers(0, count, ROWS, np.int32), count)
@@ -40,13 +44,14 @@ def test_sorts_any_floats(rows):
     check(values, codes.astype(np.int32), 4)
 
 
+@pytest.mark.parametrize("count", [1, 3, 9000])
 @pytest.mark.parametrize("threads", [2, 3, 8])
-def test_any_number_of_threads_gives_one_order(threads, monkeypatch):
+def test_any_number_of_threads_gives_one_order(threads, count, monkeypatch):
     monkeypatch.setattr("polars.thread_pool_size", lambda: threads)
     monkeypatch.setattr("dfmatch._engine.threads.ROWS_WORTH_A_THREAD", 100)
-    check(SHAPES["tied"], np.zeros(ROWS, np.int32), 1)
+    check(SHAPES["tied"], (SHAPES["uniform"] ** 9 * count).astype(np.int32), count)
 
 
 def test_sorted_input_is_not_sorted_again(monkeypatch):
-    monkeypatch.delattr(sorting, "_sort_in_place")
+    monkeypatch.delattr(sorting, "sort_runs")
     check(SHAPES["sorted"], np.arange(ROWS, dtype=np.int32) % 2, 2)

@@ -1,8 +1,14 @@
 """Calls from several threads. Each test runs apart, so that a deadlock times out."""
 
-import pytest
+from functools import partial
 
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from dfmatch import SD, Column
 from tests.support.processes import FIRST_MATCH, expected, output
+from tests.support.studies import simulated
 
 pytestmark = pytest.mark.slow
 CALLS = """
@@ -54,3 +60,33 @@ print(bool(started))
 """
     assert output(start(code, POLARS_MAX_THREADS="1")).split() == [expected(), "False"]
     assert output(start(code, POLARS_MAX_THREADS="2")).split() == [expected(), "True"]
+
+
+@pytest.mark.parametrize("by", [[], ["g"], ["lopsided"]], ids=str)
+@pytest.mark.parametrize(
+    ("verb", "options"),
+    [
+        ("maximal", {"caliper": Column("w"), "ratio": 2, "spread": True}),
+        ("maximal", {"caliper": 0.02, "estimand": "ATC", "keep": "all"}),
+        ("optimal", {"penalty": SD(0.2), "scale": "logit"}),
+        ("optimal", {"caliper": 0.001}),
+        ("nearest", {"order": "random", "seed": 1, "ratio": 2, "within": {"w": 0.01}}),
+        ("nearest", {"order": "closest", "rematch": True}),
+        ("full", {}),
+    ],
+    ids=range(7),
+)
+def test_any_number_of_threads_gives_one_match(monkeypatch, verb, options, by):
+    frame = simulated(40_000).with_columns(
+        pl.col("s").round(4).clip(0.001, 0.999),
+        g=pl.col("id") % 3001,
+        lopsided=pl.col("id").clip(0, 5),
+        w=pl.col("id") % 7 / 200,
+    )
+    call = partial(
+        getattr(frame.match.group_by(by) if by else frame.match, verb), "t", "s", **options
+    )
+    expected = call()
+    monkeypatch.setattr("polars.thread_pool_size", lambda: 5)
+    monkeypatch.setattr("dfmatch._engine.threads.ROWS_WORTH_A_THREAD", 100)
+    assert_frame_equal(call(), expected, check_exact=True)

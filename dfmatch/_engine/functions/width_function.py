@@ -1,20 +1,16 @@
 """Makes a user's width function callable from kernels."""
 
-import ctypes
-import math
-import signal
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from types import FrameType
+from functools import partial
 from typing import Self
 
 import numpy as np
 
+from dfmatch._engine.callback import Callback
 from dfmatch._engine.functions.compiling import compiled_address
 from dfmatch._errors import MatchError
 from dfmatch._kernels.calipers.width import COMPILED, PYTHON, ROUNDING, evaluate_widths
-from dfmatch._kernels.compiler.instructions import WIDTH_FUNCTION
 from dfmatch._types import Floats
 
 # Below this, Python gets through every call before a compiler would finish.
@@ -28,21 +24,17 @@ class WidthFunction:
 
     def __init__(self, fn: Callable[[float, float], float], swapped: bool = False) -> None:
         self._fn = fn
-        self._fault: BaseException | None = None
-        self._is_in_fn = False
         self.addresses = np.array([0, 0, swapped], np.int64)
+        self._callback = Callback(partial(_checked_width, fn), partial(self.addresses.fill, 0))
 
     @contextmanager
     def in_use(self) -> Iterator[Self]:
         """On leaving, raises any fault that a kernel met."""
-        callback = WIDTH_FUNCTION(self._call_in_python)
-        self.addresses[PYTHON] = ctypes.cast(callback, ctypes.c_void_p).value or 0
-        try:
-            with self._keeping_interrupts():
+        with self._callback.address() as self.addresses[PYTHON]:
+            try:
                 yield self
-        finally:
-            self.addresses[:] = 0
-            self._raise_any_fault()
+            finally:
+                self.addresses[:] = 0
 
     def compile_for(self, x: Floats, y: Floats) -> None:
         """Takes up a compiled copy, if it gives Python's widths on these scores.
@@ -58,7 +50,7 @@ class WidthFunction:
             )
         rows = len(x) + len(y)
         if rows >= ROWS_WORTH_COMPILING and (address := compiled_address(self._fn, rows)):
-            self._raise_any_fault()
+            self._callback.raise_any_fault()
             if all(self._agrees(address, *pairs) for pairs in _probes(np.unique(x), np.unique(y))):
                 self.addresses[COMPILED] = address
 
@@ -68,78 +60,34 @@ class WidthFunction:
         addresses = self.addresses.copy()
         evaluate_widths(x.flatten(), y.flatten(), self.addresses, widths)
         self.addresses[:] = addresses  # The caller may have a use for the function after a fault.
-        self._raise_any_fault()
+        self._callback.raise_any_fault()
         return widths.reshape(x.shape)
 
     def _agrees(self, address: int, x: Floats, y: Floats) -> bool:
         compiled = np.empty(len(x))
         evaluate_widths(x, y, np.array([address, address], np.int64), compiled)
         try:
-            self._is_in_fn = True
-            python = np.fromiter(map(self._fn, x.tolist(), y.tolist()), np.float64, len(x))
+            with self._callback.interruptible():
+                python = np.fromiter(map(self._fn, x.tolist(), y.tolist()), np.float64, len(x))
         except Exception:  # Python will word the error, if the match meets it.
             return False
-        finally:
-            self._is_in_fn = False
-        self._raise_any_fault()
         return bool(np.allclose(compiled, python, rtol=ROUNDING, atol=0))
 
-    @contextmanager
-    def _keeping_interrupts(self) -> Iterator[None]:
-        """Ctrl-C during a kernel strikes as the callback starts, where ctypes would discard it."""
-        usual = signal.getsignal(signal.SIGINT)
-        if not callable(usual) or threading.current_thread() is not threading.main_thread():
-            yield
-            return
 
-        def handle(number: int, frame: FrameType | None) -> None:
-            try:
-                usual(number, frame)
-            except BaseException as interrupt:
-                if self._is_in_fn:
-                    raise
-                self._stop(interrupt)
-
-        signal.signal(signal.SIGINT, handle)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, usual)
-
-    def _stop(self, fault: BaseException) -> None:
-        self._fault = self._fault or fault
-        self.addresses[:] = 0
-
-    def _raise_any_fault(self) -> None:
-        fault, self._fault = self._fault, None
-        if fault is not None:
-            raise fault
-
-    def _call_in_python(self, x: float, y: float) -> float:
-        try:
-            self._is_in_fn = True
-            width = self._checked_width(x, y)
-            self._is_in_fn = False
-        except BaseException as fault:
-            self._is_in_fn = False
-            self._stop(fault)
-            return math.nan
-        return width
-
-    def _checked_width(self, x: float, y: float) -> float:
-        try:
-            width = self._fn(x, y)
-            if width >= 0:
-                return float(width)
-        except Exception as error:
-            raise MatchError(
-                f"the caliper function failed at treated score {x!r} and control score {y!r}: "
-                f"{error!r}. It must return a number for any two scores."
-            ) from error
+def _checked_width(fn: Callable[[float, float], float], x: float, y: float) -> float:
+    try:
+        width = fn(x, y)
+        if width >= 0:
+            return float(width)
+    except Exception as error:
         raise MatchError(
-            f"the caliper function gives width {float(width)!r} at treated score {x!r} and "
-            f"control score {y!r}. A width cannot be negative or NaN: try max(0.0, ...)."
-        )
+            f"the caliper function failed at treated score {x!r} and control score {y!r}: "
+            f"{error!r}. It must return a number for any two scores."
+        ) from error
+    raise MatchError(
+        f"the caliper function gives width {float(width)!r} at treated score {x!r} and "
+        f"control score {y!r}. A width cannot be negative or NaN: try max(0.0, ...)."
+    )
 
 
 def _probes(x: Floats, y: Floats) -> Iterator[tuple[Floats, Floats]]:

@@ -9,7 +9,7 @@ import numpy as np
 from dfmatch._columns.design import Design
 from dfmatch._engine.regression.layout import Layout
 from dfmatch._engine.sums import sum_by
-from dfmatch._engine.threads import run_together, thread_count
+from dfmatch._engine.threads import run_together, stop_if_cancelled, thread_count
 from dfmatch._kernels.regression.blocks import (
     Block,
     Coefficients,
@@ -33,11 +33,10 @@ def block_rows(layout: Layout) -> int:
 class Batch:
     """Dense columns are centred and scaled within each stratum, and then multiplied by `basis`."""
 
-    def __init__(self, design: Design, starts: Ints, has_threads: bool) -> None:
+    def __init__(self, design: Design, starts: Ints) -> None:
         self.design, self.starts, self.layout = design, starts, Layout(design)
         self.count, self.height = len(starts) - 1, int(starts[-1])
         self.basis: Floats | None = None
-        self._has_threads = has_threads
         self._block_rows = (
             self.height if self.count > 1 else min(block_rows(self.layout), self.height)
         )
@@ -109,12 +108,13 @@ class Batch:
     ) -> list[Result]:
         """Each thread makes a result with `start`, and adds its blocks to it."""
         firsts = range(0, self.height, self._block_rows)
-        threads = min(thread_count(self.height), len(firsts)) if self._has_threads else 1
+        threads = min(thread_count(self.height), len(firsts))
         results = [start() for _ in range(threads)]
 
         def work(thread: int) -> None:
             buffer = None
             for first in firsts[thread::threads]:
+                stop_if_cancelled()
                 rows = slice(first, min(first + self._block_rows, self.height))
                 block = self._kept or self._filled(rows, buffer, raw)
                 buffer, self._kept = block.dense, block if len(firsts) == 1 else None

@@ -11,7 +11,8 @@ from dfmatch._engine.regression.basis import orthogonal_basis
 from dfmatch._engine.regression.batch import BLOCK_CELLS, Batch, block_rows
 from dfmatch._engine.regression.fit import Fit
 from dfmatch._engine.regression.layout import Layout
-from dfmatch._engine.threads import run_each
+from dfmatch._engine.threads import run_together
+from dfmatch._progress import stage
 from dfmatch._types import Floats, Ints, Numbers
 
 _ROWS_IN_A_START = 30_000
@@ -37,9 +38,14 @@ def fit_strata(regression: Regression, use: Use) -> None:
         return
     layout = Layout(regression.design) if len(starts) > 2 else None
     batches = [slice(0, 1)] if layout is None else list(_batches(starts, layout))
-    shares_threads = len(batches) > 1
-    tasks = [partial(_fit_batch, regression, use, strata, not shares_threads) for strata in batches]
-    run_each(tasks, int(starts[-1]))
+    # One fit cannot tell how many steps it will take.
+    with stage("fitting", int(starts[-1]) if len(batches) > 1 else None) as advance:
+
+        def fit(strata: slice) -> None:
+            _fit_batch(regression, use, strata)
+            advance(starts[strata.stop] - starts[strata.start])
+
+        run_together([partial(fit, strata) for strata in batches], int(starts[-1]))
 
 
 def _batches(starts: Ints, layout: Layout) -> Iterator[slice]:
@@ -51,10 +57,10 @@ def _batches(starts: Ints, layout: Layout) -> Iterator[slice]:
         first = stop
 
 
-def _fit_batch(regression: Regression, use: Use, strata: slice, has_threads: bool) -> None:
+def _fit_batch(regression: Regression, use: Use, strata: slice) -> None:
     starts = regression.starts[strata.start : strata.stop + 1]
     rows = slice(int(starts[0]), int(starts[-1]))
-    batch = Batch(regression.design.part(rows.start, rows.stop), starts - starts[0], has_threads)
+    batch = Batch(regression.design.part(rows.start, rows.stop), starts - starts[0])
     priors = None if regression.priors is None else regression.priors[rows]
     new_fit = partial(Fit, batch, regression.outcomes[rows], priors, regression.logistic)
     fit = new_fit()
@@ -68,7 +74,7 @@ def _fit_batch(regression: Regression, use: Use, strata: slice, has_threads: boo
         fit = new_fit().run()
     use(fit, strata, rows)
     for at in strata.start + np.flatnonzero(fit.is_doubtful):
-        _fit_batch(regression, use, slice(at, at + 1), has_threads)
+        _fit_batch(regression, use, slice(at, at + 1))
 
 
 def _start_from_a_sample(fit: Fit) -> None:
@@ -84,7 +90,7 @@ def _start_from_a_sample(fit: Fit) -> None:
         fit.outcomes[::step],
         None if fit.priors is None else fit.priors[::step].copy(),
     )
-    small = Batch(whole._replace(terms=columns), np.array([0, len(outcomes)], np.int64), False)
+    small = Batch(whole._replace(terms=columns), np.array([0, len(outcomes)], np.int64))
     sample = Fit(small, outcomes, priors, logistic=True).run()
     if sample.is_separated[0] or sample.is_doubtful[0] or sample.coefficients.slopes.size == 0:
         return

@@ -2,11 +2,14 @@
 
 from typing import NamedTuple
 
-from dfmatch._kernels.arrays import Sorted
+from dfmatch._kernels.arrays import Sorted, widen
 from dfmatch._kernels.compiler.decorators import kernel
+from dfmatch._kernels.compiler.instructions import prefetch
 from dfmatch._kernels.match_columns.row_set import prepare, rank
 from dfmatch._kernels.match_columns.tallies import A_CONTROL, CONTROLS, FIRST_ROW, TREATED, Tallies
 from dfmatch._types import Floats, Indices, Ints
+
+_AHEAD = 16  # Rows between asking for a place in the output and writing it.
 
 
 class Group(NamedTuple):
@@ -30,13 +33,19 @@ def scatter_group(group: Group, tallies: Tallies, output: Output, start: int, st
     is_treated, (own, rows, _), set_of, other = group
     (counts, mean), places = tallies, output.places
     for k in range(start, stop):
+        soon = min(k + _AHEAD, stop - 1)
         if len(places):
-            prepare(places, rows, k)
+            prepare(places, rows, soon)
+        if set_of[soon] >= 0:
+            at = rank(places, rows[soon]) if len(places) else widen(rows[soon])
+            prefetch(output.ids, at)
+            prefetch(output.distances, at)
+            prefetch(output.weights, at)
         s = set_of[k]
         if s < 0 or counts[s, CONTROLS] == 0:
             continue
         treated, controls = counts[s, TREATED], counts[s, CONTROLS]
-        at = rank(places, rows[k]) if len(places) else rows[k]
+        at = rank(places, rows[k]) if len(places) else widen(rows[k])
         output.ids[at] = counts[s, FIRST_ROW]
         if is_treated == (treated == 1):  # The set's centre.
             output.distances[at] = mean[s]

@@ -15,7 +15,7 @@ from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._kernels.nearest.bitset import contains
 from dfmatch._kernels.nearest.free_rows import Pool, set_free
 from dfmatch._kernels.nearest.neighbours import nearest_free
-from dfmatch._kernels.nearest.taking import Rules, Taken, record, width_for
+from dfmatch._kernels.nearest.taking import Rules, Taken, must_stop, record, width_for
 from dfmatch._types import Indices
 
 
@@ -46,6 +46,8 @@ def match_closest_first(
             chain[0] = waiting[k]
             top = 0 if contains(treated.words, waiting[k]) else -1
             while top >= 0:
+                if must_stop(rules):
+                    return
                 is_treated = top % 2 == 0
                 seekers, pool = (treated, controls) if is_treated else (controls, treated)
                 own, previous = widen(chain[top]), widen(chain[max(top - 1, 0)])

@@ -15,7 +15,7 @@ from dfmatch._kernels.compiler.decorators import allocating_kernel, helper
 from dfmatch._kernels.nearest.bitset import contains
 from dfmatch._kernels.nearest.free_rows import Pool, index_of
 from dfmatch._kernels.nearest.neighbours import neighbour
-from dfmatch._kernels.nearest.taking import Rules, Taken, record
+from dfmatch._kernels.nearest.taking import Rules, Taken, must_stop, record
 
 
 @helper
@@ -42,6 +42,8 @@ def match_closest_by_heap(treated: Pool, controls: Pool, rules: Rules, taken: Ta
         pairs = 0
         moving = [look for look in range(looks) if not _is_twin(treated, look >> 1)]
         while moving or heap:
+            if must_stop(rules):
+                return
             if moving:
                 look = moving.pop()
                 i = look >> 1

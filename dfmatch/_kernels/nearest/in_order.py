@@ -4,7 +4,7 @@ from dfmatch._kernels.arrays import widen
 from dfmatch._kernels.compiler.decorators import kernel
 from dfmatch._kernels.nearest.free_rows import Pool
 from dfmatch._kernels.nearest.neighbours import nearest_free
-from dfmatch._kernels.nearest.taking import Rules, Taken, record, width_for
+from dfmatch._kernels.nearest.taking import Rules, Taken, must_stop, record, width_for
 from dfmatch._types import Indices
 
 
@@ -16,6 +16,8 @@ def match_in_order(
     for number in range(rules.ratio):
         kept, matched = 0, 0
         for k in range(count):
+            if must_stop(rules):
+                return
             i = widen(waiting[k])
             j = nearest_free(treated, i, controls, width_for(rules, i), True)
             if j >= 0:

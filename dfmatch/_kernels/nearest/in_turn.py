@@ -4,7 +4,7 @@ from dfmatch._kernels.arrays import widen
 from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._kernels.nearest.free_rows import Pool, set_free
 from dfmatch._kernels.nearest.neighbours import nearest_free
-from dfmatch._kernels.nearest.taking import Rules, Taken, record, width_for
+from dfmatch._kernels.nearest.taking import Rules, Taken, must_stop, record, width_for
 from dfmatch._types import Indices
 
 
@@ -14,7 +14,7 @@ def hold_nearest(
 ) -> int:
     """Takes up to `ratio` controls out of the pool, then `with_ties` all as near as the last."""
     count, last = 0, 0.0
-    while count < rules.ratio or with_ties:
+    while (count < rules.ratio or with_ties) and not must_stop(rules):
         j = nearest_free(treated, i, controls, width_for(rules, i), True)
         if j < 0:
             break

@@ -16,7 +16,7 @@ from dfmatch._kernels.compiler.instructions import highest_bit
 from dfmatch._kernels.nearest import box_tree
 from dfmatch._kernels.nearest.free_rows import Pool, set_free
 from dfmatch._kernels.nearest.neighbours import neighbour
-from dfmatch._kernels.nearest.taking import Rules, width_for
+from dfmatch._kernels.nearest.taking import Rules, must_stop, width_for
 from dfmatch._kernels.nearest.with_reuse import Found, give_back
 from dfmatch._types import Floats, Indices, Ints
 
@@ -105,7 +105,7 @@ def match_least_used(
     pairs = 0
     for turn in range(len(waiting)):
         i, count = widen(waiting[turn]), 0
-        while count < rules.ratio:
+        while count < rules.ratio and not must_stop(rules):
             j = _choose(treated, i, controls, keys, width_for(rules, i))
             if j < 0:
                 break

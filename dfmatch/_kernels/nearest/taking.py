@@ -2,10 +2,15 @@
 
 from typing import NamedTuple
 
-from dfmatch._kernels.calipers.width import Width
+from dfmatch._kernels.calipers.width import PYTHON, Width
 from dfmatch._kernels.compiler.decorators import helper
+from dfmatch._kernels.compiler.instructions import call_at
 from dfmatch._kernels.nearest.free_rows import Pool, index_of, set_free
 from dfmatch._types import Floats, Indices, Ints
+
+# A *pulse* calls Python every so many searches, to show progress and let Ctrl-C in. It calls never
+# if that number is negative, and 0 says to stop.
+ADDRESS, EVERY, SEARCHES = 0, 1, 2
 
 
 class Rules(NamedTuple):
@@ -13,6 +18,7 @@ class Rules(NamedTuple):
     function: Ints  # As in `Width`.
     ratio: int
     min_ratio: int
+    pulse: Ints
 
 
 class Taken(NamedTuple):
@@ -23,6 +29,19 @@ class Taken(NamedTuple):
 @helper
 def width_for(rules: Rules, i: int) -> Width:
     return Width(rules.widths[i if len(rules.widths) > 1 else 0], rules.function)
+
+
+@helper
+def must_stop(rules: Rules) -> bool:
+    """Counts a search."""
+    if len(rules.function) and not rules.function[PYTHON]:  # The width function has had a fault.
+        return True
+    pulse = rules.pulse
+    pulse[SEARCHES] += 1
+    if pulse[SEARCHES] == pulse[EVERY]:
+        pulse[SEARCHES] = 0
+        call_at(pulse[ADDRESS], float(pulse[EVERY]), 0.0)
+    return bool(pulse[EVERY] == 0)
 
 
 @helper

@@ -8,6 +8,7 @@ disjoint chains, each paired in sorted order.
 import math
 from typing import NamedTuple
 
+from dfmatch._kernels.arrays import unsigned, widen
 from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._types import MAX_ROWS, Floats, Indices, Ints, Mask
 
@@ -42,28 +43,33 @@ def _decide(
     """
     if depth == 0:
         return False, 0, 0.0
-    (unit, penalty), stack, costs, top = objective, other.stack, other.costs, depth - 1
-    slack = min(stack[top, SLACK], own.reach[i] - i)
+    (unit, penalty), stack, costs, top = objective, other.stack, other.costs, unsigned(depth - 1)
+    slack = min(stack[top, SLACK], own.reach[unsigned(i)] - i)
     pairs = 1 - stack[top, PAIRS]
-    cost = other.scores[stack[top, ROW]] * unit - own.scores[i] * unit - costs[top]
+    cost = (
+        other.scores[unsigned(widen(stack[top, ROW]))] * unit
+        - own.scores[unsigned(i)] * unit
+        - costs[top]
+    )
     if penalty < math.inf:
         gain = penalty * pairs - cost
-        is_better = gain > 0 or (gain == 0 and pairs >= 0)
+        is_better = (gain > 0) | ((gain == 0) & (pairs >= 0))
     else:
-        is_better = pairs > 0 or (pairs == 0 and cost <= 0)
-    take = is_better and slack > offset
-    if top > 0:
-        stack[top - 1, SLACK] = min(stack[top - 1, SLACK], slack)
-        if not take:
-            stack[top - 1, PAIRS] -= pairs
-            costs[top - 1] -= cost
-    return (True, pairs, cost) if take else (False, 0, 0.0)
+        is_better = (pairs > 0) | ((pairs == 0) & (cost <= 0))
+    take = is_better & (slack > offset)
+    if depth > 1:
+        below = unsigned(depth - 2)
+        stack[below, SLACK] = min(stack[below, SLACK], slack)
+        stack[below, PAIRS] -= 0 if take else pairs
+        costs[below] -= 0.0 if take else cost
+    return take, pairs if take else 0, cost if take else 0.0
 
 
 @helper
 def _push(own: Side, i: int, depth: int, decision: tuple[bool, int, float]) -> None:
-    own.takes[i], own.stack[depth, PAIRS], own.costs[depth] = decision
-    own.stack[depth, ROW], own.stack[depth, SLACK] = i, MAX_ROWS
+    top = unsigned(depth)
+    own.takes[unsigned(i)], own.stack[top, PAIRS], own.costs[top] = decision
+    own.stack[top, ROW], own.stack[top, SLACK] = i, MAX_ROWS
 
 
 @kernel
@@ -74,7 +80,9 @@ def choose_chains(x: Side, y: Side, objective: Objective) -> None:
         i, j = x.starts[stratum + 1], y.starts[stratum + 1]
         x_depth = y_depth = 0
         while i > x_start or j > y_start:
-            if i == x_start or (j > y_start and y.scores[j - 1] >= x.scores[i - 1]):
+            if i == x_start or (
+                j > y_start and y.scores[unsigned(j - 1)] >= x.scores[unsigned(i - 1)]
+            ):
                 j -= 1
                 _push(y, j, y_depth, _decide(y, j, x, i - j, x_depth, objective))
                 x_depth, y_depth = max(x_depth - 1, 0), y_depth + 1

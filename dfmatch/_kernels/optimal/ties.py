@@ -12,6 +12,9 @@ def share_among_ties(group: Sorted, counts: Indices) -> None:
     for stratum in range(len(starts) - 1):
         start, stop = starts[stratum], starts[stratum + 1]
         while start < stop:
+            if start + 1 < stop and scores[start + 1] != scores[start]:
+                start += 1
+                continue
             end, total = start + 1, widen(counts[start])
             while end < stop and scores[end] == scores[start]:
                 total += counts[end]

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from dfmatch._kernels.compiler.decorators import kernel, summing_helper
+from dfmatch._kernels.arrays import total_and_range
+from dfmatch._kernels.compiler.decorators import kernel
 from dfmatch._types import Floats, Indices, Ints, Mask
 
 
@@ -26,23 +27,12 @@ class Ranges(NamedTuple):
     high: Floats
 
 
-@summing_helper
-def _range_of(values: Floats) -> tuple[float, float, float]:
-    total, low, high = 0.0, values[0], values[0]
-    for k in range(len(values)):
-        value = values[k]
-        total += value
-        low = value if value < low else low
-        high = value if value > high else high
-    return total, low, high
-
-
 @kernel
 def widen_ranges(block: Block, ranges: Ranges) -> None:
     for s in range(len(block.bounds) - 1):
         start, stop = block.bounds[s], block.bounds[s + 1]
         for j in range(len(block.dense) if start < stop else 0):
-            total, low, high = _range_of(block.dense[j, start:stop])
+            total, low, high = total_and_range(block.dense[j, start:stop])
             ranges.total[s, j] += total
             ranges.low[s, j] = min(ranges.low[s, j], low)
             ranges.high[s, j] = max(ranges.high[s, j], high)

@@ -17,6 +17,7 @@ from dfmatch._engine.limit import Limit, constant_width
 from dfmatch._engine.sample import read_sample
 from dfmatch._engine.sorted_pairing import control_counts
 from dfmatch._errors import MatchError
+from dfmatch._progress import counted
 from dfmatch._verbs.matching.method import Scores
 from dfmatch._verbs.matching.optimal import optimal_owners
 from dfmatch._verbs.scope import Scope
@@ -73,7 +74,7 @@ def _curve(inputs: Inputs, calipers: list[Constant], ratio: int, data: Data) -> 
     x, y = sample.treated.values, sample.controls.values
     rows = []
     with np.errstate(over="ignore"):
-        for caliper in calipers:
+        for caliper in counted("trying calipers", calipers):
             width = constant_width(caliper, sample)
             owner = optimal_owners(sample, Limit(width, width), ratio)
             distances = np.abs(x[owner[owner >= 0]] - y[owner >= 0])

@@ -8,6 +8,7 @@ import numpy as np
 from dfmatch._arguments import check_flag
 from dfmatch._calipers import Column, Piecewise
 from dfmatch._engine.limit import Limit
+from dfmatch._engine.parts import owners_in_parts
 from dfmatch._engine.sample import Sample
 from dfmatch._engine.sorted_pairing import control_counts, if_allowed, pair_in_order
 from dfmatch._engine.sorting import sort_rows
@@ -31,7 +32,9 @@ class Maximal(PartnerMethod):
 
     def match(self, sample: Sample, limit: Limit) -> Sets:
         limit.require_conditions()
-        owner = _most_pairs(sample, limit, min(self.ratio, MAX_ROWS))
+        owner = owners_in_parts(
+            sample, limit, partial(_most_pairs, ratio=min(self.ratio, MAX_ROWS))
+        )
         if self.spread and self.ratio > 1:
             owner = _spread(sample, limit, owner)
         elif self.ratio > 1:

@@ -14,7 +14,7 @@ from dfmatch._calipers import SD, Caliper, Column, Lipschitz, Piecewise, Smalles
 from dfmatch._columns.field import Data
 from dfmatch._columns.inputs import Inputs, Whole
 from dfmatch._columns.match_columns import MATCH_COLUMNS, Matched
-from dfmatch._engine.assemble import assemble, assemble_with_reuse
+from dfmatch._engine.assemble import assemble, assemble_pairs, assemble_with_reuse
 from dfmatch._engine.functions.variables import frozen
 from dfmatch._engine.limit import Limit, resolve_caliper
 from dfmatch._engine.sample import Sample, read_sample
@@ -69,6 +69,10 @@ class Method(ABC):
     def repeats_rows(self) -> bool:
         return False
 
+    @property
+    def is_one_to_one(self) -> bool:
+        return False
+
     def needs(self) -> Needs:
         return Needs(
             deviation=isinstance(self.caliper, SD),
@@ -104,7 +108,15 @@ class Method(ABC):
         )
         compute = partial(self._compute, inputs)
         return backend.match(
-            Matching(inputs, compute, self.keep, self.prefix, needs, self.repeats_rows)
+            Matching(
+                inputs,
+                compute,
+                self.keep,
+                self.prefix,
+                needs,
+                self.repeats_rows,
+                self.is_one_to_one,
+            )
         )
 
     def _compute(self, inputs: Inputs, data: Data, keep: Keep, whole: Whole) -> Matched:
@@ -114,6 +126,8 @@ class Method(ABC):
                 sets = self.match(sample, limit)
             if isinstance(sets, Pairs):
                 return assemble_with_reuse(sample, sets, self.estimand, keep)
+            if self.is_one_to_one:
+                return assemble_pairs(sample, sets.of_control, keep)
             return assemble(sample, sets, self.estimand, keep)
 
 
@@ -132,6 +146,10 @@ class PartnerMethod(Method):
         check_choice("estimand", self.estimand, PairEstimand)
         super().__post_init__()
         self.ratio = as_count("ratio", self.ratio)
+
+    @property
+    def is_one_to_one(self) -> bool:
+        return self.ratio == 1 and not self.repeats_rows
 
     def inputs(self, scope: Scope) -> Inputs:
         return replace(super().inputs(scope), swapped=self.estimand == "ATC")

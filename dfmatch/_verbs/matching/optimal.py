@@ -10,9 +10,10 @@ from dfmatch._arguments import as_amount
 from dfmatch._backends.shapes import Needs
 from dfmatch._calipers import SD, Column, Piecewise
 from dfmatch._engine.limit import Limit, constant_width
+from dfmatch._engine.parts import owners_in_parts
 from dfmatch._engine.sample import Sample
 from dfmatch._engine.sorted_pairing import pair_in_order
-from dfmatch._engine.threads import run_together
+from dfmatch._engine.threads import run_together, thread_slices
 from dfmatch._errors import MatchError, warn
 from dfmatch._kernels.arrays import Sets
 from dfmatch._kernels.optimal.chains import Objective, Side, choose_chains, follow_chains
@@ -47,7 +48,13 @@ class Optimal(PartnerMethod):
     def match(self, sample: Sample, limit: Limit) -> Sets:
         limit.require_conditions()
         penalty = constant_width(self.penalty, sample)
-        owner = optimal_owners(sample, limit, self.ratio, penalty)
+        owners_of = partial(optimal_owners, ratio=self.ratio, penalty=penalty)
+        # The limit on copies is one for the whole frame.
+        owner = (
+            owners_of(sample, limit)
+            if self.ratio > 1
+            else owners_in_parts(sample, limit, owners_of)
+        )
         refused = limit.refused(sample, owner)
         if refused.any():
             owner[refused] = -1
@@ -69,8 +76,9 @@ def optimal_owners(sample: Sample, limit: Limit, ratio: int, penalty: float = ma
     x_reach, y_reach = (np.empty(len(group.rows), np.int32) for group in (treated, controls))
     width = limit.up_to(penalty)  # A pair beyond the penalty is a loss.
     reaches = [
-        partial(find_reach, treated, controls, width, True, x_reach),
-        partial(find_reach, controls, treated, width, False, y_reach),
+        partial(find_reach, own, other, width, own is treated, reach, *part)
+        for own, other, reach in ((controls, treated, y_reach), (treated, controls, x_reach))
+        for part in ([(0, len(reach))] if limit.function else thread_slices(len(reach)))
     ]
     run_together(reaches, 0 if limit.function else sample.height)
     x, x_starts = treated.values, treated.starts
@@ -91,8 +99,11 @@ def optimal_owners(sample: Sample, limit: Limit, ratio: int, penalty: float = ma
     else:
         counts = x_used.astype(np.int32)
     control_uses = y_used.astype(np.int32)
-    share_among_ties(treated, counts)
-    share_among_ties(controls, control_uses)
+    shares = [
+        partial(share_among_ties, controls, control_uses),
+        partial(share_among_ties, treated, counts),
+    ]
+    run_together(shares, sample.height)
     return pair_in_order(counts, control_uses > 0)
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
+from dfmatch._progress import shown
 from dfmatch._verbs.plots.canvas import (
     BLUE,
     GREY,
@@ -32,7 +33,9 @@ class BalancePlot:
     def run(self, scope: Scope) -> "Axes":
         require_matplotlib()
         backend, report = scope.local("plot.balance"), self.balance.report(scope, with_ks=False)
-        return _draw(report.compute(backend.report_data(report)), self.ax)
+        with shown():
+            table = report.compute(backend.report_data(report))
+        return _draw(table, self.ax)
 
 
 def _draw(table: pl.DataFrame, ax: "Axes | None") -> "Axes":

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from dfmatch._errors import MatchError
+from dfmatch._progress import shown
 from dfmatch._verbs.calipers.caliper_curve import CaliperCurve
 from dfmatch._verbs.plots.canvas import BLUE, ORANGE, axes, legend_above, require_matplotlib
 from dfmatch._verbs.scope import Scope
@@ -23,7 +24,9 @@ class CaliperPlot:
         require_matplotlib()
         backend, report = scope.local("plot.calipers"), self.curve.report(scope)
         units = "logits" if self.curve.scores.scale == "logit" else "score units"
-        return _draw(report.compute(backend.report_data(report)), units, self.ax)
+        with shown():
+            curve = report.compute(backend.report_data(report))
+        return _draw(curve, units, self.ax)
 
 
 def _draw(curve: pl.DataFrame, units: str, ax: "Axes | None") -> "Axes":

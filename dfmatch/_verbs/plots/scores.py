@@ -64,9 +64,9 @@ class ScorePlot:
         phases = comparison.phases()
         drawn = np.zeros(len(scores), bool)
         drawn[phases.before.rows] = drawn[phases.after.rows] = True
-        shown = np.full(len(scores), np.nan)
-        shown[drawn] = to_logit(field, scores[drawn]) if inputs.scale == "logit" else scores[drawn]
-        return shown, phases
+        values = np.full(len(scores), np.nan)
+        values[drawn] = to_logit(field, scores[drawn]) if inputs.scale == "logit" else scores[drawn]
+        return values, phases
 
 
 def _as_unmatched(scope: Scope, inputs: Inputs) -> tuple[MatchedFields, dict[Field, pl.Series]]:

@@ -16,6 +16,7 @@ from dfmatch._columns.selection import select_covariates
 from dfmatch._columns.stacking import stack_covariate
 from dfmatch._errors import warn
 from dfmatch._kernels.arrays import read_only
+from dfmatch._progress import counted
 from dfmatch._types import Estimand, Floats, MissingCovariates, Numbers
 from dfmatch._verbs.reports.comparison import Before, Comparison, Phases, before_frame
 from dfmatch._verbs.reports.matched_rows import MatchedFields, MatchedFrame
@@ -100,7 +101,7 @@ class _Balance:
     def _columns(
         self, parts: Mapping[Field, Sequence[Numbers | Labels]], phases: Phases
     ) -> Iterator[tuple[str, Numbers | Labels]]:
-        for field, own in parts.items():
+        for field, own in counted("comparing covariates", parts.items()):
             values = stack_covariate(
                 field, own, self.covariates[field] and not is_time(field.dtype)
             )

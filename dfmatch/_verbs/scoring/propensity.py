@@ -13,6 +13,7 @@ from dfmatch._arguments import check_text
 from dfmatch._columns.field import Data
 from dfmatch._engine.regression.fit import Fit
 from dfmatch._errors import MatchError
+from dfmatch._progress import counted
 from dfmatch._types import Floats
 from dfmatch._verbs.scope import Scope
 from dfmatch._verbs.scoring.remembered import Remembered
@@ -53,7 +54,7 @@ def _scores(fields: ModelFields, classifier: Any, data: Data) -> pl.Series:
     if classifier is None:
         _fit_logistic(study, scores)
     else:
-        for at, (start, stop) in enumerate(pairwise(study.starts)):
+        for at, (start, stop) in enumerate(counted("fitting", list(pairwise(study.starts)))):
             is_treated = study.is_treated[start:stop]
             scores[start:stop] = classifier_scores(
                 classifier, study.model, study.rows(at), is_treated

@@ -19,6 +19,7 @@ from dfmatch._engine.regression.fit import Fit
 from dfmatch._engine.regression.strata import Regression, Use, fit_strata
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._errors import MatchError, warn
+from dfmatch._progress import counted
 from dfmatch._types import Floats, Ints, Mask, MissingCovariates
 from dfmatch._verbs.scope import Scope
 
@@ -135,7 +136,9 @@ class ModelRows:
             design = self.model.design(self._rows)
             fit_strata(Regression(design, self.starts, self.is_treated, None, True), use)
             return
-        for at, (start, stop) in enumerate(pairwise(self.starts.tolist())):
+        for at, (start, stop) in enumerate(
+            counted("fitting", list(pairwise(self.starts.tolist())))
+        ):
             starts = np.array([0, stop - start], np.int64)
             regression = Regression(
                 self.model.design(self.rows(at)), starts, self.is_treated[start:stop], None, True

@@ -9,13 +9,15 @@ from dfmatch._backends.shapes import Needs
 from dfmatch._calipers import Column, Piecewise
 from dfmatch._columns.inputs import Inputs
 from dfmatch._engine.limit import Limit
+from dfmatch._engine.parts import owners_in_parts
 from dfmatch._engine.sample import Sample
 from dfmatch._engine.sorted_pairing import if_allowed
 from dfmatch._errors import MatchError
 from dfmatch._kernels.arrays import Pairs, Sets
-from dfmatch._types import Order, Ties
+from dfmatch._types import MAX_ROWS, Indices, Order, Ties
 from dfmatch._verbs.matching.method import PartnerMethod
 from dfmatch._verbs.matching.nearest.pools import build_search
+from dfmatch._verbs.matching.nearest.pulse import pulsing
 from dfmatch._verbs.matching.nearest.with_reuse import pairs_with_reuse
 from dfmatch._verbs.matching.nearest.without_reuse import drop_short_sets, repair_each_pass, take
 from dfmatch._verbs.scope import Scope
@@ -108,13 +110,16 @@ class Nearest(PartnerMethod):
                 sample, limit, self.ratio, self.min_ratio, sorts_ties=self.ties == "spread"
             )
             return pairs_with_reuse(sample, limit, search, self.ties, self._order)
-        search = build_search(
-            sample, limit, self.ratio, self.min_ratio, both_ways=self.order == "closest"
-        )
-        taken = take(sample, limit, search, self._order, self._takes_turns, self.rematch)
-        owner = taken.owner
-        if self.rematch:
-            owner = if_allowed(sample, limit, repair_each_pass(taken), owner)
+        owner = owners_in_parts(sample, limit, self._owners)
         if self.min_ratio > 1 and not self._takes_turns:
-            drop_short_sets(sample, owner, search.rules.min_ratio)
+            drop_short_sets(sample, owner, min(self.min_ratio, MAX_ROWS))
         return sample.sets(owner)
+
+    def _owners(self, sample: Sample, limit: Limit) -> Indices:
+        is_closest = self.order == "closest"
+        search = build_search(sample, limit, self.ratio, self.min_ratio, both_ways=is_closest)
+        with pulsing(sample, search.rules, is_countable=not is_closest):
+            taken = take(sample, limit, search, self._order, self._takes_turns, self.rematch)
+        if self.rematch:
+            return if_allowed(sample, limit, repair_each_pass(taken), taken.owner)
+        return taken.owner

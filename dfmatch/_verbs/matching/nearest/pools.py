@@ -33,7 +33,13 @@ def build_search(
     """`both_ways`: controls search too. `sorts_ties`: equal scores go by a `within` column."""
     treated, controls = _build_pools(sample, both_ways, sorts_ties)
     ratios = min(ratio, MAX_ROWS), min(min_ratio, MAX_ROWS)
-    return Search(treated, controls, Rules(_slot_widths(limit, treated), limit.addresses, *ratios))
+    return Search(
+        treated,
+        controls,
+        Rules(
+            _slot_widths(limit, treated), limit.addresses, *ratios, np.array([0, -1, 0], np.int64)
+        ),
+    )
 
 
 def _slot_widths(limit: Limit, treated: Pool) -> Floats:

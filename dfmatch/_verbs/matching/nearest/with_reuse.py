@@ -15,6 +15,7 @@ from dfmatch._types import Ints, Order, Ties
 from dfmatch._verbs.matching.losses import warn_of_short_sets
 from dfmatch._verbs.matching.nearest.order import visiting_order
 from dfmatch._verbs.matching.nearest.pools import Search, build_search
+from dfmatch._verbs.matching.nearest.pulse import pulsing
 
 MOST_REUSED_PAIRS = 100_000_000
 
@@ -48,13 +49,14 @@ def _find(sample: Sample, search: Search, ties: Ties, order: Order) -> Pairs:
     while True:
         pairs = np.empty((2, room), np.int32)
         found = Found(pairs[0], pairs[1], _most_pairs(sample), held)
-        if ties == "spread":
-            waiting = visiting_order(sample, treated, order)
-            count = match_least_used(
-                treated, controls, waiting, rules, unused_tree(controls), found
-            )
-        else:
-            count = match_with_reuse(treated, controls, rules, ties == "all", found)
+        with pulsing(sample, rules, is_countable=ties != "all"):
+            if ties == "spread":
+                waiting = visiting_order(sample, treated, order)
+                count = match_least_used(
+                    treated, controls, waiting, rules, unused_tree(controls), found
+                )
+            else:
+                count = match_with_reuse(treated, controls, rules, ties == "all", found)
         _check_size(sample, count, ties)
         if count <= room:
             return Pairs(found.treated[:count], found.control[:count])

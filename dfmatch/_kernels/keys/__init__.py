@@ -1,0 +1,1 @@
+"""Numbering the distinct keys."""
