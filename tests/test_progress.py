@@ -91,8 +91,9 @@ def test_ctrl_c_stops_a_search_that_would_take_hours(start, options):
 import os, signal, threading
 signal.signal(signal.SIGINT, signal.default_int_handler)
 # Each control meets one limit, and none meets both.
-far = pl.when("t").then(0).otherwise(pl.col("id") % 3 - 1)
-frame = pl.concat([frame] * 8).with_columns(a=9 * (far == 0) * ~pl.col("t"), b=9 * far)
+far = pl.when("t").then(0).otherwise(pl.col("id") % 2 * 18 - 9)
+side = pl.col("id") // 2 % 2
+frame = pl.concat([frame] * 8).with_columns(a=far * side, b=far * (1 - side))
 call = lambda rows: rows.match.nearest("t", "s", within=dict(a=1, b=1), **{options})
 call(frame.head(50))
 threading.Timer(3, os.kill, [os.getpid(), signal.SIGINT]).start()

@@ -7,6 +7,7 @@ from dfmatch._errors import MatchError
 from dfmatch._types import Ints, Numbers
 
 MOST_COLUMNS = 2_500  # Apart from the levels of the largest category.
+MOST_GATHERED = 25_000_000
 MOST_CELLS = 500_000_000  # Of any one table of numbers that a fit must hold: 4 GB.
 
 
@@ -34,6 +35,13 @@ class Design(NamedTuple):
             return self._replace(rows=self.rows[start:stop:step])
         terms = [term._replace(values=term.values[start:stop:step]) for term in self.terms]
         return self._replace(terms=terms)
+
+    def gathered(self) -> "Design":
+        """A copy of just its rows, if that is small: then no pass needs to pick them out again."""
+        if self.rows is None or len(self.rows) * len(self.terms) > MOST_GATHERED:
+            return self
+        terms = [term._replace(values=self.values(term)) for term in self.terms]
+        return Design(terms, None, self.has_intercept)
 
     def values(self, term: Term, start: int = 0, stop: int | None = None) -> Numbers:
         return (

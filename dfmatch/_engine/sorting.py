@@ -50,7 +50,7 @@ def _in_parts(bounds: Ints, work: Callable[[slice, Scratch], None]) -> None:
 def _into_buckets(rows: Rows, output: Sorted) -> Ints:
     """Sets `output.starts`, and returns the bounds of the runs that are left to sort."""
     height, code_count = len(rows.values), len(output.starts) - 1
-    grid, slices = _grid(rows.values, code_count), thread_slices(height)
+    grid, slices = grid_for(rows.values, code_count), thread_slices(height)
     cells = (((code_count - 1) >> grid.code_shift) + 1) << grid.value_bits
     counts = np.zeros((len(slices), cells), np.int32)
     run_together(
@@ -93,7 +93,7 @@ def _into_buckets(rows: Rows, output: Sorted) -> Ints:
     return output.starts
 
 
-def _grid(values: Floats, code_count: int) -> Grid:
+def grid_for(values: Floats, code_count: int) -> Grid:
     """From a sample, which is enough: values beyond it go to the first or last cell."""
     cell_bits, code_bits = (
         min(max(len(values).bit_length() - 6, 12), 18),

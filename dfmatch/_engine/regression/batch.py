@@ -9,7 +9,7 @@ import numpy as np
 from dfmatch._columns.design import Design
 from dfmatch._engine.regression.layout import Layout
 from dfmatch._engine.sums import sum_by
-from dfmatch._engine.threads import run_together, stop_if_cancelled, thread_count
+from dfmatch._engine.threads import run_together, stop_if_cancelled
 from dfmatch._kernels.regression.blocks import (
     Block,
     Coefficients,
@@ -22,6 +22,7 @@ from dfmatch._kernels.regression.equations import TILE, Equations, Working, add_
 from dfmatch._types import Floats, Ints, Mask, Numbers
 
 BLOCK_CELLS = 400_000  # A block has about this many numbers.
+MOST_PARTS = 16
 Result = TypeVar("Result")
 
 
@@ -41,6 +42,7 @@ class Batch:
             self.height if self.count > 1 else min(block_rows(self.layout), self.height)
         )
         self._kept: Block | None = None  # The only block is filled only once.
+        self._spare: list[Floats] = []
         self._number_levels()
         self._measure()
 
@@ -106,26 +108,35 @@ class Batch:
         *,
         raw: bool = False,
     ) -> list[Result]:
-        """Each thread makes a result with `start`, and adds its blocks to it."""
-        firsts = range(0, self.height, self._block_rows)
-        threads = min(thread_count(self.height), len(firsts))
-        results = [start() for _ in range(threads)]
+        """Each part of the blocks makes a result with `start`, and adds its blocks to it.
 
-        def work(thread: int) -> None:
-            buffer = None
-            for first in firsts[thread::threads]:
+        The parts do not depend on the threads, so neither does the rounding.
+        """
+        firsts = range(0, self.height, self._block_rows)
+        cells = (self.layout.width + 1) * (self.layout.width + len(self.level_strata))
+        parts = min(MOST_PARTS, len(firsts), max(10 * BLOCK_CELLS // cells, 2))
+        results = [start() for _ in range(parts)]
+
+        def work(part: int) -> None:
+            for first in firsts[part::parts]:
                 stop_if_cancelled()
                 rows = slice(first, min(first + self._block_rows, self.height))
-                block = self._kept or self._filled(rows, buffer, raw)
-                buffer, self._kept = block.dense, block if len(firsts) == 1 else None
-                add(results[thread], block, rows)
+                block = self._kept or self._filled(rows, raw)
+                add(results[part], block, rows)
+                if len(firsts) == 1:
+                    self._kept = block
+                else:
+                    self._spare.append(block.dense)
 
-        run_together([partial(work, thread) for thread in range(threads)], self.height)
+        run_together([partial(work, part) for part in range(parts)], self.height)
         return results
 
-    def _filled(self, rows: slice, buffer: Floats | None, raw: bool) -> Block:
+    def _filled(self, rows: slice, raw: bool) -> Block:
         size, layout = rows.stop - rows.start, self.layout
-        dense = np.zeros((len(layout.dense), self._block_rows)) if buffer is None else buffer
+        try:
+            dense = self._spare.pop()
+        except IndexError:
+            dense = np.zeros((len(layout.dense), self._block_rows))
         for column, (term, level) in zip(dense, layout.dense, strict=True):
             values = self.design.values(term, rows.start, rows.stop)
             column[:size] = values if level is None else values == level

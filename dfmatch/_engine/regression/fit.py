@@ -16,6 +16,7 @@ MOST_STEPS = 100
 # Shares of a column's squares that the earlier columns leave unexplained.
 _IN_THE_MODEL, _STILL_SOLVABLE, _DOUBTFUL = 1e-10, 1e-13, (1e-14, 1e-8)
 _ARRIVED = 1e-6  # After a step this short, the error is about its square.
+_NEAR, _NEGLIGIBLE = 1e-4, 1e-10
 _FLAT = 1e-10  # A decrement at which the likelihood has stopped rising.
 _CERTAIN = 25.0  # The logit that stands for an infinite one.
 _LONGEST_LEVEL_STEP = 3.0
@@ -47,6 +48,7 @@ class Fit:
     def run(self) -> Self:
         active, batch = np.ones(self.batch.count, bool), self.batch
         best, was_flat = np.full(batch.count, np.inf), np.zeros(batch.count, bool)
+        last_reach = np.zeros(batch.count)
         for number in range(MOST_STEPS):
             equations = batch.equations(active, partial(self._working, active))
             overshot = active & ~(equations.loss <= best + 1e-9 * (1 + best))
@@ -58,13 +60,16 @@ class Fit:
             _, shares, decrement, reach = self._step
             if self.logistic:
                 is_flat = stepping & (decrement < _FLAT)
-                is_done = stepping & ((reach < _ARRIVED) | (is_flat & was_flat))
+                # Near the maximum each step is about a constant times the square of the last.
+                is_closing = (reach < _NEAR) & (reach**3 < _NEGLIGIBLE * last_reach**2)
+                is_done = stepping & ((reach < _ARRIVED) | is_closing | (is_flat & was_flat))
+                last_reach = reach * stepping
                 # At a maximum, a step goes nowhere. Under separation each moves some logits by 1.
                 is_lost = (self.live & (shares <= _STILL_SOLVABLE)).any(axis=1)
                 self.is_separated |= is_done & ((reach > 0.1) | is_lost)
                 was_flat = is_flat
-            else:  # The second step only mends rounding.
-                is_done = stepping & (number > 0)
+            else:  # A second step only mends rounding, of which near collinearity leaves more.
+                is_done = stepping & ((number > 0) | ~(self.live & (shares < 1e-2)).any(axis=1))
             active &= ~is_done & ~self.is_doubtful
             if not active.any():
                 break

@@ -60,7 +60,7 @@ def _batches(starts: Ints, layout: Layout) -> Iterator[slice]:
 def _fit_batch(regression: Regression, use: Use, strata: slice) -> None:
     starts = regression.starts[strata.start : strata.stop + 1]
     rows = slice(int(starts[0]), int(starts[-1]))
-    batch = Batch(regression.design.part(rows.start, rows.stop), starts - starts[0])
+    batch = Batch(regression.design.part(rows.start, rows.stop).gathered(), starts - starts[0])
     priors = None if regression.priors is None else regression.priors[rows]
     new_fit = partial(Fit, batch, regression.outcomes[rows], priors, regression.logistic)
     fit = new_fit()

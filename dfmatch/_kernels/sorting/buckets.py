@@ -30,7 +30,7 @@ class Rows(NamedTuple):
 
 
 @helper
-def _cell(value: float, code: int, grid: Grid) -> int:
+def cell_of(value: float, code: int, grid: Grid) -> int:
     distance = min(max(value * 0.5, grid.low), grid.high) - grid.low + grid.offset
     step = (float_bits(distance) - grid.first) >> grid.value_shift
     return unsigned(((code >> grid.code_shift) << grid.value_bits) | step)
@@ -40,7 +40,7 @@ def _cell(value: float, code: int, grid: Grid) -> int:
 def count_cells(rows: Rows, grid: Grid, counts: Indices, start: int, stop: int) -> None:
     values, codes = rows.values[start:stop], rows.codes[start:stop]
     for k in range(len(values)):
-        counts[_cell(values[k], widen(codes[k]), grid)] += 1
+        counts[cell_of(values[k], widen(codes[k]), grid)] += 1
 
 
 class Buckets(NamedTuple):
@@ -55,7 +55,7 @@ def fill_buckets(
 ) -> None:
     values, codes = rows.values[start:stop], rows.codes[start:stop]
     for k in range(len(values)):
-        bucket = unsigned(widen(buckets.of_cell[_cell(values[k], widen(codes[k]), grid)]))
+        bucket = unsigned(widen(buckets.of_cell[cell_of(values[k], widen(codes[k]), grid)]))
         at = widen(buckets.next_place[bucket])
         buckets.next_place[bucket] += 1
         prefetch(output.values, at + 8)  # The next cache line of this bucket.

@@ -1,11 +1,10 @@
-"""Weighted moments and distribution functions of both groups in each stratum."""
+"""Weighted moments of both groups in each stratum."""
 
 import math
 from typing import NamedTuple
 
-from dfmatch._kernels.arrays import Sorted
+from dfmatch._kernels.arrays import unsigned, widen
 from dfmatch._kernels.compiler.decorators import kernel
-from dfmatch._kernels.compiler.instructions import prefetch
 from dfmatch._types import Floats, Indices, Ints
 
 
@@ -15,41 +14,55 @@ class Members(NamedTuple):
     weights: Floats
 
 
-# The columns of `sums`. Measured from one of its own values, a constant has no variance at all.
-ORIGIN, WEIGHT, SQUARED_WEIGHT, SHIFT, SQUARES = range(5)
+# The columns of `sums`, which has a row for each group.
+WEIGHT, SQUARED_WEIGHT, TOTAL = range(3)
 
 
 @kernel
-def add_moments(values: Floats, members: Members, sums: Floats) -> bool:
+def find_origins(values: Floats, members: Members, origins: Floats) -> None:
+    """One of each group's own values. Measured from that, a constant has no variance at all."""
+    left = len(origins)
+    for k in range(len(members.rows)):
+        value, group = values[members.rows[k]], members.groups[k]
+        if math.isnan(origins[group]) and math.isfinite(value) and members.weights[k] > 0:
+            origins[group] = value
+            left -= 1
+            if left == 0:
+                break
+
+
+@kernel
+def add_offsets(
+    values: Floats, members: Members, origins: Floats, sums: Floats, start: int, stop: int
+) -> bool:
     """Leaves out NaN and infinite values. Returns whether all the others are 0 or 1."""
-    rows, groups, weights = members
+    rows, groups, weights = (
+        members.rows[start:stop],
+        members.groups[start:stop],
+        members.weights[start:stop],
+    )
     is_binary = True
     for k in range(len(rows)):
-        value, weight, own = values[rows[k]], weights[k], sums[groups[k]]
+        value, weight, group = values[unsigned(rows[k])], weights[k], unsigned(widen(groups[k]))
         if math.isfinite(value):
-            if own[WEIGHT] == 0:
-                own[ORIGIN] = value
-            own[WEIGHT] += weight
-            own[SQUARED_WEIGHT] += weight * weight
-            own[SHIFT] += weight * (value - own[ORIGIN])
+            sums[group, WEIGHT] += weight
+            sums[group, SQUARED_WEIGHT] += weight * weight
+            sums[group, TOTAL] += weight * (value - origins[group])
             is_binary &= (value == 0) | (value == 1)
-    for own in sums:
-        own[SHIFT] = own[SHIFT] / own[WEIGHT] if own[WEIGHT] else math.nan
-    for k in range(len(rows)):
-        value, own = values[rows[k]], sums[groups[k]]
-        if math.isfinite(value):
-            own[SQUARES] += weights[k] * (value - own[ORIGIN] - own[SHIFT]) ** 2
     return is_binary
 
 
 @kernel
-def largest_gaps(ordered: Sorted, steps: Floats, largest: Floats) -> None:
-    """In each stratum, the running sum of `steps` that is farthest from 0 between two values."""
-    values, rows, starts = ordered
-    for s in range(len(largest)):
-        gap, most = 0.0, 0.0
-        for k in range(starts[s], starts[s + 1] - 1):
-            prefetch(steps, rows[min(k + 32, len(rows) - 1)])
-            gap += steps[rows[k]]
-            most = max(most, abs(gap) * (values[k] != values[k + 1]))
-        largest[s] = most
+def add_squares(
+    values: Floats, members: Members, means: Floats, squares: Floats, start: int, stop: int
+) -> None:
+    """A mean is in two parts: its origin, and its offset from that."""
+    rows, groups, weights = (
+        members.rows[start:stop],
+        members.groups[start:stop],
+        members.weights[start:stop],
+    )
+    for k in range(len(rows)):
+        value, group = values[unsigned(rows[k])], unsigned(widen(groups[k]))
+        if math.isfinite(value):
+            squares[group] += weights[k] * (value - means[0, group] - means[1, group]) ** 2

@@ -68,11 +68,13 @@ class SetSizes:
     def estimands(self) -> list[Estimand]:
         """Those that the weights allow, most likely first. Plain pairs allow all three."""
         frame = self._frame
-        people, weights = frame.unit_weights()
-        is_matched, is_treated = frame.is_matched[people], frame.is_treated[people]
-        is_one = np.abs(weights - 1) < 1e-6
+        weights, is_matched, is_treated = frame.weights, frame.is_matched, frame.is_treated
+        if "row" in frame.fields.match:
+            people, weights = frame.unit_weights()
+            is_matched, is_treated = is_matched[people], is_treated[people]
+        is_uneven = is_matched & ((weights < 1 - 1e-6) | (weights > 1 + 1e-6))
         sides: dict[Estimand, Mask] = {"ATT": is_treated, "ATC": ~is_treated}
-        found = [name for name, own in sides.items() if is_one[is_matched & own].all()]
+        found = [name for name, own in sides.items() if not (is_uneven & own).any()]
         return found if len(found) == 1 else [*found, "ATE"]
 
     def read_estimand(self) -> Estimand:

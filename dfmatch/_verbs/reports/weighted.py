@@ -3,17 +3,19 @@
 Results have a row for each stratum, and the columns (controls, treated). An undefined one is NaN.
 """
 
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from dfmatch._columns.covariates import Labels
 from dfmatch._columns.missing import not_finite
-from dfmatch._engine.sorting import sort_rows
 from dfmatch._engine.sums import sum_by
+from dfmatch._engine.threads import run_together, thread_slices
 from dfmatch._kernels.arrays import read_only
-from dfmatch._kernels.statistics.moments import Members, add_moments, largest_gaps
+from dfmatch._kernels.statistics.moments import Members, add_offsets, add_squares, find_origins
 from dfmatch._types import Floats, Indices, Ints, Mask, Numbers
+from dfmatch._verbs.reports.ks import ks_statistics
 
 
 def both_groups(holds: Mask) -> Mask:
@@ -48,13 +50,42 @@ class WeightedGroups:
         return self.totals**2 / np.where(squares > 0, squares, 1)
 
     def moments(self, column: Floats) -> Moments:
-        sums = np.zeros((self.count, 2, 5))
-        members = Members(self.rows, self.groups, self.weights)
-        is_binary = add_moments(read_only(column), members, sums.reshape(-1, 5))
-        origin, totals, squared_weights, shift, squares = sums.transpose(2, 0, 1)
+        values, members, size = (
+            read_only(column),
+            Members(self.rows, self.groups, self.weights),
+            2 * self.count,
+        )
+        means = np.full((2, size), np.nan)
+        find_origins(values, members, means[0])
+        slices = thread_slices(len(self.rows))
+        # Padded, so that no two threads write to one cache line.
+        sums, squares = np.zeros((len(slices), size + 8, 3)), np.zeros((len(slices), size + 16))
+        answers: list[bool] = []
+
+        def add(at: int) -> None:
+            answers.append(add_offsets(values, members, means[0], sums[at], *slices[at]))
+
+        run_together([partial(add, at) for at in range(len(slices))], len(self.rows))
+        totals, squared_weights, offsets = sums.sum(axis=0)[:size].T
         with np.errstate(invalid="ignore", divide="ignore"):
-            variances = squares / totals / (1 - squared_weights / totals**2)
-        return Moments(origin + shift, variances, totals, is_binary)
+            means[1] = offsets / totals
+            mean = means.sum(axis=0)
+            if all(answers):
+                spread = mean * (1 - mean)
+            else:
+                adds = zip(squares, slices, strict=True)
+                run_together(
+                    [
+                        partial(add_squares, values, members, means, own, *part)
+                        for own, part in adds
+                    ],
+                    len(self.rows),
+                )
+                spread = squares.sum(axis=0)[:size] / totals
+            variances = spread / (1 - squared_weights / totals**2)
+        return Moments(
+            mean.reshape(-1, 2), variances.reshape(-1, 2), totals.reshape(-1, 2), all(answers)
+        )
 
     def shares(self, labels: Labels) -> Floats:
         """The result for each level."""
@@ -70,11 +101,16 @@ class WeightedGroups:
     def ks(self, column: Floats, totals: Floats) -> Floats:
         """The largest gap between the groups' distribution functions."""
         values = column if len(column) == len(self.rows) else column[self.rows]
-        strata, has_both = self.strata, both_groups(totals > 0)
-        signed = np.where(has_both[:, None], [-1, 1] / np.where(totals > 0, totals, 1), 0)
-        steps = self.weights * signed.ravel()[self.groups]
+        strata, steps = self.strata, self._steps
         if (gaps := not_finite(values)) is not None:
-            values, strata, steps = values[~gaps], strata[~gaps], steps[~gaps]
-        largest = np.empty(self.count)
-        largest_gaps(sort_rows(values, strata, self.count), steps, largest)
-        return np.where(has_both, np.minimum(largest, 1), np.nan)
+            values, strata, steps = values[~gaps], strata[~gaps], self._signed_shares(totals)[~gaps]
+        largest = ks_statistics(values, steps, strata, self.count)
+        return np.where(both_groups(totals > 0), np.minimum(largest, 1), np.nan)
+
+    @cached_property
+    def _steps(self) -> Floats:
+        return self._signed_shares(self.totals)
+
+    def _signed_shares(self, totals: Floats) -> Floats:
+        signed: Floats = np.array([-1.0, 1.0]) / np.where(totals > 0, totals, 1)
+        return self.weights * signed.ravel()[self.groups]

@@ -98,6 +98,31 @@ def test_keep_all_is_its_own_before(backend, kind):
     assert_frame_equal(backend.call(everyone, "effect", "t", "y"), matched.match.effect("t", "y"))
 
 
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize(
+    "column",
+    [
+        pl.col("age"),
+        pl.col("age") // 7,
+        pl.col("income") ** 9,
+        pl.col("y") % 0.01,
+        pl.col("g") * 0 + 2,
+    ],
+    ids=range(5),
+)
+def test_large_frames_give_scipys_ks_and_numpys_moments(monkeypatch, column, threads):
+    monkeypatch.setattr("polars.thread_pool_size", lambda: threads)
+    monkeypatch.setattr("dfmatch._engine.threads.ROWS_WORTH_A_THREAD", 100)
+    matched = confounded(120_000).with_columns(x=column).match.optimal("t", "age", keep="all")
+    row = matched.match.balance("t", ["x"]).row(0, named=True)
+    for phase, rows in (("before", matched), ("after", matched.drop_nulls("match_id"))):
+        treated, controls = (rows.filter(t=t)["x"] for t in (True, False))
+        expected = ks_2samp(treated, controls, method="asymp").statistic
+        assert row[f"ks_{phase}"] == pytest.approx(expected, abs=1e-11)
+        ratio = treated.var() / controls.var() if controls.var() else None
+        assert row[f"variance_ratio_{phase}"] == pytest.approx(ratio)
+
+
 def test_without_a_before_the_matched_rows_set_the_scale(backend):
     matched = MATCHES["ratio"](SCORED.match)
     with pytest.warns(UserWarning, match="_before columns are null.*before="):

@@ -111,7 +111,7 @@ class Question:
         if "row" in self.fields.match:  # A reused person counts once.
             units = study.frame.units[0][groups.rows]
             targets /= np.bincount(units)[units]
-        design = Model(covariates, self.formula, {}).design(groups.rows)
+        design = Model(covariates, self.formula, {}).design(groups.rows).gathered()
         return adjusted_means(
             study, design._replace(has_intercept=True), outcomes, targets, is_binary
         )
