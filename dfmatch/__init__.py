@@ -1,10 +1,22 @@
 """Propensity score matching as a `df.match` namespace on Polars and pandas."""
 
 from dfmatch._calipers import SD, Column, Lipschitz, Piecewise, Smallest
+from dfmatch._distances import Euclidean, Mahalanobis
 from dfmatch._errors import MatchError, MatchWarning
 from dfmatch._namespaces import register as _register
 from dfmatch._namespaces.frame import on
 
-__all__ = ["SD", "Column", "Lipschitz", "MatchError", "MatchWarning", "Piecewise", "Smallest", "on"]
+__all__ = [
+    "SD",
+    "Column",
+    "Euclidean",
+    "Lipschitz",
+    "Mahalanobis",
+    "MatchError",
+    "MatchWarning",
+    "Piecewise",
+    "Smallest",
+    "on",
+]
 
 _register.register()

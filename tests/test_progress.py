@@ -105,6 +105,25 @@ except KeyboardInterrupt:
     assert output(start(code)) == "stopped"
 
 
+@pytest.mark.slow
+@pytest.mark.skipif(os.name == "nt", reason="a process cannot send itself Ctrl-C there")
+def test_ctrl_c_stops_paths_that_would_take_hours(start):
+    code = """
+import os, signal, threading
+signal.signal(signal.SIGINT, signal.default_int_handler)
+# Two groups of one size, far apart: each newcomer's path runs through all the others.
+frame = frame.with_columns(t=pl.col("id") % 2 == 0, x=pl.col("id") % 2 * 9 + pl.col("id") / 1e6)
+call = lambda rows: rows.match.optimal("t", distance=dfmatch.Euclidean(["x", "s"]))
+call(frame.head(50))
+threading.Timer(4, os.kill, [os.getpid(), signal.SIGINT]).start()
+try:
+    call(frame)
+except KeyboardInterrupt:
+    print("stopped")
+"""
+    assert output(start(code)) == "stopped"
+
+
 def test_an_interrupt_cancels_the_other_threads(monkeypatch):
     monkeypatch.setattr("polars.thread_pool_size", lambda: 2)
     both_run, deadline, endings = threading.Barrier(2), time.monotonic() + 60, []

@@ -13,7 +13,7 @@ class Inputs:
     """The columns that a matching reads, and how."""
 
     treatment: Field
-    score: Field
+    score: Field | None  # Without one, all rows count as having the same.
     keys: tuple[Field, ...]
     treated: object
     scale: Scale
@@ -23,12 +23,13 @@ class Inputs:
     swapped: bool = False
     widths: Field | None = None
     within: Mapping[Field, float] = field(default_factory=dict)
+    coordinates: tuple[Field, ...] = ()
     unchecked: tuple[Field, ...] = ()  # The verb reads these itself, gaps and all.
 
     @property
     def fields(self) -> list[Field]:
-        widths = [self.widths] if self.widths else []
-        return [self.score, self.treatment, *self.keys, *self.within, *widths, *self.unchecked]
+        first = filter(None, (self.score, self.treatment, *self.keys, *self.within, self.widths))
+        return [*first, *self.coordinates, *self.unchecked]
 
 
 class Whole(NamedTuple):

@@ -22,11 +22,11 @@ def not_finite(numbers: Floats) -> Mask | None:
     return None if finite.all() else ~finite
 
 
-_SKIP = "Pass missing='skip' to leave those rows out, and report how many they are."
+SKIP_THEM = "Pass missing='skip' to leave those rows out, and report how many they are."
 _INDICATE = "Pass missing='indicate' to keep those rows, or missing='skip' to leave them out."
 
 
-def missing_error(counts: Mapping[str, int], remedy: str = _SKIP) -> MatchError:
+def missing_error(counts: Mapping[str, int], remedy: str = SKIP_THEM) -> MatchError:
     """`counts` has each column with gaps, as it is described."""
     listed = [
         f"{name} has {count} missing value{'s' * (count != 1)}" for name, count in counts.items()
@@ -59,7 +59,7 @@ class Gaps:
         """None if all rows are. Ask once every column has been added: this applies the policy."""
         if self._counts and self._policy in ("raise", "indicate"):
             are_covariates = all(column.role == "covariate" for column in self._counts)
-            remedy = self._remedy or (_INDICATE if are_covariates else _SKIP)
+            remedy = self._remedy or (_INDICATE if are_covariates else SKIP_THEM)
             if self._policy == "indicate":
                 remedy = "missing='indicate' serves for covariates only. Filter out those rows."
             raise missing_error({str(column): n for column, n in self._counts.items()}, remedy)

@@ -9,7 +9,7 @@ from dfmatch._columns.match_columns import Matched
 from dfmatch._engine.sample import Sample
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._engine.threads import run_together, small_slices
-from dfmatch._kernels.arrays import Pairs, Sets, Sorted
+from dfmatch._kernels.arrays import Measured, Pairs, Sets, Sorted
 from dfmatch._kernels.match_columns.one_to_one import Partners, mark_side, scatter_pairs
 from dfmatch._kernels.match_columns.scatter import Group, Output, scatter_group
 from dfmatch._kernels.match_columns.tallies import (
@@ -139,4 +139,15 @@ def _blank(
     bitmap = matched.astype(np.uint32)
     return output, Matched(
         ids, block[1], weights if stands_for else None, bitmap, height, keep == "matched"
+    )
+
+
+def on_a_line(sample: Sample, measured: Measured) -> tuple[Sample, Pairs]:
+    """The same pairs, with scores that give their distances: 0, and a control for each pair."""
+    (treated, control), distances = measured
+    ends = np.array([0, len(distances)], np.int64)
+    zeros = sample.treated._replace(values=np.zeros(len(sample.treated.rows)))
+    controls = Sorted(distances, sample.controls.rows[control], ends)
+    return replace(sample, treated=zeros, controls=controls), Pairs(
+        treated, np.arange(len(distances), dtype=np.int32)
     )

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from dfmatch._columns.covariates import Covariates, read_covariate
 from dfmatch._columns.field import Data, Field
 from dfmatch._columns.inputs import Inputs, Whole
-from dfmatch._columns.missing import Gaps
+from dfmatch._columns.missing import SKIP_THEM, Gaps
 from dfmatch._columns.numbers import read_finite, to_logit
 from dfmatch._columns.strata import add_key_gaps, number_strata
 from dfmatch._columns.treatment import read_treatment
@@ -24,9 +25,10 @@ class Sample:
     inputs: Inputs
     data: Data
     whole: Whole
-    is_treated: Mask  # These three are in input order.
+    is_treated: Mask  # These four are in input order.
     usable: Mask | None
     numbers: dict[Field, Floats]
+    coordinates: Covariates
     treated: Sorted
     controls: Sorted
     scores: Floats  # The controls' sorted scores, then the treated's.
@@ -68,10 +70,10 @@ class Sample:
 
 
 def read_sample(inputs: Inputs, data: Data, whole: Whole) -> Sample:
-    height = len(data[inputs.score])
+    height = len(data[inputs.treatment])
     if height > MAX_ROWS:
         raise MatchError(f"the frame has {height:,} rows, above {MAX_ROWS:,}. Match it in parts.")
-    gaps = Gaps(inputs.missing)
+    gaps = Gaps(inputs.missing, SKIP_THEM)
     is_treated, unlabelled = read_treatment(
         inputs.treatment, data[inputs.treatment], inputs.treated
     )
@@ -81,6 +83,9 @@ def read_sample(inputs: Inputs, data: Data, whole: Whole) -> Sample:
     for field in filter(None, (inputs.score, *inputs.within, inputs.widths)):
         among = is_treated if field is inputs.widths else None
         numbers[field] = read_finite(field, data[field], gaps, among)
+    coordinates = {
+        f: read_covariate(f, data[f], gaps, is_declared=False) for f in inputs.coordinates
+    }
     add_key_gaps(gaps, inputs.keys, data)
 
     # Controls take the first `strata` codes and the treated the rest, so one sort does both.
@@ -89,10 +94,10 @@ def read_sample(inputs: Inputs, data: Data, whole: Whole) -> Sample:
         codes += is_treated * np.int32(strata)
     else:
         codes, strata = is_treated.astype(np.int32), 1
-    scores = numbers[inputs.score]
+    scores = numbers[inputs.score] if inputs.score else np.zeros(height)
     if gaps.usable is not None:
         scores, codes = scores[gaps.usable], codes[gaps.usable]
-    if inputs.scale == "logit":
+    if inputs.score and inputs.scale == "logit":
         scores = to_logit(inputs.score, scores)
     values, rows, starts = sort_rows(scores, codes, 2 * strata)
     if gaps.usable is not None:
@@ -102,7 +107,18 @@ def read_sample(inputs: Inputs, data: Data, whole: Whole) -> Sample:
     split = starts[strata]
     treated = Sorted(values[split:], rows[split:], starts[strata:] - split)
     controls = Sorted(values[:split], rows[:split], starts[: strata + 1])
-    return Sample(inputs, data, whole, is_treated, gaps.usable, numbers, treated, controls, values)
+    return Sample(
+        inputs,
+        data,
+        whole,
+        is_treated,
+        gaps.usable,
+        numbers,
+        coordinates,
+        treated,
+        controls,
+        values,
+    )
 
 
 def random_keys(inputs: Inputs, whole: Whole, rows: Indices) -> Floats:

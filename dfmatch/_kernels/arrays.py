@@ -43,6 +43,13 @@ class Pairs(NamedTuple):
     control: Indices
 
 
+class Measured(NamedTuple):
+    """Pairs whose distances are not those of their scores."""
+
+    pairs: Pairs
+    distances: Floats
+
+
 def read_only(values: Numbers) -> Floats:
     """As one type for kernels: Polars' arrays are read-only, and to numba that is another type."""
     floats: Floats = np.require(values, np.float64, ["C", "A"]).view()

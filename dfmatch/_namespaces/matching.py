@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 from dfmatch._calipers import SD, Caliper
+from dfmatch._distances import Distance
 from dfmatch._namespaces.base import Frame, Namespace
 from dfmatch._types import Estimand, Keep, Missing, Order, PairEstimand, Scale, Ties
 from dfmatch._verbs.matching.complete import Complete
@@ -11,7 +12,7 @@ from dfmatch._verbs.matching.full import Full
 from dfmatch._verbs.matching.maximal import Maximal
 from dfmatch._verbs.matching.method import Scores
 from dfmatch._verbs.matching.nearest.options import Nearest
-from dfmatch._verbs.matching.optimal import Optimal
+from dfmatch._verbs.matching.optimal.options import Optimal
 from dfmatch._verbs.matching.rematch import Rematch
 
 
@@ -65,11 +66,13 @@ class MatchingVerbs(Namespace[Frame]):
     def optimal(
         self,
         treatment: Hashable,
-        score: Hashable,
+        score: Hashable = None,
         *,
+        distance: Distance | None = None,
         caliper: Caliper = None,
         ratio: int = 1,
         penalty: float | SD | None = None,
+        within: Mapping[Any, float] | None = None,
         estimand: PairEstimand = "ATT",
         treated: object = None,
         scale: Scale = "score",
@@ -81,12 +84,15 @@ class MatchingVerbs(Namespace[Frame]):
         """The most pairs that the caliper allows, and among those the least total distance.
 
         Args:
+            distance: Match on several columns, by `Mahalanobis` or `Euclidean`. A score is then
+                optional, and its caliper, a number or `SD`, only restricts the pairs.
             caliper: None, a number in score units, `SD`, `Smallest` or `Lipschitz`.
             ratio: The most controls for one treated row. It is pairs that are maximised, not
                 treated rows.
             penalty: Maximise `penalty * pairs - total distance` instead, so that a pair is made
                 only if it adds no more than this to the total. A number in score units, or `SD`.
                 `SD(0.2)` with `scale="logit"` is the advised match.
+            within: With `distance`, absolute limits on other numeric columns, as `{"age": 2}`.
             estimand: `"ATC"` gives each control treated partners instead. Labels and signs stay.
 
         Examples:
@@ -106,6 +112,8 @@ class MatchingVerbs(Namespace[Frame]):
                 caliper=caliper,
                 ratio=ratio,
                 penalty=penalty,
+                distance=distance,
+                within=within,
                 estimand=estimand,
             )
         )
@@ -113,8 +121,9 @@ class MatchingVerbs(Namespace[Frame]):
     def nearest(
         self,
         treatment: Hashable,
-        score: Hashable,
+        score: Hashable = None,
         *,
+        distance: Distance | None = None,
         caliper: Caliper = None,
         ratio: int = 1,
         order: Order | None = None,
@@ -138,11 +147,13 @@ class MatchingVerbs(Namespace[Frame]):
         above it that the caliper allows.
 
         Args:
+            distance: Match on several columns, by `Mahalanobis` or `Euclidean`. A score is then
+                optional, and its caliper, a number or `SD`, only restricts the pairs.
             caliper: Any caliper. A number is in score units, not in standard deviations.
             ratio: The number of passes, and so the most controls for one treated row.
             order: Who goes first: `"largest"` or `"smallest"` score, `"data"` (input order),
                 `"random"` (needs `seed`), or `"closest"` (the closest pair of all). By default
-                `"largest"`, or for the ATC `"smallest"`.
+                `"largest"`, or for the ATC `"smallest"`, or with no score `"data"`.
             replace: Let a control join many sets. It appears once for each, and `match_row` gives
                 each row's position in the input. All orders then give the same distances.
             rematch: Re-pair each pass in sorted order, which never adds distance.
@@ -174,6 +185,7 @@ class MatchingVerbs(Namespace[Frame]):
                 within=within,
                 min_ratio=min_ratio,
                 rounds=rounds,
+                distance=distance,
                 ties=ties,
                 estimand=estimand,
             )

@@ -195,6 +195,10 @@ def test_calls_and_their_refusals_start_no_job(spark):
         (lambda: grouped.nearest("t", "s", order="data"), "needs a row order"),
         (lambda: grouped.nearest("t", "s", replace=True), "needs a row order"),
         (lambda: grouped.complete("t", "s"), "complete is not offered on Spark.*Polars"),
+        (
+            lambda: grouped.nearest("t", distance=dfmatch.Euclidean(["w"])),
+            "distance= is not offered",
+        ),
         (lambda: grouped.rematch("t", "s"), "not offered"),
         (lambda: grouped.propensity("t", ["w"]), "not offered"),
         (lambda: grouped.balance("t", ["w"]), "not offered"),

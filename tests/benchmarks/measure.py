@@ -2,6 +2,7 @@
 
 import os
 import platform
+import random
 import re
 import statistics
 import subprocess
@@ -14,10 +15,14 @@ import polars as pl
 
 
 def median_seconds(calls, repeats):
-    """Times the calls in turns, so that a noisy moment hits them all alike."""
+    """Times the calls in turns, so that a noisy moment hits them all alike.
+
+    The turns are shuffled, as a call is slower after one that has given its memory back.
+    """
+    shuffle = random.Random(0).sample
     times = {name: [] for name in calls}
     for _ in range(repeats + 1):
-        for name, call in calls.items():
+        for name, call in shuffle(list(calls.items()), len(calls)):
             started = time.perf_counter()
             result = call()
             times[name].append(time.perf_counter() - started)

@@ -75,5 +75,5 @@ print(*sorted(name for name in dir(dfmatch) if name[0] != "_"))
 """
     assert output(start(code)).splitlines() == [
         "set()",
-        "Column Lipschitz MatchError MatchWarning Piecewise SD Smallest on",
+        "Column Euclidean Lipschitz Mahalanobis MatchError MatchWarning Piecewise SD Smallest on",
     ]

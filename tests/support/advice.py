@@ -9,8 +9,10 @@ from dfmatch import MatchWarning
 
 ADVICE = {
     "ratio": "ratio= makes the most pairs|min_ratio=.* drops",
-    "piles": "with replace=True, tied scores",
+    "piles": "with replace=True, ties go to",
     "unmatched": "the frame has no unmatched rows, and",
+    "idle score": "with distance= and no caliper",
+    "parting": ".* parts the groups and",
     "broken sets": ".* sets lack some of their rows|missing=.skip. left out",
     "no estimate": ".*so the (estimate|hazard ratio|error) is null",
     "little data": "the estimate.* rests on",

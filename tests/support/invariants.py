@@ -15,6 +15,7 @@ import pytest
 import dfmatch
 from tests.support.advice import ignoring
 from tests.support.backends import BACKENDS
+from tests.support.distances import distance_matrix
 
 COLUMNS = ["match_id", "match_distance", "match_weight"]
 
@@ -38,24 +39,27 @@ class Result:
         return {control for _, control in self.pairs}
 
 
-@ignoring("ratio", "piles")
-def match(frame, verb, by=(), **options):
+@ignoring("ratio", "piles", "idle score", "parting")
+def match(frame, verb, by=(), score="s", **options):
     frame = frame.with_columns(position=pl.int_range(pl.len()))
     untouched = frame.clone()
-    first, *others = (b.call(frame, verb, "t", "s", by=by, **options) for b in BACKENDS)
+    first, *others = (b.call(frame, verb, "t", score, by=by, **options) for b in BACKENDS)
     assert frame.equals(untouched)
     compared = ["position", *(name for name in first.columns if name.startswith("match_"))]
     for other in others:
         assert other.columns == first.columns
         assert other.select(compared).schema == first.select(compared).schema
         assert other.select(compared).equals(first.select(compared))
-    if not options.get("replace"):
+    if score and not options.get("replace"):
         _check_expression(frame, first, verb, by, options)
     return check(frame, first, verb, by, **options)
 
 
 def _check_expression(frame, expected, verb, by, options):
-    from_data = any(isinstance(own, dfmatch.SD | dfmatch.Smallest) for own in options.values())
+    from_data = any(
+        isinstance(own, dfmatch.SD | dfmatch.Smallest | dfmatch.Mahalanobis)
+        for own in options.values()
+    )
     if by and (
         from_data or options.get("seed") is not None or frame[by].null_count().sum_horizontal()[0]
     ):
@@ -91,6 +95,14 @@ def width_of(frame, caliper, scores):
     return lambda i, j: caliper
 
 
+def distance_of(frame, distance, scores):
+    """A function of two rows."""
+    if distance is None:
+        return lambda i, j: abs(scores[i] - scores[j])
+    matrix = distance_matrix(frame, distance)
+    return lambda i, j: matrix[i, j]
+
+
 def check(frame, out, verb, by=(), **options):
     replace, keep = options.get("replace", False), options.get("keep", "matched")
     swapped = verb != "full" and options.get("estimand") == "ATC"
@@ -124,6 +136,10 @@ def check(frame, out, verb, by=(), **options):
 
     scores = scores_of(frame, options.get("scale", "score"))
     width = width_of(frame, options.get("caliper"), scores)
+    between, precision = (
+        distance_of(frame, options.get("distance"), scores),
+        1e-9 if "distance" in options else 1e-14,
+    )
     strata = frame[list(by)].rows() if by else [()] * frame.height
     pairs = []
     for members in sets.values():
@@ -131,7 +147,9 @@ def check(frame, out, verb, by=(), **options):
         controls = [row for row in members if not is_treated[row]]
         assert all(strata[row] == strata[treated[0]] for row in members)
         _check_set_size(*(len(treated), len(controls))[:: -1 if swapped else 1], verb, options)
-        _check_values(members, treated, controls, scores, options.get("estimand", "ATT"))
+        _check_values(
+            members, treated, controls, between, precision, options.get("estimand", "ATT")
+        )
         pairs += [(i, j) for i in treated for j in controls]
     pairs.sort()
     for i, j in pairs:
@@ -139,7 +157,7 @@ def check(frame, out, verb, by=(), **options):
         assert abs(scores[i] - scores[j]) <= (width(j, i) if is_controls_own else width(i, j))
         for name, limit in options.get("within", {}).items():
             assert abs(frame[name][i] - frame[name][j]) <= limit
-    return Result(out, pairs, [abs(scores[i] - scores[j]) for i, j in pairs])
+    return Result(out, pairs, [between(i, j) for i, j in pairs])
 
 
 def _check_set_size(treated, controls, verb, options):
@@ -155,14 +173,14 @@ def _check_set_size(treated, controls, verb, options):
         assert options.get("min_ratio", 1) <= controls <= most
 
 
-def _check_values(members, treated, controls, scores, estimand):
+def _check_values(members, treated, controls, between, precision, estimand):
     stands_for = {"ATT": len(treated), "ATC": len(controls), "ATE": len(members)}[estimand]
     for own, others in ((treated, controls), (controls, treated)):
         for row in own:
             distance, weight = members[row]
-            gaps = [abs(scores[row] - scores[other]) for other in others]
+            gaps = [between(row, other) for other in others]
             mean = sum(gap / len(gaps) for gap in gaps)
-            assert distance == pytest.approx(mean, rel=1e-12, abs=1e-14)
+            assert distance == pytest.approx(mean, rel=1e-12, abs=precision)
             assert weight == stands_for / len(own)
 
 

@@ -64,7 +64,7 @@ def nhefs():
         from causaldata import nhefs_complete
 
         table = nhefs_complete.load_pandas().data
-    names = [REFERENCE["treatment"], REFERENCE["outcome"], *REFERENCE["covariates"]]
+    names = [REFERENCE["treatment"], REFERENCE["outcome"], *REFERENCE["covariates"], "ht"]
     frame = pl.DataFrame({name: table[name].to_numpy(float) for name in names})
     months = ((table.yrdth - 83) * 12 + table.modth).where(table.death == 1, 121)
     frame = frame.with_columns(death=table.death.to_numpy(float), months=months.to_numpy(float))

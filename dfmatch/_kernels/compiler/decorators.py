@@ -62,3 +62,8 @@ def helper(function: Function) -> Function:
 def summing_helper(function: Function) -> Function:
     """A helper over finite numbers that may add them in any order, and so many at a time."""
     return cast(Function, Compiled(function, no_cpython_wrapper=True, fastmath=True))
+
+
+def large_helper(function: Function) -> Function:
+    """A helper that is not copied into each place that calls it, which would be slow to compile."""
+    return cast(Function, Compiled(function, no_cpython_wrapper=True))

@@ -2,15 +2,12 @@
 
 from typing import NamedTuple
 
+from dfmatch._kernels.arrays import widen
 from dfmatch._kernels.calipers.width import PYTHON, Width
 from dfmatch._kernels.compiler.decorators import helper
-from dfmatch._kernels.compiler.instructions import call_at
 from dfmatch._kernels.nearest.free_rows import Pool, index_of, set_free
+from dfmatch._kernels.pulse import beat
 from dfmatch._types import Floats, Indices, Ints
-
-# A *pulse* calls Python every so many searches, to show progress and let Ctrl-C in. It calls never
-# if that number is negative, and 0 says to stop.
-ADDRESS, EVERY, SEARCHES = 0, 1, 2
 
 
 class Rules(NamedTuple):
@@ -36,12 +33,7 @@ def must_stop(rules: Rules) -> bool:
     """Counts a search."""
     if len(rules.function) and not rules.function[PYTHON]:  # The width function has had a fault.
         return True
-    pulse = rules.pulse
-    pulse[SEARCHES] += 1
-    if pulse[SEARCHES] == pulse[EVERY]:
-        pulse[SEARCHES] = 0
-        call_at(pulse[ADDRESS], float(pulse[EVERY]), 0.0)
-    return bool(pulse[EVERY] == 0)
+    return beat(rules.pulse, widen(1))
 
 
 @helper

@@ -19,7 +19,7 @@ from dfmatch._engine.sorted_pairing import control_counts
 from dfmatch._errors import MatchError
 from dfmatch._progress import counted
 from dfmatch._verbs.matching.method import Scores
-from dfmatch._verbs.matching.optimal import optimal_owners
+from dfmatch._verbs.matching.optimal.on_a_score import optimal_owners
 from dfmatch._verbs.scope import Scope
 
 CURVE_SCHEMA: Mapping[str, pl.DataType] = {

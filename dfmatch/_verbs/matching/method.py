@@ -14,12 +14,12 @@ from dfmatch._calipers import SD, Caliper, Column, Lipschitz, Piecewise, Smalles
 from dfmatch._columns.field import Data
 from dfmatch._columns.inputs import Inputs, Whole
 from dfmatch._columns.match_columns import MATCH_COLUMNS, Matched
-from dfmatch._engine.assemble import assemble, assemble_pairs, assemble_with_reuse
+from dfmatch._engine.assemble import assemble, assemble_pairs, assemble_with_reuse, on_a_line
 from dfmatch._engine.functions.variables import frozen
 from dfmatch._engine.limit import Limit, resolve_caliper
 from dfmatch._engine.sample import Sample, read_sample
 from dfmatch._errors import MatchError
-from dfmatch._kernels.arrays import Pairs, Sets
+from dfmatch._kernels.arrays import Measured, Pairs, Sets
 from dfmatch._types import Estimand, Keep, Missing, PairEstimand, Scale
 from dfmatch._verbs.scope import Scope
 
@@ -38,9 +38,11 @@ class Scores:
         check_choice("scale", self.scale, Scale)
         check_choice("missing", self.missing, Missing)
 
-    def inputs(self, scope: Scope) -> Inputs:
+    def inputs(self, scope: Scope, *, may_lack_score: bool = False) -> Inputs:
         treatment = scope.treatment(self.treatment, self.treated)
-        score = scope.numeric(self.score, "score")
+        score = (
+            None if may_lack_score and self.score is None else scope.numeric(self.score, "score")
+        )
         return Inputs(treatment, score, scope.keys(), self.treated, self.scale, self.missing)
 
 
@@ -62,7 +64,7 @@ class Method(ABC):
         self.caliper, self.seed = as_caliper(self.caliper), as_seed(self.seed)
 
     @abstractmethod
-    def match(self, sample: Sample, limit: Limit) -> Sets | Pairs:
+    def match(self, sample: Sample, limit: Limit) -> Sets | Pairs | Measured:
         """Gives `Pairs` if it repeats rows."""
 
     @property
@@ -73,6 +75,10 @@ class Method(ABC):
     def is_one_to_one(self) -> bool:
         return False
 
+    @property
+    def may_lack_score(self) -> bool:
+        return False
+
     def needs(self) -> Needs:
         return Needs(
             deviation=isinstance(self.caliper, SD),
@@ -81,7 +87,9 @@ class Method(ABC):
         )
 
     def inputs(self, scope: Scope) -> Inputs:
-        inputs = replace(self.scores.inputs(scope), seed=self.seed)
+        inputs = replace(
+            self.scores.inputs(scope, may_lack_score=self.may_lack_score), seed=self.seed
+        )
         if isinstance(self.caliper, Column):
             return replace(inputs, widths=scope.numeric(self.caliper.name, "caliper"))
         return inputs
@@ -124,6 +132,9 @@ class Method(ABC):
             sample = read_sample(inputs, data, whole)
             with resolve_caliper(self.caliper, sample) as limit:
                 sets = self.match(sample, limit)
+            if isinstance(sets, Measured):
+                sample, pairs = on_a_line(sample, sets)
+                sets = pairs if self.repeats_rows else sample.sets(pairs.treated)
             if isinstance(sets, Pairs):
                 return assemble_with_reuse(sample, sets, self.estimand, keep)
             if self.is_one_to_one:

@@ -1,10 +1,11 @@
 """Mirrored histograms of the score."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 
 from dfmatch._arguments import as_count
 from dfmatch._columns.field import Field
@@ -48,7 +49,7 @@ class ScorePlot:
 
     def _read(self, scope: Scope) -> tuple[Floats, Phases]:
         backend, inputs = scope.local("plot.scores"), self.scores.inputs(scope)
-        field = inputs.score
+        field = cast(Field, inputs.score)
         if self.prefix == "match_" and self.before is None and "match_id" not in backend.names:
             fields, data = _as_unmatched(scope, inputs)
         else:
@@ -73,7 +74,9 @@ def _as_unmatched(scope: Scope, inputs: Inputs) -> tuple[MatchedFields, dict[Fie
     """A frame before any match is one in which no row is matched."""
     data = dict(scope.local("plot.scores").collect(inputs.fields))
     match = {name: Field(name, "match", -1, pl.Null()) for name in ("id", "weight")}
-    data |= dict.fromkeys(match.values(), data[inputs.score].clear(len(data[inputs.score])))
+    data |= dict.fromkeys(
+        match.values(), pl.Series(pa.nulls(len(data[inputs.treatment]), pa.float64()))
+    )
     return MatchedFields(inputs.treatment, inputs.treated, inputs.keys, match), data
 
 

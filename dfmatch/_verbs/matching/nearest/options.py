@@ -1,34 +1,30 @@
 """The arguments of `nearest`, some of which rule each other out."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
-from dfmatch._arguments import as_amount, as_count, check_choice, check_flag
+from dfmatch._arguments import as_count, check_choice, check_flag
 from dfmatch._backends.shapes import Needs
 from dfmatch._calipers import Column, Piecewise
-from dfmatch._columns.inputs import Inputs
+from dfmatch._engine.distances.cloud import Cloud
 from dfmatch._engine.limit import Limit
 from dfmatch._engine.parts import owners_in_parts
 from dfmatch._engine.sample import Sample
 from dfmatch._engine.sorted_pairing import if_allowed
 from dfmatch._errors import MatchError
-from dfmatch._kernels.arrays import Pairs, Sets
+from dfmatch._kernels.arrays import Measured, Pairs, Sets
 from dfmatch._types import MAX_ROWS, Indices, Order, Ties
-from dfmatch._verbs.matching.method import PartnerMethod
-from dfmatch._verbs.matching.nearest.pools import build_search
-from dfmatch._verbs.matching.nearest.pulse import pulsing
+from dfmatch._verbs.matching.nearest.by_distance import Plan, nearest_by_distance
+from dfmatch._verbs.matching.nearest.pools import build_search, searching
 from dfmatch._verbs.matching.nearest.with_reuse import pairs_with_reuse
 from dfmatch._verbs.matching.nearest.without_reuse import drop_short_sets, repair_each_pass, take
-from dfmatch._verbs.scope import Scope
+from dfmatch._verbs.matching.several_columns import ColumnsMethod
 
 
 @dataclass(kw_only=True)
-class Nearest(PartnerMethod):
+class Nearest(ColumnsMethod):
     order: Order | None
     replace: bool
     rematch: bool
-    within: Mapping[Any, float] | None
     min_ratio: int
     ties: Ties
     rounds: bool
@@ -41,16 +37,16 @@ class Nearest(PartnerMethod):
         check_flag("rounds", self.rounds)
         check_flag("replace", self.replace)
         check_flag("rematch", self.rematch)
-        if not isinstance(self.within, Mapping | None):
-            raise MatchError(
-                f"within must map columns to limits, as {{'age': 2}}, not {self.within!r}."
-            )
         if self.min_ratio > self.ratio:
             raise MatchError(
                 f"min_ratio={self.min_ratio} would drop every set. Raise ratio={self.ratio} to it."
             )
         if self.order == "random" and self.seed is None:
             raise MatchError("order='random' needs a seed=, so that the match can be repeated.")
+        if self.order in ("largest", "smallest") and self.distance and self.scores.score is None:
+            raise MatchError(
+                f"order={self.order!r} is about the score. Pass one, or use another order."
+            )
         if self.ties != "first" and not self.replace:
             raise MatchError(
                 f"ties={self.ties!r} needs replace=True. Without it, seed= takes ties at random."
@@ -66,6 +62,8 @@ class Nearest(PartnerMethod):
     @property
     def _order(self) -> Order:
         """By default, the rows that are hardest to match go first."""
+        if self.order is None and self.distance and self.scores.score is None:
+            return "data"
         if self.order is None:
             return "smallest" if self.estimand == "ATC" else "largest"
         return self.order
@@ -77,6 +75,7 @@ class Nearest(PartnerMethod):
     def _check_rematch(self) -> None:
         conflicts = {
             "replace=True: it could put one control twice in a set": self.replace,
+            "distance=: it re-pairs by the score": self.distance is not None,
             "within: it could break those limits": bool(self.within),
             f"a {type(self.caliper).__name__} caliper: it keeps only a constant or Lipschitz one": (
                 isinstance(self.caliper, Piecewise | Column)
@@ -94,15 +93,11 @@ class Nearest(PartnerMethod):
         needs = super().needs()._replace(row_order="order='data'" if self.order == "data" else None)
         return needs._replace(positions="replace=True") if self.replace else needs
 
-    def inputs(self, scope: Scope) -> Inputs:
-        inputs = super().inputs(scope)
-        within = {
-            scope.numeric(name, "within"): as_amount(f"within[{name!r}]", limit, finite=True)
-            for name, limit in (self.within or {}).items()
-        }
-        return replace(inputs, within=within)
-
-    def match(self, sample: Sample, limit: Limit) -> Sets | Pairs:
+    def match(self, sample: Sample, limit: Limit) -> Sets | Pairs | Measured:
+        if self.distance:
+            ratios = min(self.ratio, MAX_ROWS), min(self.min_ratio, MAX_ROWS)
+            plan = Plan(self._order, *ratios, bool(self.replace), self.ties, self._takes_turns)
+            return nearest_by_distance(sample, Cloud(self.distance, sample, limit.width), plan)
         if self.rematch:
             limit.require_conditions()
         if self.replace:
@@ -118,7 +113,7 @@ class Nearest(PartnerMethod):
     def _owners(self, sample: Sample, limit: Limit) -> Indices:
         is_closest = self.order == "closest"
         search = build_search(sample, limit, self.ratio, self.min_ratio, both_ways=is_closest)
-        with pulsing(sample, search.rules, is_countable=not is_closest):
+        with searching(sample, search.rules, is_countable=not is_closest):
             taken = take(sample, limit, search, self._order, self._takes_turns, self.rematch)
         if self.rematch:
             return if_allowed(sample, limit, repair_each_pass(taken), taken.owner)

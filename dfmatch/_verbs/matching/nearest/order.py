@@ -10,7 +10,7 @@ from dfmatch._types import Indices, Order
 
 def visiting_order(sample: Sample, treated: Pool, order: Order) -> Indices:
     """As slots of the pool."""
-    waiting = _sorted_indices(sample, order)
+    waiting = sorted_indices(sample, order)
     if not len(treated.ranks):
         return waiting
     slots = np.empty_like(waiting)
@@ -18,7 +18,7 @@ def visiting_order(sample: Sample, treated: Pool, order: Order) -> Indices:
     return slots[waiting]
 
 
-def _sorted_indices(sample: Sample, order: Order) -> Indices:
+def sorted_indices(sample: Sample, order: Order) -> Indices:
     _, rows, starts = sample.treated
     if order in ("data", "random"):
         keys = (

@@ -1,10 +1,12 @@
 """Builds the pools that nearest neighbour kernels search."""
 
+from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 import numpy as np
 
 from dfmatch._engine.limit import Limit
+from dfmatch._engine.pulse import QUICK_SEARCHES, SLOW_SEARCHES, pulsing
 from dfmatch._engine.sample import Sample
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._kernels.arrays import Sorted
@@ -12,6 +14,7 @@ from dfmatch._kernels.nearest.bitset import full_bitset
 from dfmatch._kernels.nearest.box_tree import full_tree
 from dfmatch._kernels.nearest.free_rows import Pool, cut_cells, find_homes, find_ties
 from dfmatch._kernels.nearest.taking import Rules
+from dfmatch._kernels.pulse import no_pulse
 from dfmatch._types import MAX_ROWS, Floats, Indices
 
 
@@ -36,10 +39,15 @@ def build_search(
     return Search(
         treated,
         controls,
-        Rules(
-            _slot_widths(limit, treated), limit.addresses, *ratios, np.array([0, -1, 0], np.int64)
-        ),
+        Rules(_slot_widths(limit, treated), limit.addresses, *ratios, no_pulse()),
     )
+
+
+def searching(sample: Sample, rules: Rules, *, is_countable: bool) -> AbstractContextManager[None]:
+    """If the searches are countable beforehand, the progress bar has an end."""
+    total = len(sample.treated.rows) * min(rules.ratio, len(sample.controls.rows))
+    every = SLOW_SEARCHES if len(sample.inputs.within) > 1 else QUICK_SEARCHES
+    return pulsing(rules.pulse, sample.height, total if is_countable else None, every)
 
 
 def _slot_widths(limit: Limit, treated: Pool) -> Floats:

@@ -6,16 +6,15 @@ import numpy as np
 
 from dfmatch._engine.limit import Limit
 from dfmatch._engine.sample import Sample
-from dfmatch._errors import MatchError, warn
+from dfmatch._errors import MatchError
 from dfmatch._kernels.arrays import Pairs
 from dfmatch._kernels.nearest.least_used import match_least_used, unused_tree
-from dfmatch._kernels.nearest.taking import Rules
 from dfmatch._kernels.nearest.with_reuse import Found, match_with_reuse
 from dfmatch._types import Ints, Order, Ties
 from dfmatch._verbs.matching.losses import warn_of_short_sets
 from dfmatch._verbs.matching.nearest.order import visiting_order
-from dfmatch._verbs.matching.nearest.pools import Search, build_search
-from dfmatch._verbs.matching.nearest.pulse import pulsing
+from dfmatch._verbs.matching.nearest.piles import warn_of_piles
+from dfmatch._verbs.matching.nearest.pools import Search, build_search, searching
 
 MOST_REUSED_PAIRS = 100_000_000
 
@@ -29,14 +28,20 @@ def pairs_with_reuse(
     )
     if ties == "all" and not sample.inputs.within:  # Counting them one by one would take seconds.
         sizes = np.bincount(runs := _tie_runs(sample))[runs[nearest().control]]
-        _check_size(sample, int(sizes[sizes >= rules.min_ratio].sum()), ties)
+        check_pair_count(sample, int(sizes[sizes >= rules.min_ratio].sum()), ties)
     pairs = _find(sample, search, ties, order)
     if rules.min_ratio > 1:
         kept = int(np.count_nonzero(np.bincount(pairs.treated)))
         remedy = "Lower min_ratio, or widen the caliper."
         warn_of_short_sets(len(nearest().treated) - kept, kept, rules.min_ratio, remedy)
     if ties == "first":
-        _warn_of_piles(sample, limit, rules, pairs)
+
+        def spread() -> Pairs:
+            own = build_search(sample, limit, rules.ratio, rules.min_ratio, sorts_ties=True)
+            return _find(sample, own, "spread", "smallest")
+
+        # With `within`, not every tied control may serve.
+        warn_of_piles(sample, pairs, _tie_runs(sample), spread if sample.inputs.within else None)
     return pairs
 
 
@@ -49,7 +54,7 @@ def _find(sample: Sample, search: Search, ties: Ties, order: Order) -> Pairs:
     while True:
         pairs = np.empty((2, room), np.int32)
         found = Found(pairs[0], pairs[1], _most_pairs(sample), held)
-        with pulsing(sample, rules, is_countable=ties != "all"):
+        with searching(sample, rules, is_countable=ties != "all"):
             if ties == "spread":
                 waiting = visiting_order(sample, treated, order)
                 count = match_least_used(
@@ -57,7 +62,7 @@ def _find(sample: Sample, search: Search, ties: Ties, order: Order) -> Pairs:
                 )
             else:
                 count = match_with_reuse(treated, controls, rules, ties == "all", found)
-        _check_size(sample, count, ties)
+        check_pair_count(sample, count, ties)
         if count <= room:
             return Pairs(found.treated[:count], found.control[:count])
         room = count
@@ -67,7 +72,7 @@ def _most_pairs(sample: Sample) -> int:
     return max(MOST_REUSED_PAIRS, sample.height)
 
 
-def _check_size(sample: Sample, pairs: int, ties: Ties) -> None:
+def check_pair_count(sample: Sample, pairs: int, ties: Ties) -> None:
     if pairs > _most_pairs(sample):
         cause = "ties='all'" if ties == "all" else "this ratio"
         remedy = "Use ties='spread'" if ties == "all" else "Lower ratio, or narrow the caliper"
@@ -79,32 +84,3 @@ def _check_size(sample: Sample, pairs: int, ties: Ties) -> None:
 
 def _tie_runs(sample: Sample) -> Ints:
     return np.cumsum(sample.controls.tie_starts(), dtype=np.int64) - 1
-
-
-def _warn_of_piles(sample: Sample, limit: Limit, rules: Rules, pairs: Pairs) -> None:
-    """Compares the controls' effective size with what sharing among equal scores would give."""
-    runs = _tie_runs(sample)
-    if not len(pairs.control) or runs[-1] == len(runs) - 1:
-        return
-    uses = np.bincount(pairs.control, minlength=len(runs))
-
-    def is_much_better(squares: float) -> bool:
-        actual, possible = (len(pairs.control) ** 2 / own for own in (uses @ uses, squares))
-        return bool(possible > 1.5 * actual + 10)
-
-    sizes = np.bincount(runs)
-    each, extra = np.divmod(np.bincount(runs, uses), sizes)
-    if not is_much_better((sizes * each**2 + extra * (2 * each + 1)).sum()):
-        return
-    if sample.inputs.within:  # Not every tied control may serve.
-        search = build_search(sample, limit, rules.ratio, rules.min_ratio, sorts_ties=True)
-        spread = np.bincount(_find(sample, search, "spread", "smallest").control)
-        if not is_much_better(float(spread @ spread)):
-            return
-    seekers, partners = sample.nouns
-    warn(
-        f"with replace=True, tied scores go to the first of the tied {partners}, so "
-        f"{np.count_nonzero(np.bincount(pairs.treated)):,} {seekers} share "
-        f"{np.count_nonzero(uses):,} of {len(uses):,} {partners}. The estimate then rests on row "
-        "order, and its interval can be far too narrow. Pass ties='spread' or ties='all'."
-    )

@@ -1,74 +1,38 @@
-"""The most pairs at the least total distance."""
+"""Optimal matching on a line, in linear time."""
 
 import math
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from dfmatch._arguments import as_amount
-from dfmatch._backends.shapes import Needs
-from dfmatch._calipers import SD, Column, Piecewise
-from dfmatch._engine.limit import Limit, constant_width
+from dfmatch._engine.limit import Limit
 from dfmatch._engine.parts import owners_in_parts
 from dfmatch._engine.sample import Sample
 from dfmatch._engine.sorted_pairing import pair_in_order
 from dfmatch._engine.threads import run_together, thread_slices
 from dfmatch._errors import MatchError, warn
-from dfmatch._kernels.arrays import Sets
 from dfmatch._kernels.optimal.chains import Objective, Side, choose_chains, follow_chains
 from dfmatch._kernels.optimal.reach import find_reach
 from dfmatch._kernels.optimal.ties import share_among_ties
 from dfmatch._types import MAX_ROWS, Floats, Indices, Ints, Mask
-from dfmatch._verbs.matching.losses import warn_of_empty_rows
-from dfmatch._verbs.matching.method import PartnerMethod
 
 # Each copy takes up to 33 bytes.
 MOST_EXTRA_COPIES = 100_000_000
 
 
-@dataclass(kw_only=True)
-class Optimal(PartnerMethod):
-    penalty: float | SD | None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if isinstance(self.caliper, Piecewise | Column):
-            raise MatchError(
-                f"optimal is not exact under a {type(self.caliper).__name__} caliper. Use maximal "
-                "or nearest, or a number, SD or Lipschitz caliper."
-            )
-        if not isinstance(self.penalty, SD | None):
-            self.penalty = as_amount("penalty", self.penalty)
-
-    def needs(self) -> Needs:
-        needs = super().needs()
-        return needs._replace(deviation=True) if isinstance(self.penalty, SD) else needs
-
-    def match(self, sample: Sample, limit: Limit) -> Sets:
-        limit.require_conditions()
-        penalty = constant_width(self.penalty, sample)
-        owners_of = partial(optimal_owners, ratio=self.ratio, penalty=penalty)
-        # The limit on copies is one for the whole frame.
-        owner = (
-            owners_of(sample, limit)
-            if self.ratio > 1
-            else owners_in_parts(sample, limit, owners_of)
+def owners_on_a_score(sample: Sample, limit: Limit, ratio: int, penalty: float) -> Indices:
+    limit.require_conditions()
+    owners_of = partial(optimal_owners, ratio=ratio, penalty=penalty)
+    # The limit on copies is one for the whole frame.
+    owner = owners_of(sample, limit) if ratio > 1 else owners_in_parts(sample, limit, owners_of)
+    refused = limit.refused(sample, owner)
+    if refused.any():
+        owner[refused] = -1
+        warn(
+            f"{refused.sum()} optimal pairs were left out: they lie on the caliper's edge where "
+            "its slope is 1, and rounding puts them outside. Add 1e-12 to the width to keep them."
         )
-        refused = limit.refused(sample, owner)
-        if refused.any():
-            owner[refused] = -1
-            warn(
-                f"{refused.sum()} optimal pairs were left out: they lie on the caliper's edge "
-                "where its slope is 1, and rounding puts them outside. Add 1e-12 to the width to "
-                "keep them."
-            )
-        if self.ratio > 1:
-            remedy = "Use ratio=1, or nearest(ratio=...), which gives each one partner first."
-            warn_of_empty_rows(
-                sample, owner, partial(optimal_owners, sample, limit, 1, penalty), remedy
-            )
-        return sample.sets(owner)
+    return owner
 
 
 def optimal_owners(sample: Sample, limit: Limit, ratio: int, penalty: float = math.inf) -> Indices:

@@ -1,0 +1,1 @@
+"""What matching on several columns shares: coordinates, kinds, trees and first lists."""

@@ -1,0 +1,111 @@
+"""Gives each seeker its first list of near partners: by the tree, or by matrix products."""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dfmatch._engine.distances.cloud import Cloud, Kinds
+from dfmatch._engine.threads import run_together
+from dfmatch._kernels.distances.products import confirm_block
+from dfmatch._kernels.distances.search import Finds, Lists, Space, fill_lists
+from dfmatch._kernels.distances.tree import START, STOP, Prices, Tree
+from dfmatch._progress import Advance, stage
+from dfmatch._types import Floats, Indices
+
+_PROBES = 32
+# A point costs the tree about this many times what it costs a product.
+_TREE_COST = 20
+_LEAST_FOR_PRODUCTS = 2_000
+_WIDE_LIST = 32
+_SEEKERS_IN_A_BLOCK, _SLOTS_IN_A_BLOCK, _SEEKERS_IN_A_CALL = 512, 2048, 512
+
+
+def free_prices(tree: Tree) -> Prices:
+    is_empty = tree.nodes[:, START] == tree.nodes[:, STOP]
+    return Prices(np.zeros(len(tree.points)), np.where(is_empty, np.inf, 0.0))
+
+
+def new_finds(tree: Tree) -> Finds:
+    size, depth = len(tree.points) + _WIDE_LIST + 1, len(tree.nodes) + 2
+    answers = np.empty(size, np.int32), np.empty(size), np.empty(size)
+    return Finds(*answers, np.empty(depth, np.int32), np.empty(depth), np.zeros(8, np.int64))
+
+
+def build_space(cloud: Cloud, seekers: Kinds, partners: Kinds, list_size: int) -> Space:
+    tree, count = partners.tree, len(seekers.strata)
+
+    def with_lists(size: int) -> Space:
+        lists = Lists(
+            np.empty((count, size), np.int32),
+            np.empty((count, size)),
+            np.zeros(count, np.int32),
+            np.full(count, np.inf),
+        )
+        return Space(seekers.tree.points, seekers.strata, tree, cloud.metric, lists)
+
+    prices, probed = free_prices(tree), with_lists(list_size)
+    own, others = (side.tree.nodes[: cloud.stratum_count, :2] for side in (seekers, partners))
+    large = np.flatnonzero(
+        (np.diff(others)[:, 0] >= _LEAST_FOR_PRODUCTS) & (np.diff(own)[:, 0] > _PROBES)
+    )
+    dense = [
+        at for at in large if _tree_is_slow(probed, prices, range(*own[at]), range(*others[at]))
+    ]
+    # Where the tree is slow, a longer list spares more of the later searches.
+    space = with_lists(_WIDE_LIST) if dense else probed
+    by_tree = np.flatnonzero(~np.isin(seekers.strata, dense)).astype(np.int32)
+    spare: list[Finds] = []
+    with stage("finding neighbours", count) as advance:
+
+        def search_for(part: Indices) -> None:
+            try:
+                finds = spare.pop()
+            except IndexError:
+                finds = new_finds(tree)
+            fill_lists(space, prices, part, finds)
+            spare.append(finds)
+            advance(len(part))
+
+        parts = np.array_split(by_tree, len(by_tree) // _SEEKERS_IN_A_CALL + 1)
+        # A search costs what a hundred rows of a sort do.
+        run_together([partial(search_for, part) for part in parts], 100 * len(by_tree))
+        for at in dense:
+            _by_products(space, range(*own[at]), range(*others[at]), advance)
+    return space
+
+
+def _tree_is_slow(space: Space, prices: Prices, seekers: range, slots: range) -> bool:
+    probes, finds = np.array(seekers[:: len(seekers) // _PROBES], np.int32), new_finds(space.tree)
+    fill_lists(space, prices, probes, finds)
+    return bool(_TREE_COST * finds.visited[0] > len(probes) * len(slots))
+
+
+def _by_products(space: Space, seekers: range, slots: range, advance: Advance) -> None:
+    """|a - b|^2 is |a|^2 + |b|^2 - 2ab. In float32 it only rules pairs out, with a margin."""
+    width, finds = space.metric.width, new_finds(space.tree)
+    own, others = (
+        space.seekers[seekers.start : seekers.stop, :width],
+        space.tree.points[slots.start : slots.stop, :width],
+    )
+    centre = others.mean(axis=0)
+    unit = max(float(np.abs(points - centre).max(initial=0)) for points in (own, others)) or 1.0
+
+    def padded(points: Floats, factor: float, place: int) -> NDArray[np.float32]:
+        table = np.ones((len(points), width + 2), np.float32)
+        table[:, :width] = scaled = (points - centre) / unit
+        table[:, :width] *= factor
+        table[:, width + place] = np.square(scaled).sum(axis=1) * (1 - (width + 8) * 2.0**-22)
+        return table
+
+    left, right = padded(own, -2, 0), padded(others, 1, 1)
+    buffer = np.empty(_SEEKERS_IN_A_BLOCK * _SLOTS_IN_A_BLOCK, np.float32)
+    for row in range(0, len(left), _SEEKERS_IN_A_BLOCK):
+        first = left[row : row + _SEEKERS_IN_A_BLOCK]
+        for column in range(0, len(right), _SLOTS_IN_A_BLOCK):
+            second = right[column : column + _SLOTS_IN_A_BLOCK]
+            rough = np.matmul(
+                first, second.T, out=buffer[: len(first) * len(second)].reshape(len(first), -1)
+            )
+            confirm_block(space, rough, unit, seekers.start + row, slots.start + column, finds)
+        advance(len(first))

@@ -1,0 +1,103 @@
+"""Optimal matching on several columns: a transport problem between kinds."""
+
+import numpy as np
+
+from dfmatch._engine.distances.cloud import Cloud, Kinds
+from dfmatch._engine.distances.space import build_space, free_prices, new_finds
+from dfmatch._engine.pulse import SLOW_SEARCHES, pulsing
+from dfmatch._engine.randomness import random_at
+from dfmatch._engine.sorting import sort_rows
+from dfmatch._kernels.arrays import Pairs
+from dfmatch._kernels.distances.flows import AMOUNT, SEEKER, SLOT, no_flows
+from dfmatch._kernels.distances.heap import empty_heap
+from dfmatch._kernels.distances.paths import Marks, Solver, match_by_paths
+from dfmatch._kernels.pulse import no_pulse
+from dfmatch._types import Floats, Indices, Ints
+
+_LIST_SIZE = 12
+
+
+def optimal_pairs(cloud: Cloud, ratio: int, penalty: float) -> Pairs:
+    """As indices into the cloud."""
+    is_treated = np.arange(len(cloud.points), dtype=np.int64) < cloud.split
+    treated, controls = (
+        np.bincount(cloud.strata[own], minlength=cloud.stratum_count)
+        for own in (is_treated, ~is_treated)
+    )
+    # The side with fewer places seeks, so that without limits no seeker searches in vain.
+    controls_seek = treated * ratio > controls
+    seekers, partners = cloud.sides(is_treated != controls_seek[cloud.strata])
+    wants = seekers.sizes * np.where(controls_seek[seekers.strata], 1, ratio)
+    room = partners.sizes * np.where(controls_seek[partners.strata], ratio, 1)
+    space, tree = build_space(cloud, seekers, partners, _LIST_SIZE), partners.tree
+
+    most_pairs = np.minimum(treated * ratio, controls)
+    penalties = np.minimum(
+        _more_than_any_path(cloud, seekers, partners, most_pairs),
+        np.nextafter(penalty / cloud.unit, np.inf),
+    )
+    flows, prices = (
+        no_flows(room, int(most_pairs.sum()) + 1),
+        (free_prices(tree), free_prices(tree)),
+    )
+    # Among equal labels, slots go before the seekers' items.
+    heap = empty_heap(
+        np.concatenate([tree.kinds, len(room) + seekers.tree.kinds], dtype=np.float64)
+    )
+    marks = _no_marks(len(room), len(wants))
+    solver = Solver(
+        flows, *prices, penalties, marks, heap, new_finds(tree), np.zeros(4), no_pulse()
+    )
+    # In a sorted order, each newcomer would push on all that came before it.
+    order = sort_rows(random_at(seekers.tree.kinds, 0), seekers.strata, cloud.stratum_count).rows
+    with pulsing(solver.pulse, len(cloud.points), len(order), SLOW_SEARCHES):
+        match_by_paths(space, solver, order, wants)
+
+    edges = np.repeat(np.arange(len(flows.edges), dtype=np.int64), flows.edges[:, AMOUNT])
+    own, other = (
+        _deal(
+            kinds,
+            flows.edges[edges, column],
+            flows.costs[edges],
+            others.tree.kinds[flows.edges[edges, facing]],
+        )
+        for kinds, column, others, facing in (
+            (seekers, SEEKER, partners, SLOT),
+            (partners, SLOT, seekers, SEEKER),
+        )
+    )
+    return Pairs(np.minimum(own, other), np.maximum(own, other))
+
+
+def _more_than_any_path(cloud: Cloud, seekers: Kinds, partners: Kinds, most_pairs: Ints) -> Floats:
+    """For each stratum, a penalty at which one more pair always pays. It is a power of two."""
+    boxes = [
+        side.tree.boxes[: cloud.stratum_count, :, : cloud.metric.width]
+        for side in (seekers, partners)
+    ]
+    spans = np.maximum(boxes[0][:, 1], boxes[1][:, 1]) - np.minimum(boxes[0][:, 0], boxes[1][:, 0])
+    longest = (
+        np.minimum(np.linalg.norm(np.maximum(spans, 0), axis=1), cloud.metric.most)
+        + cloud.metric.grid
+    )
+    penalties: Floats = np.ldexp(1.0, np.frexp(1.0001 * longest * (most_pairs + 1))[1])
+    return penalties
+
+
+def _no_marks(slots: int, seekers: int) -> Marks:
+    of_slots = np.zeros(slots, np.int64), np.empty(slots, np.int32), np.empty(slots)
+    of_seekers = np.zeros(seekers, np.int64), np.empty(seekers), np.empty(seekers, np.int32)
+    return Marks(*of_slots, *of_seekers, np.empty(slots, np.int32))
+
+
+def _deal(kinds: Kinds, kind_of_pair: Indices, costs: Floats, partners: Indices) -> Indices:
+    """A row for each pair. A kind's rows take its pairs in turn, the nearest first."""
+    order = sort_rows(partners.astype(np.float64)).rows
+    ordered = sort_rows(costs[order], kind_of_pair[order], len(kinds.strata))
+    own = ordered.codes()
+    turn = np.arange(len(own), dtype=np.int64) - ordered.starts[own]
+    rows = np.empty(len(own), np.int32)
+    rows[order[ordered.rows]] = kinds.members.rows[
+        kinds.members.starts[own] + turn % kinds.sizes[own]
+    ]
+    return rows

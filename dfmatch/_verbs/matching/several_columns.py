@@ -1,0 +1,79 @@
+"""The arguments that bring other columns into a match: `distance` and `within`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from dfmatch._arguments import as_amount
+from dfmatch._backends.shapes import Needs
+from dfmatch._calipers import Column, Lipschitz, Piecewise, Smallest
+from dfmatch._columns.field import Field, check_distinct
+from dfmatch._columns.inputs import Inputs
+from dfmatch._columns.selection import select_covariates
+from dfmatch._distances import Distance
+from dfmatch._engine.distances.coordinates import check_coordinate
+from dfmatch._errors import MatchError
+from dfmatch._verbs.matching.method import PartnerMethod
+from dfmatch._verbs.scope import Scope
+
+
+@dataclass(kw_only=True)
+class ColumnsMethod(PartnerMethod):
+    distance: Distance | None
+    within: Mapping[Any, float] | None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.within, Mapping | None):
+            raise MatchError(
+                f"within must map columns to limits, as {{'age': 2}}, not {self.within!r}."
+            )
+        if self.distance is None:
+            return
+        if not isinstance(self.distance, Distance):
+            raise MatchError(
+                f"distance={self.distance!r} is not a distance. Use dfmatch.Mahalanobis(columns) "
+                "or dfmatch.Euclidean(columns)."
+            )
+        if isinstance(self.caliper, Smallest | Lipschitz | Piecewise | Column):
+            raise MatchError(
+                f"distance= cannot go with a {type(self.caliper).__name__} caliper. Use a number "
+                "or SD."
+            )
+        if self.scores.score is None and (self.caliper is not None or self.scores.scale != "score"):
+            raise MatchError(
+                "caliper= and scale= are about the score, and there is none. Pass one, or bound "
+                "the distance itself with its limit=."
+            )
+
+    @property
+    def may_lack_score(self) -> bool:
+        return self.distance is not None
+
+    def needs(self) -> Needs:
+        return (
+            super().needs()._replace(whole_table="distance=") if self.distance else super().needs()
+        )
+
+    def inputs(self, scope: Scope) -> Inputs:
+        if self.scores.score is None and self.distance is None and None not in scope.backend.names:
+            raise MatchError("there is nothing to match on. Pass a score column, or distance=.")
+        inputs = super().inputs(scope)
+        within = {
+            scope.numeric(name, "within"): as_amount(f"within[{name!r}]", limit, finite=True)
+            for name, limit in (self.within or {}).items()
+        }
+        return replace(inputs, within=within, coordinates=self._coordinates(scope, inputs))
+
+    def _coordinates(self, scope: Scope, inputs: Inputs) -> tuple[Field, ...]:
+        if self.distance is None:
+            return ()
+        names = list(self.distance.columns)
+        selection = select_covariates(names, scope.backend.names, "distance")
+        check_distinct(names, "is twice in the distance. List it once.")
+        if inputs.treatment.name in selection.columns:
+            raise MatchError(f"{inputs.treatment} is in the distance. Leave it out.")
+        fields = tuple(scope.covariates(selection))
+        for field in fields:
+            check_coordinate(self.distance, field)
+        return fields
