@@ -15,7 +15,7 @@ from dfmatch._types import Floats, Indices
 
 _PROBES = 32
 # A point costs the tree about this many times what it costs a product.
-_TREE_COST = 20
+_TREE_COST = 8
 _LEAST_FOR_PRODUCTS = 2_000
 _WIDE_LIST = 32
 _SEEKERS_IN_A_BLOCK, _SLOTS_IN_A_BLOCK, _SEEKERS_IN_A_CALL = 512, 2048, 512
