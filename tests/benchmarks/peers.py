@@ -51,7 +51,8 @@ def measure(python, folder):
         frame.cast({"t": int}).write_csv(path)
         calls = {verb: call(frame, verb) for verb in ("nearest", "maximal", "optimal")}
         for verb, seconds in median_seconds(calls, 9).items():
-            pairs, mean = calls[verb]().match.summary("t").select("pairs", "mean_distance").row(0)
+            summary = calls[verb]().match.summary("t", before=frame)
+            pairs, mean = summary.select("pairs", "mean_distance").row(0)
             results.setdefault(f"dfmatch {verb}", {})[rows] = (seconds, pairs, mean)
         commands = {
             name: [python, HERE / "peer_runner.py", name, path, CALIPER, str(pairs)]

@@ -1,6 +1,6 @@
 """A score against a distance: python -m tests.benchmarks.score_or_distance [RUNS]
 
-The studies are those of `coverage`, with the curved outcome, and with or without 15 further
+The studies are those of `intervals`, with the curved outcome, and with or without 15 further
 covariates that are noise.
 """
 
@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from dfmatch import SD, Mahalanobis
-from tests.benchmarks.coverage import NAMES, covers, simulate
+from tests.benchmarks.intervals import NAMES, covers, simulate
 from tests.benchmarks.measure import print_header, print_row
 
 NOISE = [f"z{k}" for k in range(15)]

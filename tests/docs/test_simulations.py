@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.benchmarks.coverage import NAMES, covers, errors, two_valued
+from tests.benchmarks.intervals import NAMES, covers, errors, two_valued
 from tests.benchmarks.simulations import EFFECT, coverage, trade_offs
 
 pytestmark = pytest.mark.slow

@@ -1,4 +1,4 @@
-"""How often the 95% interval covers, by size: python -m tests.benchmarks.coverage [RUNS]
+"""How often the 95% interval covers, by size: python -m tests.benchmarks.intervals [RUNS]
 
 The truth is the effect in the matched treated. Small studies run many to a call, as strata.
 """
