@@ -21,6 +21,7 @@ Ties = Literal["first", "spread", "all"]
 Estimand = Literal["ATT", "ATC", "ATE"]
 PairEstimand = Literal["ATT", "ATC"]
 Measure = Literal["difference", "risk_ratio", "odds_ratio", "hazard_ratio"]
+Drop = Literal["both", "treated", "control"]
 Alternative = Literal["greater", "less"]
 
 # Row numbers are 32-bit, which saves memory and time. Sort codes run up to twice the rows.

@@ -10,6 +10,7 @@ from dfmatch._backends.shapes import Matching, Pairing, Report, Totals
 from dfmatch._columns.field import Data, Field, find_column
 from dfmatch._errors import MatchError
 from dfmatch._forks import polars_threads_are_lost
+from dfmatch._types import Mask
 
 
 class Backend(ABC):
@@ -55,6 +56,9 @@ class LocalBackend(Backend):
     def with_scores(
         self, name: str, fields: Sequence[Field], compute: Callable[[Data], pl.Series]
     ) -> Any: ...
+
+    @abstractmethod
+    def filtered(self, fields: Sequence[Field], compute: Callable[[Data], Mask]) -> Any: ...
 
     @abstractmethod
     def report(self, report: Report) -> Any: ...

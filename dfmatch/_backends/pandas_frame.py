@@ -11,6 +11,7 @@ from dfmatch._backends.base import LocalBackend
 from dfmatch._backends.pandas_columns import native_type, to_polars
 from dfmatch._backends.shapes import Matching, Pairing, Report
 from dfmatch._columns.field import Data, Field, find_column
+from dfmatch._types import Mask
 
 _COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 
@@ -38,11 +39,14 @@ class PandasFrame(LocalBackend):
 
     def match(self, job: Matching) -> pd.DataFrame:
         matched = job.run(self.collect(job.inputs.fields), job.keep)
-        columns: list[Any] = [matched.ids, matched.distances, matched.weights()]
+        columns: list[Any] = [
+            own for own in (matched.ids, matched.distances, matched.weights()) if own is not None
+        ]
         if job.keep == "all":
             unmatched = ~matched.mask()
-            matched.distances[unmatched] = np.nan
             columns[0] = pd.arrays.IntegerArray(matched.ids, unmatched)
+            if matched.distances is not None:
+                matched.distances[unmatched] = np.nan
         if job.repeats_rows:
             columns.append(matched.rows())
         is_whole = len(matched.ids) == len(self.frame) and not job.repeats_rows
@@ -54,6 +58,9 @@ class PandasFrame(LocalBackend):
     ) -> pd.DataFrame:
         scores = compute(self.collect(fields)).to_numpy(writable=True)
         return _with_columns(self._copy(), {name: scores})
+
+    def filtered(self, fields: Sequence[Field], compute: Callable[[Data], Mask]) -> pd.DataFrame:
+        return self.frame.take(np.flatnonzero(compute(self.collect(fields))))
 
     def report(self, report: Report) -> pd.DataFrame:
         found = report.compute(self.report_data(report))

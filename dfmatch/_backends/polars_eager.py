@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
 import polars as pl
 
 from dfmatch._backends.base import LocalBackend
@@ -9,6 +10,7 @@ from dfmatch._backends.keys import keyed_table
 from dfmatch._backends.shapes import Matching, Pairing, Report
 from dfmatch._columns.field import Data, Field, find_column, nameless
 from dfmatch._forks import polars_threads_are_lost
+from dfmatch._types import Ints, Mask
 
 _ROWS_WORTH_A_QUERY = 10_000  # `filter` is quicker by the row than indexing, but slow to start.
 
@@ -29,11 +31,8 @@ class PolarsEager(LocalBackend):
     def match(self, job: Matching) -> pl.DataFrame:
         matched = job.run(self.collect(job.inputs.fields), job.keep)
         frame = self.frame
-        if polars_threads_are_lost():
-            rows = matched.rows()
-            frame = pl.DataFrame({own.name: nameless(own).gather(rows) for own in frame})
-        elif job.repeats_rows or frame.height < _ROWS_WORTH_A_QUERY:
-            frame = frame[matched.rows()]
+        if polars_threads_are_lost() or job.repeats_rows or frame.height < _ROWS_WORTH_A_QUERY:
+            frame = self._take(matched.rows())
         elif len(matched.ids) < frame.height:
             frame = frame.filter(pl.Series(matched.arrow_mask()))
         if not job.schema.keys().isdisjoint(self.names):
@@ -44,6 +43,14 @@ class PolarsEager(LocalBackend):
         self, name: str, fields: Sequence[Field], compute: Callable[[Data], pl.Series]
     ) -> pl.DataFrame:
         return self.frame.hstack([compute(self.collect(fields)).alias(name)])
+
+    def filtered(self, fields: Sequence[Field], compute: Callable[[Data], Mask]) -> pl.DataFrame:
+        return self._take(np.flatnonzero(compute(self.collect(fields))))
+
+    def _take(self, rows: Ints) -> pl.DataFrame:
+        if polars_threads_are_lost():
+            return pl.DataFrame({own.name: nameless(own).gather(rows) for own in self.frame})
+        return self.frame[rows]
 
     def report(self, report: Report) -> pl.DataFrame:
         return keyed_table(report, self.report_data(report))

@@ -16,6 +16,7 @@ from dfmatch._backends.keys import keyed_schema, keyed_table
 from dfmatch._backends.shapes import Matching, Pairing, Report
 from dfmatch._columns.field import Data, Field, as_data, find_column
 from dfmatch._progress import shown
+from dfmatch._types import Mask
 
 
 class PolarsLazy(LocalBackend):
@@ -55,7 +56,7 @@ class PolarsLazy(LocalBackend):
         if job.keep == "all":
             return frame
         names = list(dict.fromkeys([*self.names, *job.schema]))
-        return frame.filter(pl.nth(names.index(job.prefix + "id")).is_not_null())
+        return frame.filter(pl.nth(names.index(next(iter(job.schema)))).is_not_null())
 
     def _plain_pairs(self, job: Matching, packed: str) -> pl.LazyFrame:
         *names, weight = job.schema
@@ -76,6 +77,11 @@ class PolarsLazy(LocalBackend):
         self, name: str, fields: Sequence[Field], compute: Callable[[Data], pl.Series]
     ) -> pl.LazyFrame:
         return self.frame.with_columns(_call(fields, compute, pl.Float64()).alias(name))
+
+    def filtered(self, fields: Sequence[Field], compute: Callable[[Data], Mask]) -> pl.LazyFrame:
+        name = unused_name(self.names)
+        is_kept = _call(fields, lambda data: pl.Series(compute(data)), pl.Boolean())
+        return self.frame.with_columns(is_kept.alias(name)).filter(name).drop(name)
 
     def report(self, report: Report) -> pl.LazyFrame:
         schema = keyed_schema(report)

@@ -8,7 +8,7 @@ import polars as pl
 
 from dfmatch._columns.field import Data, Field, check_distinct
 from dfmatch._columns.inputs import Inputs, Whole
-from dfmatch._columns.match_columns import MATCH_COLUMNS, Matched
+from dfmatch._columns.match_columns import CLASS_COLUMNS, MATCH_COLUMNS, Matched
 from dfmatch._types import Ints, Keep
 
 
@@ -40,12 +40,13 @@ class Matching:
     needs: Needs
     repeats_rows: bool
     weighs_one: bool  # Whether every matched row does.
+    makes_classes: bool = False
 
     @property
     def schema(self) -> dict[str, pl.DataType]:
         return {
             self.prefix + name: dtype
-            for name, dtype in MATCH_COLUMNS.items()
+            for name, dtype in (CLASS_COLUMNS if self.makes_classes else MATCH_COLUMNS).items()
             if name != "row" or self.repeats_rows
         }
 

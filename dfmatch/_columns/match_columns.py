@@ -16,6 +16,7 @@ MATCH_COLUMNS: Mapping[str, pl.DataType] = {
     "weight": pl.Float64(),
     "row": pl.Int64(),
 }
+CLASS_COLUMNS: Mapping[str, pl.DataType] = {"class": pl.Int64(), "weight": pl.Float64()}
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Matched:
     """The match columns of the output's rows."""
 
     ids: Ints
-    distances: Floats
+    distances: Floats | None  # None for classes, whose numbers are the `ids`.
     uneven_weights: Floats | None  # None if every matched row weighs 1.
     # Bit r is set if row r is matched. The rows are `source_rows` if given, else the input's.
     bitmap: NDArray[np.uint32]
@@ -59,6 +60,7 @@ class Matched:
         return [
             pa.Array.from_buffers(dtype, len(values), [validity, pa.py_buffer(values)])
             for dtype, values in ((pa.int64(), self.ids), (pa.float64(), self.distances))
+            if values is not None
         ]
 
     def arrow_columns(self) -> list[pa.Array]:

@@ -9,7 +9,7 @@ import polars as pl
 from dfmatch._columns.covariates import Covariates, Labels, gaps_in, missing_level
 from dfmatch._columns.design import Design, Term, term_of
 from dfmatch._columns.field import Field
-from dfmatch._types import Indices, Ints
+from dfmatch._types import Floats, Indices, Ints
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,9 @@ def _terms(covariates: Covariates) -> list[Term]:
     return [term_of(str(field.name), values) for field, values in covariates.items()]
 
 
-def with_gaps_indicated(covariates: Covariates, formula: str | None, strata: Indices) -> Model:
+def with_gaps_indicated(
+    covariates: Covariates, formula: str | None, strata: Indices, weights: Floats | None
+) -> Model:
     """A number's gap becomes its stratum's mean and a 0/1 column, and a category's a level."""
     whole, extra = dict(covariates), {}
     for field, values in covariates.items():
@@ -54,10 +56,11 @@ def with_gaps_indicated(covariates: Covariates, formula: str | None, strata: Ind
             codes = np.where(gaps, np.int32(len(values.levels)), values.codes)
             whole[field] = Labels(codes, [*values.levels, missing_level(values)])
         else:
-            seen = np.where(gaps, 0.0, values)
-            counts = np.bincount(strata, ~gaps)
-            means = np.bincount(strata, seen) / np.maximum(counts, 1)
-            means[counts == 0] = seen.sum() / max(counts.sum(), 1)
+            shares = np.where(gaps, 0.0, 1.0 if weights is None else weights)
+            totals = np.bincount(strata, np.where(gaps, 0.0, values) * shares)
+            counts = np.bincount(strata, shares)
+            means = totals / np.where(counts > 0, counts, 1)
+            means[counts == 0] = totals.sum() / (counts.sum() or 1)
             whole[field] = np.where(gaps, means[strata], values)
             extra[Field(f"{field.name}=missing", field.role, -1, pl.Boolean())] = gaps
     return Model(whole, formula, extra)

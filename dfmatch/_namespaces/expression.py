@@ -7,7 +7,7 @@ import polars as pl
 from dfmatch._backends.polars_expression import PolarsExpression
 from dfmatch._errors import MatchError
 from dfmatch._namespaces.base import listing
-from dfmatch._namespaces.matching import MatchingVerbs
+from dfmatch._namespaces.frame import Match
 
 
 class ExprMatch:
@@ -90,10 +90,21 @@ class ExprMatch:
         """
         return _verbs(options).rematch(treatment, self._score, **options)
 
+    def subclass(self, treatment: str | pl.Expr, **options: Any) -> pl.Expr:
+        """Classes of the score, as a struct of the class and the weight.
 
-def _verbs(options: dict[str, Any]) -> MatchingVerbs[pl.Expr]:
+        Examples:
+            >>> df = pl.DataFrame({"t": [1, 1, 0, 0], "s": [30, 40, 36, 22]})
+            >>> classes = df.select(pl.col("s").match.subclass("t", classes=2))
+            >>> classes.unnest("s")["match_class"].to_list()
+            [0, 1, 1, 0]
+        """
+        return _verbs(options).subclass(treatment, self._score, **options)
+
+
+def _verbs(options: dict[str, Any]) -> Match[pl.Expr]:
     if "keep" in options:
         raise MatchError(
             "an expression keeps every row, so it has no keep=. Filter on its id afterwards."
         )
-    return MatchingVerbs(cast(pl.Expr, PolarsExpression()))
+    return Match(cast(pl.Expr, PolarsExpression()))

@@ -8,6 +8,7 @@ from dfmatch._columns.field import check_distinct
 from dfmatch._errors import MatchError
 from dfmatch._namespaces.base import Frame, listing
 from dfmatch._namespaces.calipers import CaliperVerbs
+from dfmatch._namespaces.classes import ClassVerbs
 from dfmatch._namespaces.matching import MatchingVerbs
 from dfmatch._namespaces.plots import Plots
 from dfmatch._namespaces.reports import ReportVerbs
@@ -30,7 +31,13 @@ def on(frame: Frame, *, id: str | None = None) -> "Match[Frame]":
     return Match(frame, (), id)
 
 
-class Match(ScoringVerbs[Frame], MatchingVerbs[Frame], CaliperVerbs[Frame], ReportVerbs[Frame]):
+class Match(
+    ScoringVerbs[Frame],
+    MatchingVerbs[Frame],
+    ClassVerbs[Frame],
+    CaliperVerbs[Frame],
+    ReportVerbs[Frame],
+):
     """The verbs of `df.match`. Each returns the kind of frame that it was called on.
 
     The matching verbs take the names of a treatment column and a score column, and share these:

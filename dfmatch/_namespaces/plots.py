@@ -35,6 +35,7 @@ class Plots:
         *,
         before: object = None,
         estimand: Estimand = "ATT",
+        sampling_weights: Hashable | None = None,
         treated: object = None,
         missing: MissingCovariates = "raise",
         prefix: str = "match_",
@@ -44,6 +45,9 @@ class Plots:
 
         Under `group_by`, each covariate has a mark for each stratum.
 
+        Args:
+            sampling_weights: As for `balance`.
+
         Examples:
             >>> df = pl.DataFrame({"t": [1, 1, 0, 0, 0], "s": [30, 40, 22, 36, 49]})
             >>> matched = df.match.optimal("t", "s", keep="all")
@@ -51,7 +55,7 @@ class Plots:
             >>> [label.get_text() for label in ax.get_yticklabels()]
             ['s']
         """
-        matched = MatchedFrame(treatment, treated, prefix)
+        matched = MatchedFrame(treatment, treated, prefix, sampling_weights)
         balance = Balance(
             matched=matched,
             covariates=covariates,
@@ -68,6 +72,7 @@ class Plots:
         *,
         before: object = None,
         bins: int = 40,
+        sampling_weights: Hashable | None = None,
         treated: object = None,
         scale: Scale = "score",
         missing: Missing = "raise",
@@ -80,6 +85,7 @@ class Plots:
             before: The frame that was matched, drawn in outline. A frame with unmatched rows from
                 `keep="all"` needs none.
             bins: The number of bars.
+            sampling_weights: As for `balance`.
 
         Examples:
             >>> df = pl.DataFrame({"t": [1, 1, 0, 0, 0], "s": [30, 40, 22, 36, 49]})
@@ -87,9 +93,14 @@ class Plots:
             's'
         """
         scores = Scores(treatment, score, treated, scale, missing)
-        return ScorePlot(scores=scores, before=before, bins=bins, prefix=prefix, ax=ax).run(
-            self._scope
-        )
+        return ScorePlot(
+            scores=scores,
+            before=before,
+            bins=bins,
+            sampling_weights=sampling_weights,
+            prefix=prefix,
+            ax=ax,
+        ).run(self._scope)
 
     def calipers(
         self,

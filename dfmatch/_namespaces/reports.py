@@ -70,6 +70,7 @@ class ReportVerbs(Namespace[Frame]):
         *,
         before: object = None,
         estimand: Estimand = "ATT",
+        sampling_weights: Hashable | None = None,
         treated: object = None,
         missing: MissingCovariates = "raise",
         prefix: str = "match_",
@@ -85,6 +86,7 @@ class ReportVerbs(Namespace[Frame]):
                 (`"ATT"`), the controls' (`"ATC"`) or both (`"ATE"`).
             missing: `"skip"` leaves out each row that lacks any of the covariates. `"indicate"`
                 describes each covariate on the rows that have it, and adds a row `NAME=missing`.
+            sampling_weights: A column that weights the rows before, and times `match_weight` after.
 
         Returns:
             `covariate`, then `mean_treated`, `mean_control`, `smd`, `variance_ratio` and `ks`,
@@ -96,7 +98,7 @@ class ReportVerbs(Namespace[Frame]):
             >>> matched.match.balance("t", ["s"]).select("covariate", "mean_control_after").rows()
             [('s', 29.0)]
         """
-        matched = MatchedFrame(treatment, treated, prefix)
+        matched = MatchedFrame(treatment, treated, prefix, sampling_weights)
         return self._run(
             Balance(
                 matched=matched,
@@ -119,14 +121,16 @@ class ReportVerbs(Namespace[Frame]):
         estimand: Estimand | None = None,
         details: bool = False,
         level: float = 0.95,
+        sampling_weights: Hashable | None = None,
         treated: object = None,
         missing: MissingOutcomes = "raise",
         prefix: str = "match_",
     ) -> Frame:
         """The effect of the treatment in the matched rows: treated minus, or over, control.
 
-        The standard error is clustered by set, and by `match_row` too where there is one. It treats
-        the score as known. The interval and p-value use the normal distribution.
+        The standard error is clustered by set, and by `match_row` too where there is one. For
+        classes it is HC3. It treats the score as known. The interval and p-value use the normal
+        distribution.
 
         Args:
             outcome: A numeric or boolean column. For a hazard ratio, whether the event happened.
@@ -142,6 +146,7 @@ class ReportVerbs(Namespace[Frame]):
             missing: `"skip_sets"` leaves out a row with a gap, makes up its weight from the rest
                 of its side of the set, and drops a set that has lost a whole side. `"skip"` only
                 leaves out the row.
+            sampling_weights: A column that multiplies `match_weight`.
 
         Returns:
             `estimate`, `std_error`, `conf_low`, `conf_high` and `p_value`. With `details`, then
@@ -153,7 +158,7 @@ class ReportVerbs(Namespace[Frame]):
             >>> df.match.optimal("t", "s").match.effect("t", "y")["estimate"].round(9).item()
             2.0
         """
-        matched = MatchedFrame(treatment, treated, prefix)
+        matched = MatchedFrame(treatment, treated, prefix, sampling_weights)
         return self._run(
             Effect(
                 matched=matched,

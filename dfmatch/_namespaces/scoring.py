@@ -18,6 +18,7 @@ class ScoringVerbs(Namespace[Frame]):
         *,
         model: Any = None,
         name: str = "propensity",
+        sampling_weights: Hashable | None = None,
         treated: object = None,
         missing: MissingCovariates = "raise",
     ) -> Frame:
@@ -33,13 +34,14 @@ class ScoringVerbs(Namespace[Frame]):
             missing: `"skip"` gives a null score to each row with a missing value. `"indicate"`
                 keeps a row with a gap in a covariate: the model gets the mean and a 0/1 column, or
                 for a category a further level.
+            sampling_weights: A column that weights the fit.
 
         Examples:
             >>> df = pl.DataFrame({"t": [1, 0, 1, 0, 0], "sex": ["f", "f", "m", "m", "m"]})
             >>> df.match.propensity("t", ["sex"])["propensity"].round(2).to_list()
             [0.5, 0.5, 0.33, 0.33, 0.33]
         """
-        of = TreatmentModel(treatment, covariates, treated, missing)
+        of = TreatmentModel(treatment, covariates, treated, missing, sampling_weights)
         return self._run(Propensity(of=of, model=model, name=name))
 
     def coefficients(
@@ -47,10 +49,14 @@ class ScoringVerbs(Namespace[Frame]):
         treatment: Hashable,
         covariates: Iterable[Hashable] | str,
         *,
+        sampling_weights: Hashable | None = None,
         treated: object = None,
         missing: MissingCovariates = "raise",
     ) -> Frame:
         """The logistic regression that `propensity` fits with the same arguments.
+
+        Args:
+            sampling_weights: A column that weights the fit. The errors are then robust ones.
 
         Returns:
             `term`, `estimate` and `std_error`, from `Intercept` on. A category's first level is
@@ -63,5 +69,7 @@ class ScoringVerbs(Namespace[Frame]):
             ('sex=m', -0.69)
         """
         return self._run(
-            CoefficientTable(of=TreatmentModel(treatment, covariates, treated, missing))
+            CoefficientTable(
+                of=TreatmentModel(treatment, covariates, treated, missing, sampling_weights)
+            )
         )

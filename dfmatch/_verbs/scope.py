@@ -32,6 +32,9 @@ class Scope:
         check_numeric(field)
         return field
 
+    def sampling_weights(self, name: Hashable | None) -> Field | None:
+        return None if name is None else self.numeric(name, "sampling_weights")
+
     def treatment(self, name: Hashable, treated: object) -> Field:
         field = self.backend.field(name, "treatment")
         check_treatment(field, treated)

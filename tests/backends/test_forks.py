@@ -41,6 +41,10 @@ def study(frame=FRAME):
         matched.match.effect("t", "g")["estimate"],
         pairs.match.group_by("day").balance("t", "site + I(g**2)", before=frame)["ks_after"],
         pairs.match.rematch("t", "s").match.pairs("t")["id_control"],
+        frame.match.trim("t", "s").match.coarsened("t", ["site", "day", "s"])["match_weight"],
+        frame.match.subclass("t", "s").match.effect("t", "g", adjust=["site"])["std_error"],
+        frame.match.optimal("t", distance=dfmatch.Mahalanobis(["site", "g"]))["match_id"],
+        frame.match.coefficients("t", ["site"])["estimate"],
         frame.match.caliper_curve("t", "s")["pairs"],
     ]
     try:

@@ -82,7 +82,7 @@ _PYSPARKS_OWN = pytest.mark.filterwarnings(
     "ignore:::pyspark",
 )
 pytestmark = [
-    ignores("ratio", "piles", "unmatched"),
+    ignores("lost rows", "ratio", "piles", "unmatched"),
     _PYSPARKS_OWN,
     pytest.mark.slow,
     pytest.mark.xdist_group("spark"),
@@ -118,7 +118,9 @@ def test_equals_polars(spark, verb, options, partitions, id_name):
     assert_frame_equal(found, expected, check_exact=True)
 
 
-@pytest.mark.parametrize(("verb", "options"), [CALLS[1], CALLS[7], *CALLS[-2:]])
+@pytest.mark.parametrize(
+    ("verb", "options"), [("subclass", {"keep": "all"}), CALLS[1], CALLS[7], *CALLS[-2:]]
+)
 def test_summary_equals_polars(spark, verb, options):
     matched = getattr(FRAME.match.group_by("g"), verb)("t", "s", **options)
     table = dfmatch.on(to_spark(spark, matched))
@@ -199,6 +201,9 @@ def test_calls_and_their_refusals_start_no_job(spark):
             lambda: grouped.nearest("t", distance=dfmatch.Euclidean(["w"])),
             "distance= is not offered",
         ),
+        (lambda: grouped.subclass("t", "s"), "subclass is not offered"),
+        (lambda: grouped.coarsened("t", ["w"]), "coarsened is not offered"),
+        (lambda: grouped.trim("t", "s"), "trim is not offered"),
         (lambda: grouped.rematch("t", "s"), "not offered"),
         (lambda: grouped.propensity("t", ["w"]), "not offered"),
         (lambda: grouped.balance("t", ["w"]), "not offered"),

@@ -13,6 +13,7 @@ ADVICE = {
     "unmatched": "the frame has no unmatched rows, and",
     "idle score": "with distance= and no caliper",
     "parting": ".* parts the groups and",
+    "lost rows": ".* are in classes with only one group",
     "broken sets": ".* sets lack some of their rows|missing=.skip. left out",
     "no estimate": ".*so the (estimate|hazard ratio|error) is null",
     "little data": "the estimate.* rests on",

@@ -67,6 +67,7 @@ def nhefs():
     names = [REFERENCE["treatment"], REFERENCE["outcome"], *REFERENCE["covariates"], "ht"]
     frame = pl.DataFrame({name: table[name].to_numpy(float) for name in names})
     months = ((table.yrdth - 83) * 12 + table.modth).where(table.death == 1, 121)
+    frame = frame.with_columns(sampling=1 + table.seqn.to_numpy(float) % 5)
     frame = frame.with_columns(death=table.death.to_numpy(float), months=months.to_numpy(float))
     frame = frame.with_columns(pl.col(REFERENCE["categorical"]).cast(pl.Int64).cast(pl.String))
     logit = 0

@@ -163,8 +163,7 @@ class Batch:
             )
 
         def add(own: tuple[Equations, Floats], block: Block, rows: slice) -> None:
-            if self.basis is not None:
-                block = block._replace(dense=self.basis.T @ block.dense)
+            block = self.in_basis(block)
             add_block(block, working(block, rows, own[0].loss), active, own[1], own[0])
 
         total, *others = (equations for equations, _ in self.each_block(start, add))
@@ -174,6 +173,9 @@ class Batch:
         if not self.design.has_intercept:
             total.level_weights[:] = 0
         return total
+
+    def in_basis(self, block: Block) -> Block:
+        return block if self.basis is None else block._replace(dense=self.basis.T @ block.dense)
 
     def without_basis(self, coefficients: Coefficients) -> Coefficients:
         if self.basis is None:

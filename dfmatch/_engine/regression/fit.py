@@ -9,7 +9,7 @@ from dfmatch._engine.regression.batch import Batch
 from dfmatch._engine.sums import sum_by
 from dfmatch._kernels.regression.blocks import Block, predict
 from dfmatch._kernels.regression.equations import Equations, Working, logistic_working
-from dfmatch._kernels.regression.solving import Solver, Step, solve
+from dfmatch._kernels.regression.solving import Solver, Step, find_leverages, solve
 from dfmatch._types import Floats, Ints, Mask, Numbers
 
 MOST_STEPS = 100
@@ -107,10 +107,22 @@ class Fit:
 
     def project(self, weights: Floats, values: Floats) -> Floats:
         """X (X'WX)^-1 X' values, for the model's own columns X."""
-        step, active = self._no_step(), np.ones(self.batch.count, bool)
+        return self.batch.linear(self._solved(weights, values)[1].change)
+
+    def leverages(self, weights: Floats) -> Floats:
+        solved, found = self._solved(weights, weights)[0], np.empty(self.batch.height)
+
+        def add(scratch: Floats, block: Block, rows: slice) -> None:
+            find_leverages(self.batch.in_basis(block), solved, weights[rows], scratch, found[rows])
+
+        self.batch.each_block(lambda: np.empty(self.batch.layout.width), add)
+        return found
+
+    def _solved(self, weights: Floats, values: Floats) -> tuple[Equations, Step]:
+        equations, step = self.equations_with(weights, values), self._no_step()
         solver = Solver(self.batch.level_starts, self.live, _STILL_SOLVABLE, np.inf)
-        solve(self.equations_with(weights, values), solver, active, step)
-        return self.batch.linear(step.change)
+        solve(equations, solver, np.ones(self.batch.count, bool), step)
+        return equations, step
 
     def _no_step(self) -> Step:
         return Step(

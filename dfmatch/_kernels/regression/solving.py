@@ -7,8 +7,9 @@ factored in column order, skipping each column that the earlier ones explain.
 import math
 from typing import NamedTuple
 
+from dfmatch._kernels.arrays import widen
 from dfmatch._kernels.compiler.decorators import helper, kernel
-from dfmatch._kernels.regression.blocks import Coefficients
+from dfmatch._kernels.regression.blocks import Block, Coefficients
 from dfmatch._kernels.regression.equations import Equations, dot
 from dfmatch._types import Floats, Ints, Mask
 
@@ -90,3 +91,25 @@ def solve(equations: Equations, solver: Solver, active: Mask, step: Step) -> Non
         for j in range(len(slopes)):
             reach += abs(slopes[j])
         step.decrement[s], step.reach[s] = decrement, reach
+
+
+@kernel
+def find_leverages(
+    block: Block, solved: Equations, weights: Floats, scratch: Floats, leverages: Floats
+) -> None:
+    """w x' (X'WX)^-1 x for each row, once `solve` has left the factors in `gram`."""
+    for s in range(len(block.bounds) - 1):
+        for k in range(block.bounds[s], block.bounds[s + 1]):
+            level, leverages[k] = widen(block.levels[k]) if len(block.levels) else s, 0.0
+            if weights[k] == 0:
+                continue
+            for j in range(len(scratch)):
+                scratch[j] = block.dense[j, k] if j < len(block.dense) else 0.0
+            for c in range(len(block.coded)):
+                if block.coded[c, k] >= 0:
+                    scratch[block.coded[c, k]] = 1
+            factor, own = solved.gram[s], 1 / solved.level_weights[level]
+            for j in range(len(scratch)):
+                rest = scratch[j] - solved.cross[level, j] * own - dot(factor[j, :j], scratch[:j])
+                scratch[j] = rest / factor[j, j] if factor[j, j] else 0.0
+            leverages[k] = weights[k] * (own + dot(scratch, scratch))

@@ -21,6 +21,7 @@ from dfmatch._engine.sample import Sample, read_sample
 from dfmatch._errors import MatchError
 from dfmatch._kernels.arrays import Measured, Pairs, Sets
 from dfmatch._types import Estimand, Keep, Missing, PairEstimand, Scale
+from dfmatch._verbs.output_names import refuse_taken_names, taken_names
 from dfmatch._verbs.scope import Scope
 
 
@@ -96,11 +97,7 @@ class Method(ABC):
 
     def check_output_names(self, taken: list[str]) -> None:
         """`taken` has the names of match columns that the frame has already."""
-        if taken:
-            raise MatchError(
-                f"the frame already has a column {taken[0]!r}. "
-                f"Pass another prefix= than {self.prefix!r}, or drop or rename that column."
-            )
+        refuse_taken_names(self.prefix, taken)
 
     def run(self, scope: Scope) -> Any:
         needs = self.needs()
@@ -110,10 +107,7 @@ class Method(ABC):
         if backend.runs_later and isinstance(self.caliper, Lipschitz | Piecewise):
             self.caliper = replace(self.caliper, fn=frozen(self.caliper.fn))
         # The row column is reserved even where it is not written, because reports would read it.
-        added = [backend.fold(self.prefix + name) for name in MATCH_COLUMNS]
-        self.check_output_names(
-            [str(name) for name in backend.names if backend.fold(name) in added]
-        )
+        self.check_output_names(taken_names(scope, self.prefix, MATCH_COLUMNS))
         compute = partial(self._compute, inputs)
         return backend.match(
             Matching(

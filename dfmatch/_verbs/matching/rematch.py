@@ -16,6 +16,7 @@ from dfmatch._errors import MatchError
 from dfmatch._kernels.arrays import Sets
 from dfmatch._types import Indices, Mask
 from dfmatch._verbs.matching.method import Method
+from dfmatch._verbs.output_names import refuse_classes
 from dfmatch._verbs.scope import Scope
 
 
@@ -25,6 +26,7 @@ class Rematch(Method):
         return super().needs()._replace(whole_table="rematch")
 
     def inputs(self, scope: Scope) -> Inputs:
+        refuse_classes(scope, self.prefix, "rematch")
         inputs = super().inputs(scope)
         return replace(inputs, unchecked=(scope.backend.field(self.prefix + "id", "match"),))
 

@@ -1,5 +1,6 @@
 """Mirrored histograms of the score."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, cast
 
@@ -35,6 +36,7 @@ class ScorePlot:
     scores: Scores
     before: object
     bins: int
+    sampling_weights: Hashable | None
     prefix: str
     ax: "Axes | None"
 
@@ -50,10 +52,18 @@ class ScorePlot:
     def _read(self, scope: Scope) -> tuple[Floats, Phases]:
         backend, inputs = scope.local("plot.scores"), self.scores.inputs(scope)
         field = cast(Field, inputs.score)
-        if self.prefix == "match_" and self.before is None and "match_id" not in backend.names:
-            fields, data = _as_unmatched(scope, inputs)
+        if (
+            self.prefix == "match_"
+            and self.before is None
+            and {"match_id", "match_class"}.isdisjoint(backend.names)
+        ):
+            fields, data = _as_unmatched(
+                scope, inputs, scope.sampling_weights(self.sampling_weights)
+            )
         else:
-            fields = MatchedFrame(self.scores.treatment, inputs.treated, self.prefix).fields(scope)
+            fields = MatchedFrame(
+                self.scores.treatment, inputs.treated, self.prefix, self.sampling_weights
+            ).fields(scope)
             data = dict(backend.collect([*fields.fields, field]))
         earlier = before_frame(
             scope, fields, self.before, lambda other: [other.numeric(field.name, "score")]
@@ -70,14 +80,16 @@ class ScorePlot:
         return values, phases
 
 
-def _as_unmatched(scope: Scope, inputs: Inputs) -> tuple[MatchedFields, dict[Field, pl.Series]]:
+def _as_unmatched(
+    scope: Scope, inputs: Inputs, sampling: Field | None
+) -> tuple[MatchedFields, dict[Field, pl.Series]]:
     """A frame before any match is one in which no row is matched."""
-    data = dict(scope.local("plot.scores").collect(inputs.fields))
+    data = dict(scope.local("plot.scores").collect([*inputs.fields, *filter(None, [sampling])]))
     match = {name: Field(name, "match", -1, pl.Null()) for name in ("id", "weight")}
     data |= dict.fromkeys(
         match.values(), pl.Series(pa.nulls(len(data[inputs.treatment]), pa.float64()))
     )
-    return MatchedFields(inputs.treatment, inputs.treated, inputs.keys, match), data
+    return MatchedFields(inputs.treatment, inputs.treated, inputs.keys, match, sampling), data
 
 
 def _draw(scores: Floats, phases: Phases, label: str, bins: int, ax: "Axes | None") -> "Axes":

@@ -15,6 +15,7 @@ from dfmatch._backends.choose import backend_for
 from dfmatch._backends.shapes import Report
 from dfmatch._columns.field import Data, Field
 from dfmatch._columns.missing import Gaps
+from dfmatch._columns.sampling import read_sampling_weights
 from dfmatch._columns.stacking import stack_keys
 from dfmatch._columns.strata import add_key_gaps, strata_of_rows
 from dfmatch._columns.treatment import read_treatment
@@ -34,10 +35,11 @@ class Before:
     treatment: Field
     keys: tuple[Field, ...]
     compared: Mapping[Hashable, Field]
+    sampling: Field | None
 
     @property
     def fields(self) -> list[Field]:
-        return [self.treatment, *self.keys, *self.compared.values()]
+        return [self.treatment, *self.keys, *self.compared.values(), *filter(None, [self.sampling])]
 
     def added_to(self, report: Report) -> Report:
         return replace(
@@ -61,8 +63,13 @@ def before_frame(
                 f"it is a {own.backend.library} frame and the matched frame is not. Convert one."
             )
         treatment = own.treatment(fields.treatment.name, fields.treated)
+        sampling = own.sampling_weights(fields.sampling.name) if fields.sampling else None
         return Before(
-            own.backend, treatment, own.keys(), {field.name: field for field in compared(own)}
+            own.backend,
+            treatment,
+            own.keys(),
+            {field.name: field for field in compared(own)},
+            sampling,
         )
     except MatchError as error:
         raise MatchError(f"in before=: {error}") from None
@@ -97,6 +104,12 @@ class Comparison:
             add_key_gaps(self._before_gaps, before.keys, data)
             self._is_treated = np.concatenate([frame.is_treated, is_treated])
         self._keys = stack_keys(fields.keys, before.keys if before else (), data)
+        self._sampling = None
+        if own := fields.sampling:
+            parts = [read_sampling_weights(own, data[own], self._gaps, self._used)]
+            if before and (other := before.sampling):
+                parts.append(read_sampling_weights(other, data[other], self._before_gaps))
+            self._sampling = np.concatenate(parts)
 
     def read(
         self, field: Field, reader: Callable[[Field, pl.Series, Gaps, Mask | None], Values]
@@ -109,7 +122,7 @@ class Comparison:
         return parts
 
     def set_sizes(self) -> SetSizes:
-        return SetSizes(self._frame, self._gaps.mask(self._frame.height))
+        return SetSizes(self._frame, self._gaps.mask(self._frame.height), self._sampling)
 
     def phases(self) -> Phases:
         frame = self._frame
@@ -124,6 +137,8 @@ class Comparison:
 
         def phase(picked: Ints, weights: Floats | None = None) -> WeightedGroups:
             weights = np.ones(len(picked)) if weights is None else weights
+            if self._sampling is not None:
+                weights = weights * self._sampling[rows[picked]]
             is_treated = self._is_treated[rows[picked]]
             return WeightedGroups(
                 rows[picked], strata[picked], len(first_rows), is_treated, weights

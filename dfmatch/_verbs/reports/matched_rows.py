@@ -16,6 +16,7 @@ from dfmatch._columns.treatment import read_treatment
 from dfmatch._engine.sums import one_of_each
 from dfmatch._errors import MatchError
 from dfmatch._types import Floats, Indices, Ints, Mask
+from dfmatch._verbs.output_names import has_classes
 from dfmatch._verbs.scope import Scope
 
 NOT_A_STAR = (
@@ -29,11 +30,13 @@ class MatchedFields:
     treatment: Field
     treated: object
     keys: tuple[Field, ...]
-    match: Mapping[str, Field]  # By name without the prefix.
+    match: Mapping[str, Field]  # By name without the prefix. A class counts as an id.
+    sampling: Field | None = None
+    has_classes: bool = False
 
     @property
     def fields(self) -> list[Field]:
-        return [self.treatment, *self.keys, *self.match.values()]
+        return [self.treatment, *self.keys, *self.match.values(), *filter(None, [self.sampling])]
 
 
 @dataclass
@@ -43,19 +46,33 @@ class MatchedFrame:
     treatment: Hashable
     treated: object
     prefix: str
+    sampling_weights: Hashable | None = None
 
     def __post_init__(self) -> None:
         check_text("prefix", self.prefix)
 
     def fields(self, scope: Scope, *, distances: bool = False) -> MatchedFields:
         treatment = scope.treatment(self.treatment, self.treated)
-        names = ["id", *["distance"] * distances, "weight"]
+        classes = has_classes(scope, self.prefix)
+        names = ["id", *["distance"] * (distances and not classes), "weight"]
         names += ["row"] * (self.prefix + "row" in scope.backend.names)
-        match = {name: scope.backend.field(self.prefix + name, "match") for name in names}
+        match = {
+            name: scope.backend.field(
+                self.prefix + ("class" if classes and name == "id" else name), "match"
+            )
+            for name in names
+        }
         for field in match.values():
             if field.dtype != pl.String:
                 check_numeric(field)
-        return MatchedFields(treatment, self.treated, scope.keys(), match)
+        return MatchedFields(
+            treatment,
+            self.treated,
+            scope.keys(),
+            match,
+            scope.sampling_weights(self.sampling_weights),
+            classes,
+        )
 
 
 class MatchedRows:

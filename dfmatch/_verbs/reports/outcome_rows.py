@@ -8,6 +8,7 @@ from dfmatch._columns.covariates import microseconds
 from dfmatch._columns.field import Data, Field, is_time
 from dfmatch._columns.missing import Gaps
 from dfmatch._columns.numbers import read_finite
+from dfmatch._columns.sampling import read_sampling_weights
 from dfmatch._columns.strata import add_key_gaps, describe_strata, strata_of_rows
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._engine.sums import one_of_each
@@ -31,6 +32,10 @@ class OutcomeRows:
         self.gaps = Gaps(missing, _REMEDY)
         self.gaps.add(fields.treatment, frame.unlabelled, frame.is_matched)
         add_key_gaps(self.gaps, fields.keys, data, frame.is_matched)
+        own = fields.sampling
+        self.sampling = (
+            read_sampling_weights(own, data[own], self.gaps, frame.is_matched) if own else None
+        )
         keyless = Gaps("skip")
         add_key_gaps(keyless, fields.keys, data)
         if keyless.usable is None:
@@ -53,7 +58,11 @@ class OutcomeRows:
     @cached_property
     def whole_sets(self) -> SetSizes:
         """As they were before any row was skipped."""
-        return SetSizes(self.frame, self.frame.is_matched)
+        return SetSizes(
+            self.frame,
+            self.frame.is_matched,
+            None if self.sampling is None else np.nan_to_num(self.sampling, posinf=0, neginf=0),
+        )
 
     @cached_property
     def groups(self) -> WeightedGroups:
@@ -64,15 +73,20 @@ class OutcomeRows:
             frame.is_matched if is_usable is None else frame.is_matched & is_usable
         )
         weights = frame.weights[rows]
-        sizes = self.whole_sets if is_usable is None else SetSizes(frame, is_usable)
+        sizes = self.whole_sets if is_usable is None else SetSizes(frame, is_usable, self.sampling)
         if self._missing == "skip_sets" and is_usable is not None:
             self.whole_sets.warn_if_broken()
             sets, sides = frame.sets[0][rows], frame.is_treated[rows].astype(np.int32)
-            left = sizes.totals[sets, sides]
-            weights = weights * (self.whole_sets.totals[sets, sides] / np.where(left > 0, left, 1))
+            left = sizes.sampled_totals[sets, sides]
+            weights = weights * (
+                self.whole_sets.sampled_totals[sets, sides] / np.where(left > 0, left, 1)
+            )
             rows, weights = rows[sizes.has_both[sets]], weights[sizes.has_both[sets]]
         else:
             sizes.warn_if_broken("Pass missing='skip_sets' to drop or reweight their partners too.")
+        if self.sampling is not None:  # A row of no weight stands for no one.
+            is_sampled = self.sampling[rows] > 0
+            rows, weights = rows[is_sampled], (weights * self.sampling[rows])[is_sampled]
         if len(self.first_rows) > 1:
             order = sort_rows(np.zeros(len(rows)), self._strata[rows], len(self.first_rows)).rows
             rows, weights = rows[order], weights[order]

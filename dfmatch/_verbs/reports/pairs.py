@@ -11,6 +11,7 @@ import polars as pl
 from dfmatch._backends.shapes import Pairing
 from dfmatch._columns.field import Data, check_distinct
 from dfmatch._columns.match_columns import MATCH_COLUMNS
+from dfmatch._verbs.output_names import refuse_classes
 from dfmatch._verbs.reports.matched_rows import MatchedFields, MatchedFrame, MatchedRows
 from dfmatch._verbs.reports.set_sizes import SetSizes
 from dfmatch._verbs.scope import Scope
@@ -22,6 +23,7 @@ class PairTable:
 
     def run(self, scope: Scope) -> Any:
         backend = scope.local("pairs")
+        refuse_classes(scope, self.matched.prefix, "pairs")
         fields = self.matched.fields(scope, distances=True)
         own = {
             self.matched.prefix + name: dtype

@@ -18,6 +18,7 @@ from dfmatch._errors import MatchError, warn
 from dfmatch._kernels.arrays import Sorted
 from dfmatch._kernels.statistics.sensitivity import count_near_pairs, score_rows, worst_moments
 from dfmatch._types import Alternative, Floats, Indices, Mask, MissingOutcomes
+from dfmatch._verbs.output_names import refuse_classes
 from dfmatch._verbs.reports.matched_rows import MatchedFields, MatchedFrame
 from dfmatch._verbs.reports.outcome_rows import OutcomeRows
 from dfmatch._verbs.scope import Scope
@@ -45,6 +46,7 @@ class Sensitivity:
         self._gammas = [float(gamma) for gamma in listed]
 
     def run(self, scope: Scope) -> Any:
+        refuse_classes(scope, self.matched.prefix, "sensitivity")
         backend, fields = scope.local("sensitivity"), self.matched.fields(scope)
         outcome = scope.numeric(self.outcome, "outcome")
         compute = partial(self._bounds, fields, outcome)

@@ -4,8 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
+from dfmatch._engine.sums import sum_by
 from dfmatch._errors import warn
-from dfmatch._types import Estimand, Floats, Mask
+from dfmatch._types import Estimand, Floats, Mask, Numbers
 from dfmatch._verbs.reports.matched_rows import MatchedRows
 
 _ROUNDING = 0.01  # Weights may have been saved to a few decimals.
@@ -18,7 +19,7 @@ def _near(first: Floats, second: Floats | float) -> Mask:
 class SetSizes:
     """Of the matched rows among `kept`. Arrays have a row for each set, and (controls, treated)."""
 
-    def __init__(self, frame: MatchedRows, kept: Mask) -> None:
+    def __init__(self, frame: MatchedRows, kept: Mask, sampling: Floats | None = None) -> None:
         self._frame = frame
         rows = np.flatnonzero(frame.is_matched & kept)
         self._skipped = int(np.count_nonzero(frame.is_matched)) - len(rows)
@@ -26,11 +27,21 @@ class SetSizes:
         sides = 2 * sets[rows].astype(np.int64) + frame.is_treated[rows]
         self.counts = np.bincount(sides, minlength=2 * count).reshape(-1, 2)
         self.totals = np.bincount(sides, frame.weights[rows], 2 * count).reshape(-1, 2)
+        self._sides, self._rows = sides, rows
+        # Classes may have been weighted by these totals.
+        self.sampled_totals: Numbers = self.totals
+        if sampling is not None and frame.fields.has_classes:
+            self.sampled_totals = sum_by(
+                sides, frame.weights[rows] * sampling[rows], 2 * count
+            ).reshape(-1, 2)
         self.has_both: Mask = (self.counts[:, 0] > 0) & (self.counts[:, 1] > 0)
 
     @cached_property
     def has_matching_weights(self) -> bool:
         """False if the user has multiplied in other weights, whose sides need not be even."""
+        if self._frame.fields.has_classes:  # Each side of a class has one weight.
+            means = self.totals.ravel()[self._sides] / self.counts.ravel()[self._sides]
+            return bool(_near(self._frame.weights[self._rows], means).all())
         controls, treated = (self.totals[self.has_both] / self.counts[self.has_both]).T
         low, high = np.minimum(controls, treated), np.maximum(controls, treated)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -38,14 +49,18 @@ class SetSizes:
             is_scaled = _near(low, 1) | _near(high, 1) | _near(high, size + 1)  # Last: the ATE's.
             return bool((_near(high, size * low) & is_scaled).all())
 
-    def warn_if_broken(self, skip_remedy: str = "") -> None:
+    def warn_if_broken(self, skip_remedy: str = "", *, knows_sampling: bool = True) -> None:
         controls, treated = self.counts.T
-        is_uneven = self.has_both & ~_near(*self.totals.T)
+        is_uneven = self.has_both & ~_near(*self.totals.T) & ~_near(*self.sampled_totals.T)
+        has_classes = self._frame.fields.has_classes
+        is_uneven &= knows_sampling or not has_classes
         broken = np.count_nonzero((controls > 0) != (treated > 0))
         broken += (
             np.count_nonzero(is_uneven) if is_uneven.any() and self.has_matching_weights else 0
         )
-        of_all = f"of {np.count_nonzero(controls + treated):,} sets"
+        of_all = (
+            f"of {np.count_nonzero(controls + treated):,} {'classes' if has_classes else 'sets'}"
+        )
         if self._skipped:
             warn(
                 f"missing='skip' left out {self._skipped:,} matched rows, and {broken:,} {of_all} "
@@ -58,8 +73,10 @@ class SetSizes:
                 f"{broken:,} {of_all} lack some of their rows, so the groups are no longer those "
                 f"matched: {cause}a filter has dropped rows. Filter whole sets only. For a "
                 "subgroup, match within it, with the same group_by as the report."
+                + " If the classes had sampling_weights=, pass those here too."
+                * has_classes
             )
-        elif merged := np.count_nonzero((controls > 1) & (treated > 1)):
+        elif not has_classes and (merged := np.count_nonzero((controls > 1) & (treated > 1))):
             warn(
                 f"{merged:,} {of_all} have several rows of both groups, which no verb gives. If "
                 "ids restart in each group, as an expression's do, use the same group_by here."

@@ -74,20 +74,28 @@ class Summary:
         elif not fields.match["id"].may_have_nulls:
             warn(_NO_UNMATCHED_ROWS)
         return scope.backend.totals(
-            Totals(whole, fields.treatment, fields.treated, passes, sums, ["max_distance"], _finish)
+            Totals(
+                whole,
+                fields.treatment,
+                fields.treated,
+                passes,
+                sums,
+                ["max_distance"],
+                partial(_finish, fields.has_classes),
+            )
         )
 
 
 def _summarise(fields: MatchedFields, before: Before | None, data: Data) -> pl.DataFrame:
     rows = MatchedRows(fields, data)
     figures = {"row": rows.strata[1], **_of_sets(rows), **_of_people(rows)}
-    SetSizes(rows, rows.is_matched).warn_if_broken()
+    SetSizes(rows, rows.is_matched).warn_if_broken(knows_sampling=False)
     if before:
         earlier = _count_before(before.treatment, fields.treated, before.keys, data)
         figures = _joined(figures, earlier, stack_keys(fields.keys, before.keys, data), rows.height)
     elif rows.is_matched.all():
         warn(_NO_UNMATCHED_ROWS)
-    table = _finish(pl.DataFrame(figures))
+    table = _finish(fields.has_classes, pl.DataFrame(figures))
     return table.insert_column(0, pl.Series("row", figures["row"])) if fields.keys else table
 
 
@@ -133,8 +141,11 @@ def _total(rows: MatchedRows, among: Mask | Ints, values: Floats | None = None) 
 
 
 def _of_sets(rows: MatchedRows) -> Figures:
-    distances = rows.amounts("distance")
-    leaves, _ = rows.leaves()
+    if rows.fields.has_classes:
+        rows.require(rows.fields.treatment, rows.unlabelled)
+        distances, leaves = np.zeros(rows.height), np.empty(0, np.int64)
+    else:
+        distances, leaves = rows.amounts("distance"), rows.leaves()[0]
     treated = rows.is_treated & rows.is_matched
     largest = np.full(len(rows.strata[1]), -np.inf)
     np.maximum.at(largest, rows.strata[0][leaves], distances[leaves])
@@ -162,7 +173,7 @@ def _of_people(rows: MatchedRows) -> Figures:
     }
 
 
-def _finish(figures: pl.DataFrame) -> pl.DataFrame:
+def _finish(has_classes: bool, figures: pl.DataFrame) -> pl.DataFrame:
     own = {column.name: column.to_numpy() for column in figures}
     if "treated_before" in own:
         for group in ("treated", "controls"):
@@ -177,4 +188,6 @@ def _finish(figures: pl.DataFrame) -> pl.DataFrame:
         own["mean_distance"] = own["pair_distances"] / own["pairs"]
         own["weighted_mean_distance"] = own["treated_distances"] / own["treated_rows"]
         own["control_ess"] = np.where(squares > 0, own["weights"] ** 2 / squares, 0.0)
+    for name in ("pairs", "weighted_mean_distance") if has_classes else ():
+        own[name] = np.full(figures.height, np.nan)
     return report_table(SCHEMA, [own[name] for name in SCHEMA])

@@ -19,7 +19,12 @@ from dfmatch._verbs.scope import Scope
 from dfmatch._verbs.scoring.remembered import Remembered
 from dfmatch._verbs.scoring.separation import warn_of_separation
 from dfmatch._verbs.scoring.treatment_model import ModelFields, ModelRows, TreatmentModel
-from dfmatch._verbs.scoring.user_model import classifier_scores, fix_randomness, own_copy
+from dfmatch._verbs.scoring.user_model import (
+    classifier_scores,
+    fix_randomness,
+    own_copy,
+    weight_argument,
+)
 
 _ROUNDS_TO_CERTAINTY = 36.7  # Beyond this logit, a probability or its complement is 1.
 
@@ -41,6 +46,8 @@ class Propensity:
                 f"the frame already has a column {self.name!r}. Pass another name=, or drop it."
             )
         fields = self.of.fields(scope)
+        if fields.sampling and self.model is not None:
+            weight_argument(self.model)
         compute: Callable[[Data], pl.Series] = partial(_scores, fields, self.model)
         if backend.runs_later and (self.model is not None or fields.selection.code):
             fix_randomness(self.model)
@@ -57,7 +64,11 @@ def _scores(fields: ModelFields, classifier: Any, data: Data) -> pl.Series:
         for at, (start, stop) in enumerate(counted("fitting", list(pairwise(study.starts)))):
             is_treated = study.is_treated[start:stop]
             scores[start:stop] = classifier_scores(
-                classifier, study.model, study.rows(at), is_treated
+                classifier,
+                study.model,
+                study.rows(at),
+                is_treated,
+                None if study.weights is None else study.weights[start:stop],
             )
     return pl.Series(study.in_input_order(scores), nan_to_null=True)
 

@@ -14,13 +14,16 @@ def warn_of_separation(study: ModelRows, is_separated: Mask, effect: str) -> Non
     if not is_separated.any():
         return
     first = int(is_separated.argmax())
-    is_treated = study.is_treated[study.starts[first] : study.starts[first + 1]]
+    own = slice(study.starts[first], study.starts[first + 1])
+    rows, is_treated = study.rows(first), study.is_treated[own]
+    if study.weights is not None:
+        rows, is_treated = rows[study.weights[own] > 0], is_treated[study.weights[own] > 0]
     warn(
         f"the logistic regression did not converge{study.where(is_separated)}: the covariates "
         f"predict some rows' treatment perfectly (separation), so {effect}. Those rows have no "
         "counterpart: filter them out, fit again, and report them. Drop or coarsen a covariate "
         "only if it is no confounder, as when it follows from the treatment."
-        + _suspects(study.model, study.rows(first), is_treated)
+        + _suspects(study.model, rows, is_treated)
     )
 
 

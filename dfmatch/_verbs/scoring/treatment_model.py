@@ -12,6 +12,7 @@ from dfmatch._columns.covariates import Selection, read_covariate
 from dfmatch._columns.field import Data, Field
 from dfmatch._columns.missing import Gaps
 from dfmatch._columns.model import Model, with_gaps_indicated
+from dfmatch._columns.sampling import read_sampling_weights
 from dfmatch._columns.selection import select_covariates
 from dfmatch._columns.strata import add_key_gaps, describe_strata, strata_of_rows
 from dfmatch._columns.treatment import read_treatment
@@ -32,10 +33,11 @@ class ModelFields:
     covariates: dict[Field, bool]
     selection: Selection
     missing: MissingCovariates
+    sampling: Field | None
 
     @property
     def fields(self) -> list[Field]:
-        return [self.treatment, *self.keys, *self.covariates]
+        return [self.treatment, *self.keys, *self.covariates, *filter(None, [self.sampling])]
 
 
 @dataclass
@@ -46,6 +48,7 @@ class TreatmentModel:
     covariates: Iterable[Hashable] | str
     treated: object
     missing: MissingCovariates
+    sampling_weights: Hashable | None
 
     def __post_init__(self) -> None:
         check_choice("missing", self.missing, MissingCovariates)
@@ -57,7 +60,13 @@ class TreatmentModel:
             raise MatchError(f"{treatment} is among the covariates. Leave it out of them.")
         covariates = scope.covariates(selection)
         return ModelFields(
-            treatment, self.treated, scope.keys(), covariates, selection, self.missing
+            treatment,
+            self.treated,
+            scope.keys(),
+            covariates,
+            selection,
+            self.missing,
+            scope.sampling_weights(self.sampling_weights),
         )
 
 
@@ -76,6 +85,8 @@ class ModelRows:
             field: read_covariate(field, data[field], gaps, is_declared=is_declared)
             for field, is_declared in fields.covariates.items()
         }
+        own = fields.sampling
+        weights = read_sampling_weights(own, data[own], gaps) if own else None
         self.height = len(is_treated)
         self._rows: Ints | None = None  # None stands for all the rows, as they are.
         self.first_rows = np.zeros(min(self.height, 1), np.int64)
@@ -88,15 +99,20 @@ class ModelRows:
             _, order, self.starts = sort_rows(np.zeros(len(usable)), strata, len(self.first_rows))
             self._rows = usable[order]
         self.is_treated = is_treated if self._rows is None else is_treated[self._rows]
+        self.weights = weights if weights is None or self._rows is None else weights[self._rows]
         self._drop_strata_with_one_group()
         self.model = Model(covariates, fields.selection.formula, {})
         if fields.missing == "indicate":
-            self.model = with_gaps_indicated(covariates, fields.selection.formula, strata)
+            self.model = with_gaps_indicated(covariates, fields.selection.formula, strata, weights)
 
     def _drop_strata_with_one_group(self) -> None:
         sizes = np.diff(self.starts)
-        treated = np.add.reduceat(self.is_treated, self.starts[:-1], dtype=np.int64)
-        has_both = (treated > 0) & (treated < sizes)
+        counts = True if self.weights is None else self.weights > 0
+        treated, controls = (
+            np.logical_or.reduceat(own & counts, self.starts[:-1])
+            for own in (self.is_treated, ~self.is_treated)
+        )
+        has_both = treated & controls
         if has_both.all():
             return
         if not self._fields.keys:
@@ -112,6 +128,7 @@ class ModelRows:
         self._rows, self.is_treated = self.rows()[kept], self.is_treated[kept]
         self.starts = np.cumsum(np.append(0, sizes[has_both]), dtype=np.int64)
         self.first_rows = self.first_rows[has_both]
+        self.weights = None if self.weights is None else self.weights[kept]
 
     def rows(self, stratum: int | None = None) -> Ints:
         start, stop = self.starts[[0, -1] if stratum is None else [stratum, stratum + 1]]
@@ -131,17 +148,24 @@ class ModelRows:
 
     def fit(self, use: Use, *, apart: bool = False) -> None:
         """As `fit_strata`. With `apart`, each stratum is a batch, with only its own levels."""
-        count = len(self.first_rows)
+        count, priors = len(self.first_rows), self.weights
+        if priors is not None and count:  # The solver's tolerances are for weights of about 1.
+            sizes = np.diff(self.starts)
+            priors = priors / np.repeat(np.add.reduceat(priors, self.starts[:-1]) / sizes, sizes)
         if count == 1 or (count and self.model.is_row_by_row and not apart):
             design = self.model.design(self._rows)
-            fit_strata(Regression(design, self.starts, self.is_treated, None, True), use)
+            fit_strata(Regression(design, self.starts, self.is_treated, priors, True), use)
             return
         for at, (start, stop) in enumerate(
             counted("fitting", list(pairwise(self.starts.tolist())))
         ):
             starts = np.array([0, stop - start], np.int64)
             regression = Regression(
-                self.model.design(self.rows(at)), starts, self.is_treated[start:stop], None, True
+                self.model.design(self.rows(at)),
+                starts,
+                self.is_treated[start:stop],
+                None if priors is None else priors[start:stop],
+                True,
             )
             fit_strata(regression, partial(_placed, use, slice(at, at + 1), slice(start, stop)))
 

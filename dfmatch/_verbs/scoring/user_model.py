@@ -1,5 +1,6 @@
 """Scores from a scikit-learn classifier. scikit-learn loads when one is passed."""
 
+import inspect
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
@@ -27,6 +28,19 @@ def own_copy(model: Any) -> Any:
     return clone(model)
 
 
+def weight_argument(classifier: Any) -> str:
+    """The argument of `fit` that takes weights. In a pipeline, they go to the last step."""
+    if steps := getattr(classifier, "steps", None):
+        return f"{steps[-1][0]}__{weight_argument(steps[-1][1])}"
+    arguments = inspect.signature(classifier.fit).parameters.values()
+    if not any(own.name == "sample_weight" or own.kind == own.VAR_KEYWORD for own in arguments):
+        raise MatchError(
+            f"sampling_weights= needs a model whose fit takes sample_weight, and "
+            f"{type(classifier).__name__}'s does not. Use another model."
+        )
+    return "sample_weight"
+
+
 def fix_randomness(part: Any) -> None:
     """Seeds each unseeded estimator and splitter inside a model, in place."""
     if isinstance(part, type):
@@ -51,7 +65,9 @@ def _new_seed() -> int:
     return int(np.random.randint(2**31 - 1))  # noqa: NPY002
 
 
-def classifier_scores(classifier: Any, model: Model, rows: Ints, is_treated: Mask) -> Floats:
+def classifier_scores(
+    classifier: Any, model: Model, rows: Ints, is_treated: Mask, weights: Floats | None
+) -> Floats:
     """One that cannot take an array gets a frame: the user's own columns, or the coded ones."""
     matrix = cache(partial(model_matrix, model, rows))
     columns = {**model.covariates, **model.extra}
@@ -67,13 +83,14 @@ def classifier_scores(classifier: Any, model: Model, rows: Ints, is_treated: Mas
     if model.formula:
         del forms["a pandas frame of the covariates"]
         matrix()  # The formula's own errors are no fault of the classifier.
+    options = {} if weights is None else {weight_argument(classifier): weights}
     failures: dict[str, Exception] = {}
     for form, make in forms.items():
         try:
             table = make()
             if not table.shape[1]:
-                return np.full(len(rows), is_treated.mean(), np.float64)
-            fitted = own_copy(classifier).fit(table, is_treated.astype(np.int64))
+                return np.full(len(rows), np.average(is_treated, weights=weights), np.float64)
+            fitted = own_copy(classifier).fit(table, is_treated.astype(np.int64), **options)
             scores: Floats = fitted.predict_proba(table)[:, list(fitted.classes_).index(1)]
         except (MemoryError, Warning):
             raise

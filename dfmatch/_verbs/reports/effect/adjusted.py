@@ -24,7 +24,7 @@ MOST_CERTAIN_SHARE = 0.1
 
 
 def adjusted_means(
-    study: OutcomeRows, design: Design, outcomes: Floats, targets: Floats, logistic: bool
+    study: OutcomeRows, design: Design, outcomes: Floats, targets: Floats, logistic: bool, hc3: bool
 ) -> Means:
     """`targets` are the weights of the rows whose predictions are averaged."""
     from scipy.special import expit
@@ -52,6 +52,9 @@ def adjusted_means(
         means[at], ranks[at] = total(shares[rows] * predicted), fit.rank()
         reach = fit.project(weights * slopes, shares[rows] * slopes)
         influence[side, rows] = reach * weights * (own[rows] - predicted)
+        if hc3:  # A row that is fitted exactly has no residual to scale.
+            free = 1 - fit.leverages(weights * slopes)
+            influence[side, rows] /= np.where(free > 1e-9, free, np.inf)
         is_full = fit.live.all() and (fit.level_totals > 0).all()
         unknown[at] = 0 if is_full else fit.rank_with(weights + targets[rows]) - fit.rank()
 
@@ -64,7 +67,7 @@ def adjusted_means(
     _warn_of_unknown_terms(study, unknown * has_both[:, None])
     is_lost = _warn_of_separation(study, certain * has_both[:, None])
     means[is_lost | ~has_both] = np.nan
-    return Means(means, influence.sum(axis=0), ranks.sum(axis=1))
+    return Means(means, influence.sum(axis=0), None if hc3 else ranks.sum(axis=1))
 
 
 def _warn_of_unknown_terms(study: OutcomeRows, unknown: Ints) -> None:

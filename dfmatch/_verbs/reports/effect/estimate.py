@@ -21,7 +21,7 @@ class Estimate(NamedTuple):
     value: Floats
     influence: Floats  # What each row adds to its stratum's error, to first order.
     means: Floats  # Of (controls, treated).
-    parameters: Ints | None  # For HC1. None for no correction at all, as in R's coxph.
+    parameters: Ints | None  # For HC1. None for no further correction: HC3, or as R's coxph.
 
 
 def standard_errors(

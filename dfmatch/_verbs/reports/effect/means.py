@@ -12,14 +12,16 @@ from dfmatch._verbs.reports.weighted import WeightedGroups
 class Means(NamedTuple):
     values: Floats  # For each stratum: (controls, treated).
     influence: Floats  # Of each row on its own group's mean.
-    parameters: Ints
+    parameters: Ints | None  # None if `influence` is scaled for HC3.
 
 
-def weighted_means(groups: WeightedGroups, outcomes: Floats) -> Means:
+def weighted_means(groups: WeightedGroups, outcomes: Floats, hc3: bool) -> Means:
     means = groups.moments(outcomes).means
     residuals = outcomes[groups.rows] - means.ravel()[groups.groups]
-    influence = groups.weights * residuals / groups.totals.ravel()[groups.groups]
-    return Means(means, influence, np.full(groups.count, 2, np.int64))
+    shares = groups.weights / groups.totals.ravel()[groups.groups]
+    if hc3:  # A row's share of its group is its leverage.
+        return Means(means, shares * residuals / (1 - shares), None)
+    return Means(means, shares * residuals, np.full(groups.count, 2, np.int64))
 
 
 def contrast(means: Means, groups: WeightedGroups, measure: Measure) -> Estimate:

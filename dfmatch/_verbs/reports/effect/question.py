@@ -103,22 +103,26 @@ class Question:
     def _means(
         self, study: OutcomeRows, outcomes: Floats, covariates: Covariates, is_binary: bool
     ) -> Means:
-        groups = study.groups
+        groups, hc3 = study.groups, self.fields.has_classes and not self.cluster
         if not (covariates and len(groups.rows)):
-            return weighted_means(groups, outcomes)
+            return weighted_means(groups, outcomes, hc3)
         estimand = self.estimand or study.whole_sets.read_estimand()
         targets = np.where(groups.is_treated, float(estimand != "ATC"), float(estimand != "ATT"))
         if "row" in self.fields.match:  # A reused person counts once.
             units = study.frame.units[0][groups.rows]
             targets /= np.bincount(units)[units]
+        if study.sampling is not None:
+            targets *= study.sampling[groups.rows]
         design = Model(covariates, self.formula, {}).design(groups.rows).gathered()
         return adjusted_means(
-            study, design._replace(has_intercept=True), outcomes, targets, is_binary
+            study, design._replace(has_intercept=True), outcomes, targets, is_binary, hc3
         )
 
     def _clusterings(self, study: OutcomeRows, data: Data) -> list[Indices]:
         frame, groups = study.frame, study.groups
         clusterings = [frame.sets[0][groups.rows]]
+        if self.fields.has_classes:  # They are too few to cluster by.
+            clusterings = [] if self.cluster else [np.arange(len(groups.rows), dtype=np.int32)]
         if "row" in self.fields.match:
             clusterings.append(frame.units[0][groups.rows])
         if self.cluster:
@@ -158,7 +162,9 @@ class Question:
         )
         figures: list[Floats | Ints] = [shown, error, low, high, 2 * ndtr(-np.abs(value / error))]
         if len(self.schema) > len(figures):
-            sets = cluster_squares(estimate.influence, clusterings[0], study.groups)[1]
+            sets = cluster_squares(
+                estimate.influence, study.frame.sets[0][study.groups.rows], study.groups
+            )[1]
             figures += [*estimate.means.T[::-1], *study.people.effective_sizes().T[::-1], sets]
             figures += e_values(self.measure, shown, low, high, estimate.means.mean(axis=1))
         return figures

@@ -1,0 +1,123 @@
+"""The verbs of `df.match` that make classes, and `trim`."""
+
+from collections.abc import Hashable, Iterable
+
+from dfmatch._namespaces.base import Frame, Namespace
+from dfmatch._types import Drop, Estimand, Keep, Missing
+from dfmatch._verbs.classes.coarsened import Bins, Coarsened
+from dfmatch._verbs.classes.subclass import Subclass
+from dfmatch._verbs.classes.trim import Trim
+from dfmatch._verbs.matching.method import Scores
+
+
+class ClassVerbs(Namespace[Frame]):
+    def subclass(
+        self,
+        treatment: Hashable,
+        score: Hashable,
+        *,
+        classes: int | Iterable[float] = 6,
+        estimand: Estimand = "ATT",
+        sampling_weights: Hashable | None = None,
+        treated: object = None,
+        keep: Keep = "matched",
+        missing: Missing = "raise",
+        prefix: str = "match_",
+    ) -> Frame:
+        """Classes of the score, as the columns `match_class` and `match_weight`.
+
+        A class with only one group stays unmatched.
+
+        Args:
+            classes: How many, cut in each stratum at the quantiles of the rows that `estimand`
+                names. Or a list of cut points, each of which starts its class.
+            estimand: Whom the weights stand for: `"ATT"`, `"ATC"` or `"ATE"`.
+            sampling_weights: A column whose totals stand in for a class's counts. Pass it to the
+                reports too.
+
+        Examples:
+            >>> df = pl.DataFrame({"t": [1, 1, 0, 0, 0], "s": [30, 40, 22, 36, 49]})
+            >>> df.match.subclass("t", "s", classes=2).select("match_class", "match_weight").rows()
+            [(0, 1.0), (1, 1.0), (0, 1.0), (1, 0.5), (1, 0.5)]
+        """
+        scores = Scores(treatment, score, treated, "score", missing)
+        return self._run(
+            Subclass(
+                scores=scores,
+                classes=classes,
+                estimand=estimand,
+                sampling_weights=sampling_weights,
+                keep=keep,
+                prefix=prefix,
+            )
+        )
+
+    def coarsened(
+        self,
+        treatment: Hashable,
+        covariates: Iterable[Hashable] | str,
+        *,
+        bins: Bins = None,
+        estimand: Estimand = "ATT",
+        sampling_weights: Hashable | None = None,
+        treated: object = None,
+        keep: Keep = "matched",
+        missing: Missing = "raise",
+        prefix: str = "match_",
+    ) -> Frame:
+        """Coarsened exact matching: classes of rows that agree on every covariate after binning.
+
+        It adds the columns of `subclass`, and shares its `estimand` and `sampling_weights`.
+
+        Args:
+            covariates: A list of column names. A number or date gets ceil(log2(n) + 1) bins of
+                equal width, over its range in all strata together.
+            bins: Maps a column to a count, a list of cut points, or `"exact"`. `bins="exact"` is
+                exact matching on them all.
+
+        Examples:
+            >>> df = pl.DataFrame({"t": [1, 1, 0, 0, 0], "age": [30, 40, 22, 36, 71]})
+            >>> df.match.coarsened("t", ["age"], bins={"age": [35, 65]})["age"].to_list()
+            [30, 40, 22, 36]
+        """
+        scores = Scores(treatment, None, treated, "score", missing)
+        return self._run(
+            Coarsened(
+                scores=scores,
+                covariates=covariates,
+                bins=bins,
+                estimand=estimand,
+                sampling_weights=sampling_weights,
+                keep=keep,
+                prefix=prefix,
+            )
+        )
+
+    def trim(
+        self,
+        treatment: Hashable,
+        score: Hashable,
+        *,
+        drop: Drop = "both",
+        between: tuple[float, float] | None = None,
+        treated: object = None,
+        missing: Missing = "raise",
+    ) -> Frame:
+        """The frame less the rows strictly outside the other group's scores, in each stratum.
+
+        Args:
+            drop: Which group may lose rows: `"both"`, `"treated"` or `"control"`.
+            between: Keep this fixed range of scores instead, ends included.
+
+        Examples:
+            >>> df = pl.DataFrame({"t": [1, 1, 0, 0, 0], "s": [30, 40, 22, 36, 49]})
+            >>> df.match.trim("t", "s")["s"].to_list()
+            [30, 40, 36]
+        """
+        return self._run(
+            Trim(
+                scores=Scores(treatment, score, treated, "score", missing),
+                drop=drop,
+                between=between,
+            )
+        )

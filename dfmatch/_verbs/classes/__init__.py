@@ -1,0 +1,1 @@
+"""Verbs that put rows into classes, and `trim`."""

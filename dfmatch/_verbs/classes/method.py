@@ -1,0 +1,121 @@
+"""What `subclass` and `coarsened` share: the way from cells to classes and their weights."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from dfmatch._arguments import check_choice, check_text
+from dfmatch._backends.shapes import Matching, Needs
+from dfmatch._columns.field import Data, Field
+from dfmatch._columns.inputs import Inputs, Whole
+from dfmatch._columns.match_columns import CLASS_COLUMNS, Matched
+from dfmatch._columns.sampling import read_sampling_weights
+from dfmatch._engine.sorting import sort_rows
+from dfmatch._errors import warn
+from dfmatch._types import Estimand, Indices, Keep, Mask
+from dfmatch._verbs.classes.rows import UsableRows
+from dfmatch._verbs.matching.method import Scores
+from dfmatch._verbs.output_names import refuse_taken_names, taken_names
+from dfmatch._verbs.scope import Scope
+
+
+class Cells(NamedTuple):
+    codes: Indices  # Of the usable rows.
+    size: int  # A bound on the codes.
+    are_ordered: bool  # If not, classes are numbered by their first treated row.
+
+
+@dataclass(kw_only=True)
+class ClassMethod(ABC):
+    name: ClassVar[str]
+    remedy: ClassVar[str]
+
+    scores: Scores
+    estimand: Estimand
+    sampling_weights: Hashable | None
+    keep: Keep
+    prefix: str
+
+    def __post_init__(self) -> None:
+        check_choice("keep", self.keep, Keep)
+        check_choice("estimand", self.estimand, Estimand)
+        check_text("prefix", self.prefix)
+
+    @abstractmethod
+    def inputs(self, scope: Scope) -> Inputs: ...
+
+    @abstractmethod
+    def cells(self, rows: UsableRows) -> Cells: ...
+
+    def run(self, scope: Scope) -> Any:
+        scope.backend.require_whole_table(self.name)
+        inputs, sampling = self.inputs(scope), scope.sampling_weights(self.sampling_weights)
+        # Reports would read an id or a row, and take the frame for one of sets.
+        refuse_taken_names(
+            self.prefix, taken_names(scope, self.prefix, [*CLASS_COLUMNS, "id", "row"])
+        )
+        inputs = replace(inputs, unchecked=(*inputs.unchecked, *filter(None, [sampling])))
+        compute = partial(self._compute, inputs, sampling)
+        return scope.backend.match(
+            Matching(
+                inputs, compute, self.keep, self.prefix, Needs(), False, False, makes_classes=True
+            )
+        )
+
+    def _compute(
+        self, inputs: Inputs, sampling: Field | None, data: Data, keep: Keep, _: Whole
+    ) -> Matched:
+        rows = UsableRows(inputs, data)
+        sizes = read_sampling_weights(sampling, data[sampling], rows.gaps) if sampling else None
+        cells = self.cells(rows)
+        sides = 2 * cells.codes + rows.is_treated
+        totals = np.bincount(
+            sides, None if sizes is None else rows.pick(sizes), 2 * cells.size
+        ).reshape(-1, 2)
+        kept = np.flatnonzero((totals[:, 0] > 0) & (totals[:, 1] > 0))
+        if not cells.are_ordered:
+            first_rows, treated = (
+                np.full(cells.size, rows.height, np.int64),
+                np.flatnonzero(rows.is_treated),
+            )
+            np.minimum.at(first_rows, cells.codes[treated], treated)
+            kept = kept[sort_rows(first_rows[kept].astype(np.float64)).rows]
+        numbers = np.full(cells.size, -1, np.int32)
+        numbers[kept] = np.arange(len(kept), dtype=np.int32)
+        classes = numbers.take(cells.codes)
+        self._warn_of_lost_rows(rows.is_treated, classes < 0)
+
+        # One more class, of no weight, stands for -1.
+        stands_for = totals[kept, 0] * (self.estimand != "ATT") + totals[kept, 1] * (
+            self.estimand != "ATC"
+        )
+        weights = np.append(stands_for[:, None] / totals[kept], [0, 0])
+        classes, is_treated = rows.spread(classes, -1), rows.spread(rows.is_treated, False)
+        is_matched = classes >= 0
+        if keep == "matched" and not is_matched.all():
+            classes, is_treated = classes[is_matched], is_treated[is_matched]
+        bitmap = np.zeros(rows.height // 32 + 1, np.uint32)
+        bitmap.view(np.uint8)[: -(-rows.height // 8)] = np.packbits(is_matched, bitorder="little")
+        own_weights = weights.take(2 * classes + is_treated)
+        return Matched(
+            classes.astype(np.int64), None, own_weights, bitmap, rows.height, keep == "matched"
+        )
+
+    def _warn_of_lost_rows(self, is_treated: Mask, is_lost: Mask) -> None:
+        sides = {"treated rows": is_treated} | (
+            {} if self.estimand == "ATT" else {"controls": ~is_treated}
+        )
+        counts = [
+            f"{lost:,} of {np.count_nonzero(own):,} {name}"
+            for name, own in sides.items()
+            if (lost := np.count_nonzero(own & is_lost))
+        ]
+        if counts:
+            warn(
+                f"{' and '.join(counts)} are in classes with only one group, and stay unmatched, "
+                f"so the estimate is about the rest. {self.remedy}"
+            )
