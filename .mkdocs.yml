@@ -7,6 +7,8 @@ nav:
   - scores.md
   - choosing.md
   - calipers.md
+  - distances.md
+  - classes.md
   - strata-and-lazy.md
   - balance.md
   - estimates.md

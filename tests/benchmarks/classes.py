@@ -52,7 +52,7 @@ def errors(runs, rows):
 
 if __name__ == "__main__":
     print_machine()
-    with ignoring("lost rows"):
+    with ignoring("lost rows", "wide classes"):
         speed()
         by_size = [errors(200, rows) for rows in SIZES]
     print_header(

@@ -61,7 +61,7 @@ def compare(runs, rows, names):
 
 
 if __name__ == "__main__":
-    runs = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+    runs = int(sys.argv[1]) if len(sys.argv) > 1 else 500
     print_header(
         "Rows",
         "Covariates",

@@ -14,6 +14,7 @@ ADVICE = {
     "idle score": "with distance= and no caliper",
     "parting": ".* parts the groups and",
     "lost rows": ".* are in classes with only one group",
+    "wide classes": "within the classes, the groups' scores",
     "broken sets": ".* sets lack some of their rows|missing=.skip. left out",
     "no estimate": ".*so the (estimate|hazard ratio|error) is null",
     "little data": "the estimate.* rests on",

@@ -79,7 +79,7 @@ class Coarsened(ClassMethod):
                 if isinstance(rule, str) or not height
                 else bins_of(values, _cuts(values, rule)[None])
             )
-        return Cells(*number_strata([pl.Series(own) for own in codes], height), are_ordered=False)
+        return Cells(*number_strata([pl.Series(own) for own in codes], height), of_score=False)
 
 
 def _checked_rule(field: Field, rule: object) -> str | int | Floats | None:

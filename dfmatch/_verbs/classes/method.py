@@ -17,6 +17,7 @@ from dfmatch._columns.sampling import read_sampling_weights
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._errors import warn
 from dfmatch._types import Estimand, Indices, Keep, Mask
+from dfmatch._verbs.classes.advice import warn_of_score_left
 from dfmatch._verbs.classes.rows import UsableRows
 from dfmatch._verbs.matching.method import Scores
 from dfmatch._verbs.output_names import refuse_taken_names, taken_names
@@ -26,7 +27,7 @@ from dfmatch._verbs.scope import Scope
 class Cells(NamedTuple):
     codes: Indices  # Of the usable rows.
     size: int  # A bound on the codes.
-    are_ordered: bool  # If not, classes are numbered by their first treated row.
+    of_score: bool  # They keep their order. Others are numbered by their first treated row.
 
 
 @dataclass(kw_only=True)
@@ -77,7 +78,7 @@ class ClassMethod(ABC):
             sides, None if sizes is None else rows.pick(sizes), 2 * cells.size
         ).reshape(-1, 2)
         kept = np.flatnonzero((totals[:, 0] > 0) & (totals[:, 1] > 0))
-        if not cells.are_ordered:
+        if not cells.of_score:
             first_rows, treated = (
                 np.full(cells.size, rows.height, np.int64),
                 np.flatnonzero(rows.is_treated),
@@ -94,6 +95,9 @@ class ClassMethod(ABC):
             self.estimand != "ATC"
         )
         weights = np.append(stands_for[:, None] / totals[kept], [0, 0])
+        if cells.of_score and len(kept):
+            own = weights.take(2 * classes + rows.is_treated)
+            warn_of_score_left(rows, own if sizes is None else own * rows.pick(sizes))
         classes, is_treated = rows.spread(classes, -1), rows.spread(rows.is_treated, False)
         is_matched = classes >= 0
         if keep == "matched" and not is_matched.all():

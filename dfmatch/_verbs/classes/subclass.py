@@ -52,7 +52,7 @@ class Subclass(ClassMethod):
         else:
             bins = bins_of(rows.scores, self._cuts[None])
         return Cells(
-            bins + strata * np.int32(size) if count > 1 else bins, size * count, are_ordered=True
+            bins + strata * np.int32(size) if count > 1 else bins, size * count, of_score=True
         )
 
 

@@ -19,6 +19,7 @@ from polars.testing import assert_frame_equal
 from scipy.special import expit
 
 from dfmatch import MatchError, MatchWarning
+from tests.benchmarks.intervals import simulate
 from tests.support.advice import ignores
 from tests.support.backends import BACKENDS
 from tests.support.estimates import cox, g_computation
@@ -336,3 +337,13 @@ def test_what_needs_sets_refuses_classes(backend, call):
         backend.call(matched, *call)
     with pytest.raises(MatchError, match="already has a column 'match_class'"):
         backend.call(matched, "subclass", "t", "s")
+
+
+def test_six_classes_are_too_few_for_a_large_study():
+    scored = simulate(1, 50_000, np.random.default_rng(0)).match.propensity("t", ["x0", "x1"])
+    with pytest.warns(MatchWarning, match="standard errors, so an interval can miss") as caught:
+        matched = scored.match.subclass("t", "propensity")
+    gap = matched.match.effect("t", "propensity")["estimate"][0] / scored["propensity"].std()
+    assert f"differ by {gap:.2g} standard deviations" in str(caught[0].message)
+    scored.match.subclass("t", "propensity", classes=round(scored["t"].sum() ** 0.5))
+    scored.head(1000).match.subclass("t", "propensity")
