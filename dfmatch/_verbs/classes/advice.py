@@ -5,20 +5,25 @@ import math
 import numpy as np
 
 from dfmatch._errors import warn
-from dfmatch._types import Floats
-from dfmatch._verbs.classes.rows import UsableRows
+from dfmatch._types import Floats, Indices, Numbers
 
 _MOST_ERRORS = 3
 
 
-def warn_of_score_left(rows: UsableRows, weights: Floats) -> None:
-    """The gap in standard errors is the bias for an outcome that the score alone decides."""
-    treated = weights * rows.is_treated
+def warn_of_score_left(
+    scores: Floats, sides: Indices, weights: Floats, totals: Numbers, sizes: Floats | None
+) -> None:
+    """The gap in standard errors is the bias for an outcome that the score alone decides.
+
+    `weights` and `totals` are by class and group, and each group's rows weigh 1 in all.
+    """
     with np.errstate(all="ignore"):
-        contrast = (2 * treated - weights) / treated.sum()  # Both groups weigh the same.
-        centred = rows.scores - rows.scores[0]
-        gap = abs(contrast @ centred) / centred.std()
-        errors = gap / math.sqrt(contrast @ contrast)
+        centred = scores - scores[0]
+        spread = np.sqrt(centred @ centred / len(scores) - centred.mean() ** 2)
+        sums = np.bincount(sides, centred if sizes is None else centred * sizes, weights.size)
+        squares = totals if sizes is None else np.bincount(sides, sizes**2, weights.size)
+        gap = abs((weights * [-1, 1]).ravel() @ sums) / spread
+        errors = gap / np.sqrt(weights.ravel() ** 2 @ squares.ravel())
     if _MOST_ERRORS < errors < math.inf:
         warn(
             f"within the classes, the groups' scores still differ by {gap:.2g} standard "

@@ -73,10 +73,9 @@ class ClassMethod(ABC):
         rows = UsableRows(inputs, data)
         sizes = read_sampling_weights(sampling, data[sampling], rows.gaps) if sampling else None
         cells = self.cells(rows)
+        sizes = None if sizes is None else rows.pick(sizes)
         sides = 2 * cells.codes + rows.is_treated
-        totals = np.bincount(
-            sides, None if sizes is None else rows.pick(sizes), 2 * cells.size
-        ).reshape(-1, 2)
+        totals = np.bincount(sides, sizes, 2 * cells.size).reshape(-1, 2)
         kept = np.flatnonzero((totals[:, 0] > 0) & (totals[:, 1] > 0))
         if not cells.of_score:
             first_rows, treated = (
@@ -96,8 +95,9 @@ class ClassMethod(ABC):
         )
         weights = np.append(stands_for[:, None] / totals[kept], [0, 0])
         if cells.of_score and len(kept):
-            own = weights.take(2 * classes + rows.is_treated)
-            warn_of_score_left(rows, own if sizes is None else own * rows.pick(sizes))
+            by_side = np.zeros((cells.size, 2))
+            by_side[kept] = weights[:-2].reshape(-1, 2) / stands_for.sum()
+            warn_of_score_left(rows.scores, sides, by_side, totals, sizes)
         classes, is_treated = rows.spread(classes, -1), rows.spread(rows.is_treated, False)
         is_matched = classes >= 0
         if keep == "matched" and not is_matched.all():
