@@ -9,6 +9,7 @@ nav:
   - calipers.md
   - distances.md
   - classes.md
+  - risk-sets.md
   - strata-and-lazy.md
   - balance.md
   - estimates.md

@@ -1,17 +1,19 @@
 """Checks of arguments that are not columns."""
 
 import math
+from datetime import timedelta
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any, get_args
 
 import numpy as np
+import pandas as pd
 
 from dfmatch._errors import MatchError
 
 
 def is_number(value: object) -> bool:
-    return isinstance(value, Real | Decimal) and not isinstance(value, bool)
+    return isinstance(value, Real | Decimal) and not isinstance(value, bool | np.timedelta64)
 
 
 def check_choice(name: str, value: object, literal: Any) -> None:
@@ -44,6 +46,19 @@ def as_amount(name: str, value: Any, *, finite: bool = False) -> float:
     if finite and value == math.inf:
         raise MatchError(f"{name} must be finite, not {value!r}. For no limit, leave it out.")
     return float(value)
+
+
+def as_limit(name: str, value: Any, *, finite: bool = False) -> float | timedelta:
+    """An amount, or a length of time."""
+    if not isinstance(value, timedelta | np.timedelta64):
+        return as_amount(name, value, finite=finite)
+    try:
+        span = value if isinstance(value, timedelta) else pd.Timedelta(value)
+    except ValueError:
+        raise MatchError(f"{name}={value!r} has no fixed length. Give it in days.") from None
+    if not span >= timedelta(0):
+        raise MatchError(f"{name} must be a length of time, zero or more, not {value!r}.")
+    return span
 
 
 def as_share(name: str, value: Any) -> float:

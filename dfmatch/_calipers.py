@@ -4,8 +4,11 @@ import inspect
 import math
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
+from datetime import timedelta
 
-from dfmatch._arguments import as_amount, as_share, is_number
+import numpy as np
+
+from dfmatch._arguments import as_amount, as_limit, as_share, is_number
 from dfmatch._errors import MatchError
 
 
@@ -87,14 +90,14 @@ class Column:
     name: Hashable
 
 
-Caliper = float | SD | Smallest | Lipschitz | Piecewise | Column | None
+Caliper = float | timedelta | SD | Smallest | Lipschitz | Piecewise | Column | None
 
 
 def as_caliper(caliper: object) -> Caliper:
     if caliper is None or isinstance(caliper, SD | Smallest | Lipschitz | Piecewise | Column):
         return caliper
-    if is_number(caliper):
-        return as_amount("caliper", caliper)
+    if is_number(caliper) or isinstance(caliper, timedelta | np.timedelta64):
+        return as_limit("caliper", caliper)
     raise MatchError(
         f"caliper={caliper!r} is not a caliper. Use a number, None, dfmatch.SD(...) or "
         "dfmatch.Smallest(...). Wrap a function in dfmatch.Lipschitz or dfmatch.Piecewise, "

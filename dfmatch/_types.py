@@ -12,6 +12,7 @@ Ints = NDArray[np.int64]
 Numbers = NDArray[Any]  # Booleans, integers or floats, each of which float64 holds exactly.
 
 Scale = Literal["score", "logit"]
+Closed = Literal["right", "left", "both"]
 Keep = Literal["matched", "all"]
 Missing = Literal["raise", "skip"]
 MissingCovariates = Literal["raise", "skip", "indicate"]

@@ -13,7 +13,7 @@ from dfmatch._errors import MatchError
 
 _ARROW_ERRORS = (pa.ArrowException, OverflowError, TypeError)
 # These roles only ask which rows are equal, so any hashable values will do.
-_GROUPING_ROLES = ("stratum", "match", "cluster")
+_GROUPING_ROLES = ("stratum", "match", "cluster", "person")
 _ONE_PLAIN_TYPE = ("string", "bytes", "integer", "floating", "boolean", "decimal", "empty")
 
 

@@ -49,6 +49,9 @@ class PandasFrame(LocalBackend):
                 matched.distances[unmatched] = np.nan
         if job.repeats_rows:
             columns.append(matched.rows())
+        if job.time and matched.roles:
+            times, rows = self._column(job.time.position).array, matched.roles.case_rows
+            columns += [matched.roles.is_case, times.take(rows, allow_fill=True)]
         is_whole = len(matched.ids) == len(self.frame) and not job.repeats_rows
         frame = self._copy() if is_whole else self.frame.take(matched.rows())
         return _with_columns(frame, dict(zip(job.schema, columns, strict=True)))

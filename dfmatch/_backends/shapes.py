@@ -41,14 +41,16 @@ class Matching:
     repeats_rows: bool
     weighs_one: bool  # Whether every matched row does.
     makes_classes: bool = False
+    time: Field | None = None  # Of risk sets.
 
     @property
     def schema(self) -> dict[str, pl.DataType]:
-        return {
-            self.prefix + name: dtype
-            for name, dtype in (CLASS_COLUMNS if self.makes_classes else MATCH_COLUMNS).items()
-            if name != "row" or self.repeats_rows
-        }
+        columns = dict(CLASS_COLUMNS if self.makes_classes else MATCH_COLUMNS)
+        if not self.repeats_rows:
+            columns.pop("row", None)
+        if self.time:
+            columns |= {"case": pl.Boolean(), "time": self.time.dtype}
+        return {self.prefix + name: dtype for name, dtype in columns.items()}
 
     def run(self, data: Data, keep: Keep) -> Matched:
         """On all of a table's rows."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from dfmatch._columns.field import Field
+from dfmatch._columns.times import Bound
 from dfmatch._types import Ints, Missing, Scale
 
 
@@ -23,6 +24,7 @@ class Inputs:
     swapped: bool = False
     widths: Field | None = None
     within: Mapping[Field, float] = field(default_factory=dict)
+    bounds: tuple[Bound, ...] = ()
     coordinates: tuple[Field, ...] = ()
     unchecked: tuple[Field, ...] = ()  # The verb reads these itself, gaps and all.
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -19,6 +20,18 @@ MATCH_COLUMNS: Mapping[str, pl.DataType] = {
 CLASS_COLUMNS: Mapping[str, pl.DataType] = {"class": pl.Int64(), "weight": pl.Float64()}
 
 
+class Roles(NamedTuple):
+    """What a risk set adds to each of the output's rows."""
+
+    is_case: Mask
+    case_rows: Ints  # The input row of its set's case, or -1.
+    times: pl.Series  # Of the input's rows.
+
+    def arrow_columns(self) -> list[pa.Array]:
+        rows = pl.Series(pa.array(self.case_rows, mask=self.case_rows < 0))
+        return [pa.array(self.is_case), self.times.gather(rows).to_arrow()]
+
+
 @dataclass(frozen=True)
 class Matched:
     """The match columns of the output's rows."""
@@ -31,6 +44,7 @@ class Matched:
     height: int
     matched_only: bool
     source_rows: Ints | None = None
+    roles: Roles | None = None
 
     def weights(self) -> Floats:
         if self.uneven_weights is not None:
@@ -65,4 +79,5 @@ class Matched:
 
     def arrow_columns(self) -> list[pa.Array]:
         rows = [] if self.source_rows is None else [pa.array(self.rows())]
-        return [*self.ids_and_distances(), pa.array(self.weights()), *rows]
+        roles = self.roles.arrow_columns() if self.roles else []
+        return [*self.ids_and_distances(), pa.array(self.weights()), *rows, *roles]

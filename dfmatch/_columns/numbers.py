@@ -37,9 +37,8 @@ def _remedy(field: Field) -> str:
     if not is_time(field.dtype):
         return "Take the number that you mean from it, in a column of its own."
     duration = "it" if field.dtype == pl.Duration else "(it - a fixed date)"
-    limit = ", and give the limit in days" * (field.role in ("within", "score"))
     return (
-        f"Count its days, as {duration}.dt.total_days() (pandas: .dt.days){limit}. A plain cast "
+        f"Count its days, as {duration}.dt.total_days() (pandas: .dt.days). A plain cast "
         "may count microseconds."
     )
 

@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import timedelta
 
 import numpy as np
 
 from dfmatch._calipers import SD, Caliper, Column, Lipschitz, Piecewise, Smallest
+from dfmatch._columns.times import plain_limit
 from dfmatch._engine.functions.conditions import find_breach
 from dfmatch._engine.functions.width_function import WidthFunction
 from dfmatch._engine.least_width import least_width, pairs_for_share
@@ -69,12 +71,12 @@ def resolve_caliper(caliper: Caliper, sample: Sample) -> Iterator[Limit]:
         yield Limit(caliper, constant_width(caliper, sample))
 
 
-def constant_width(caliper: float | SD | Smallest | None, sample: Sample) -> float:
+def constant_width(caliper: float | timedelta | SD | Smallest | None, sample: Sample) -> float:
     if isinstance(caliper, SD):
         return in_score_units(caliper, sample)
     if isinstance(caliper, Smallest):
         return least_width(sample, pairs_for_share(caliper.share, len(sample.treated.rows)), 1)
-    return math.inf if caliper is None else caliper
+    return math.inf if caliper is None else plain_limit(caliper)
 
 
 def in_score_units(deviations: SD, sample: Sample) -> float:

@@ -8,9 +8,10 @@ import numpy as np
 from dfmatch._columns.covariates import Covariates, read_covariate
 from dfmatch._columns.field import Data, Field
 from dfmatch._columns.inputs import Inputs, Whole
-from dfmatch._columns.missing import SKIP_THEM, Gaps
+from dfmatch._columns.missing import SKIP_THEM, Gaps, not_finite
 from dfmatch._columns.numbers import read_finite, to_logit
 from dfmatch._columns.strata import add_key_gaps, number_strata
+from dfmatch._columns.times import check_bound, read_amounts
 from dfmatch._columns.treatment import read_treatment
 from dfmatch._engine.deviation import standard_deviation
 from dfmatch._engine.randomness import random_at
@@ -79,10 +80,14 @@ def read_sample(inputs: Inputs, data: Data, whole: Whole) -> Sample:
     )
     gaps.add(inputs.treatment, unlabelled)
     is_treated = ~is_treated if inputs.swapped else is_treated
+    for field, name, given in inputs.bounds:  # An expression's types show only now.
+        check_bound(field.holding(data[field]), name, given)
     numbers = {}
-    for field in filter(None, (inputs.score, *inputs.within, inputs.widths)):
-        among = is_treated if field is inputs.widths else None
-        numbers[field] = read_finite(field, data[field], gaps, among)
+    for field in filter(None, (inputs.score, *inputs.within)):
+        numbers[field] = read_amounts(field, data[field])
+        gaps.add(field, not_finite(numbers[field]))
+    if widths := inputs.widths:
+        numbers[widths] = read_finite(widths, data[widths], gaps, is_treated)
     coordinates = {
         f: read_covariate(f, data[f], gaps, is_declared=False) for f in inputs.coordinates
     }

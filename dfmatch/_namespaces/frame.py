@@ -12,6 +12,7 @@ from dfmatch._namespaces.classes import ClassVerbs
 from dfmatch._namespaces.matching import MatchingVerbs
 from dfmatch._namespaces.plots import Plots
 from dfmatch._namespaces.reports import ReportVerbs
+from dfmatch._namespaces.risk_sets import RiskSetVerbs
 from dfmatch._namespaces.scoring import ScoringVerbs
 
 
@@ -35,6 +36,7 @@ class Match(
     ScoringVerbs[Frame],
     MatchingVerbs[Frame],
     ClassVerbs[Frame],
+    RiskSetVerbs[Frame],
     CaliperVerbs[Frame],
     ReportVerbs[Frame],
 ):
@@ -42,6 +44,7 @@ class Match(
 
     The matching verbs take the names of a treatment column and a score column, and share these:
 
+    - A score may be a date or time. Limits on it are then a `timedelta`, and distances in days.
     - `treated`: the label of the treated rows. Booleans and 0/1 numbers need none.
     - `scale`: `"logit"` matches on the logit of the score. Calipers and distances follow it.
     - `keep`: `"all"` keeps unmatched rows, with a null id and distance and weight 0.

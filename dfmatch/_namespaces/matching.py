@@ -1,7 +1,7 @@
 """The matching verbs of `df.match`."""
 
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Hashable
+from datetime import timedelta
 
 from dfmatch._calipers import SD, Caliper
 from dfmatch._distances import Distance
@@ -14,6 +14,7 @@ from dfmatch._verbs.matching.method import Scores
 from dfmatch._verbs.matching.nearest.options import Nearest
 from dfmatch._verbs.matching.optimal.options import Optimal
 from dfmatch._verbs.matching.rematch import Rematch
+from dfmatch._verbs.within import Within
 
 
 class MatchingVerbs(Namespace[Frame]):
@@ -71,8 +72,8 @@ class MatchingVerbs(Namespace[Frame]):
         distance: Distance | None = None,
         caliper: Caliper = None,
         ratio: int = 1,
-        penalty: float | SD | None = None,
-        within: Mapping[Any, float] | None = None,
+        penalty: float | timedelta | SD | None = None,
+        within: Within = None,
         estimand: PairEstimand = "ATT",
         treated: object = None,
         scale: Scale = "score",
@@ -92,7 +93,7 @@ class MatchingVerbs(Namespace[Frame]):
             penalty: Maximise `penalty * pairs - total distance` instead, so that a pair is made
                 only if it adds no more than this to the total. A number in score units, or `SD`.
                 `SD(0.2)` with `scale="logit"` is the advised match.
-            within: With `distance`, absolute limits on other numeric columns, as `{"age": 2}`.
+            within: With `distance`, absolute limits on other columns, as `{"age": 2}`.
             estimand: `"ATC"` gives each control treated partners instead. Labels and signs stay.
 
         Examples:
@@ -129,7 +130,7 @@ class MatchingVerbs(Namespace[Frame]):
         order: Order | None = None,
         replace: bool = False,
         rematch: bool = False,
-        within: Mapping[Any, float] | None = None,
+        within: Within = None,
         min_ratio: int = 1,
         rounds: bool = True,
         ties: Ties = "first",
@@ -157,7 +158,7 @@ class MatchingVerbs(Namespace[Frame]):
             replace: Let a control join many sets. It appears once for each, and `match_row` gives
                 each row's position in the input. All orders then give the same distances.
             rematch: Re-pair each pass in sorted order, which never adds distance.
-            within: Absolute limits on other numeric columns, as `{"age": 2}`.
+            within: Absolute limits on other columns of numbers or times, as `{"age": 2}`.
             min_ratio: Drop the sets that end up with fewer controls than this.
             rounds: `False` lets each treated row take all its controls in its own turn. One that
                 cannot get `min_ratio` takes none, and leaves them free.

@@ -8,6 +8,7 @@ from dfmatch._columns.covariates import Selection
 from dfmatch._columns.field import Field
 from dfmatch._columns.numbers import check_numeric
 from dfmatch._columns.selection import check_covariates
+from dfmatch._columns.times import check_amounts
 from dfmatch._columns.treatment import check_treatment
 
 
@@ -30,6 +31,12 @@ class Scope:
     def numeric(self, name: Hashable, role: str) -> Field:
         field = self.backend.field(name, role)
         check_numeric(field)
+        return field
+
+    def amounts(self, name: Hashable, role: str) -> Field:
+        """Numbers or times."""
+        field = self.backend.field(name, role)
+        check_amounts(field)
         return field
 
     def sampling_weights(self, name: Hashable | None) -> Field | None:

@@ -5,6 +5,7 @@ import os
 import shutil
 import sys
 import warnings
+from datetime import timedelta
 from decimal import Decimal
 from importlib.util import find_spec
 
@@ -202,6 +203,7 @@ def test_calls_and_their_refusals_start_no_job(spark):
             "distance= is not offered",
         ),
         (lambda: grouped.subclass("t", "s"), "subclass is not offered"),
+        (lambda: grouped.risk_set("w", seed=1), "risk_set is not offered"),
         (lambda: grouped.coarsened("t", ["w"]), "coarsened is not offered"),
         (lambda: grouped.trim("t", "s"), "trim is not offered"),
         (lambda: grouped.rematch("t", "s"), "not offered"),
@@ -340,3 +342,16 @@ def test_small_strata_share_a_call_and_none_is_split(monkeypatch):
     assert np.concatenate(chunks).tolist() == hashes.tolist()
     assert sum(len(set(chunk)) for chunk in chunks) == 41
     assert 3 <= len(chunks) <= 7
+
+
+def test_dates_as_score_and_within(spark):
+    day = (pl.col("s") * 300).cast(pl.Int32).cast(pl.Date)
+    frame = FRAME.select("person", "g", "t", day=day, seen=day.reverse())
+    options = {"caliper": timedelta(days=9), "within": {"seen": timedelta(days=90)}}
+    grouped = dfmatch.on(to_spark(spark, frame), id="person").group_by("g")
+    found = to_polars(grouped.nearest("t", "day", **options)).sort("person")
+    expected = frame.sort("person").match.group_by("g").nearest("t", "day", **options)
+    assert expected.height
+    assert_frame_equal(found["person", "match_distance"], expected["person", "match_distance"])
+    with pytest.raises(MatchError, match="SD of dates is not offered"):
+        grouped.nearest("t", "day", caliper=SD(0.2))

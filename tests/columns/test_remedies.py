@@ -52,8 +52,8 @@ def test_codes_are_to_be_declared(first):
 @pytest.mark.parametrize("dtype", [pl.Date, pl.Datetime("us"), pl.Duration("us")], ids=str)
 def test_times_are_to_be_counted_in_days(backend, dtype):
     frame = FRAME.with_columns(day=pl.int_range(400).cast(dtype))
-    text = message(lambda: backend.call(frame, "nearest", "t", "age", within={"day": 30}))
-    assert re.search(r"dt.total_days\(\).*the limit in days", text)
+    text = message(lambda: backend.call(frame, "subclass", "t", "day"))
+    assert "dt.total_days()" in text
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ ADVICE = {
     "parting": ".* parts the groups and",
     "lost rows": ".* are in classes with only one group",
     "wide classes": "within the classes, the groups' scores",
+    "tied controls": ".* had more equally near controls",
     "broken sets": ".* sets lack some of their rows|missing=.skip. left out",
     "no estimate": ".*so the (estimate|hazard ratio|error) is null",
     "little data": "the estimate.* rests on",

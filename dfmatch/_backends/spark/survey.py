@@ -35,7 +35,9 @@ def survey(table: DataFrame, inputs: Inputs, needs_deviation: bool) -> Column:
         gaps[inputs.widths] &= is_treated(inputs.treatment, inputs.treated).eqNullSafe(
             not inputs.swapped
         )
-    score = (column(inputs.score) if inputs.score else F.lit(None)).cast("double")
+    score = (column(inputs.score) if inputs.score and needs_deviation else F.lit(None)).cast(
+        "double"
+    )
     if inputs.scale == "logit":  # The tasks refuse the other scores.
         score = F.when((score > 0) & (score < 1), F.log(score / (1 - score)))
     score = F.when(F.lit(needs_deviation) & ~reduce(or_, gaps.values()), score)

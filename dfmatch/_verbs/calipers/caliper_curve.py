@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import partial
 from typing import Any
 
@@ -60,9 +61,9 @@ def _as_constants(calipers: Iterable[Caliper] | None) -> list[Constant]:
         raise MatchError(f"calipers must be a list of widths, not {calipers!r}.")
     constants = []
     for caliper in map(as_caliper, calipers):
-        if isinstance(caliper, Lipschitz | Piecewise | Column):
+        if isinstance(caliper, Lipschitz | Piecewise | Column | timedelta):
             raise MatchError(
-                f"calipers must be constant, and {type(caliper).__name__} is not. "
+                f"calipers must be constant numbers, and {type(caliper).__name__} is not. "
                 "Use numbers, SD or Smallest."
             )
         constants.append(caliper)

@@ -4,23 +4,24 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from dfmatch._arguments import as_count, as_seed, check_choice, check_text
 from dfmatch._backends.shapes import Matching, Needs
 from dfmatch._calipers import SD, Caliper, Column, Lipschitz, Piecewise, Smallest, as_caliper
-from dfmatch._columns.field import Data
+from dfmatch._columns.field import Data, is_time
 from dfmatch._columns.inputs import Inputs, Whole
 from dfmatch._columns.match_columns import MATCH_COLUMNS, Matched
+from dfmatch._columns.times import DAY, Bound, check_bound
 from dfmatch._engine.assemble import assemble, assemble_pairs, assemble_with_reuse, on_a_line
 from dfmatch._engine.functions.variables import frozen
 from dfmatch._engine.limit import Limit, resolve_caliper
 from dfmatch._engine.sample import Sample, read_sample
 from dfmatch._errors import MatchError
 from dfmatch._kernels.arrays import Measured, Pairs, Sets
-from dfmatch._types import Estimand, Keep, Missing, PairEstimand, Scale
+from dfmatch._types import Estimand, Floats, Keep, Missing, PairEstimand, Scale
 from dfmatch._verbs.output_names import refuse_taken_names, taken_names
 from dfmatch._verbs.scope import Scope
 
@@ -39,11 +40,12 @@ class Scores:
         check_choice("scale", self.scale, Scale)
         check_choice("missing", self.missing, Missing)
 
-    def inputs(self, scope: Scope, *, may_lack_score: bool = False) -> Inputs:
+    def inputs(
+        self, scope: Scope, *, may_lack_score: bool = False, may_be_time: bool = False
+    ) -> Inputs:
         treatment = scope.treatment(self.treatment, self.treated)
-        score = (
-            None if may_lack_score and self.score is None else scope.numeric(self.score, "score")
-        )
+        find = scope.amounts if may_be_time else scope.numeric
+        score = None if may_lack_score and self.score is None else find(self.score, "score")
         return Inputs(treatment, score, scope.keys(), self.treated, self.scale, self.missing)
 
 
@@ -80,6 +82,15 @@ class Method(ABC):
     def may_lack_score(self) -> bool:
         return False
 
+    @property
+    def measures_score(self) -> bool:
+        return True
+
+    def in_score_units(self) -> dict[str, object]:
+        """The arguments that must suit the score's type."""
+        scale = self.scores.scale
+        return {"scale": None if scale == "score" else scale, "caliper": self.caliper}
+
     def needs(self) -> Needs:
         return Needs(
             deviation=isinstance(self.caliper, SD),
@@ -88,9 +99,11 @@ class Method(ABC):
         )
 
     def inputs(self, scope: Scope) -> Inputs:
-        inputs = replace(
-            self.scores.inputs(scope, may_lack_score=self.may_lack_score), seed=self.seed
-        )
+        inputs = self.scores.inputs(scope, may_lack_score=self.may_lack_score, may_be_time=True)
+        inputs = replace(inputs, seed=self.seed)
+        if score := inputs.score:
+            bounds = (Bound(score, *own) for own in self.in_score_units().items())
+            inputs = replace(inputs, bounds=tuple(bounds))
         if isinstance(self.caliper, Column):
             return replace(inputs, widths=scope.numeric(self.caliper.name, "caliper"))
         return inputs
@@ -104,6 +117,10 @@ class Method(ABC):
         if needs.whole_table:
             scope.backend.require_whole_table(needs.whole_table)
         inputs, backend = self.inputs(scope), scope.backend
+        for bound in inputs.bounds:
+            check_bound(*bound)
+        if needs.deviation and inputs.score and is_time(inputs.score.dtype):
+            backend.require_whole_table("SD of dates")
         if backend.runs_later and isinstance(self.caliper, Lipschitz | Piecewise):
             self.caliper = replace(self.caliper, fn=frozen(self.caliper.fn))
         # The row column is reserved even where it is not written, because reports would read it.
@@ -122,6 +139,12 @@ class Method(ABC):
         )
 
     def _compute(self, inputs: Inputs, data: Data, keep: Keep, whole: Whole) -> Matched:
+        matched = self._matched(inputs, data, keep, whole)
+        if self.measures_score and inputs.score and is_time(data[inputs.score].dtype):
+            np.divide(cast(Floats, matched.distances), DAY, out=matched.distances)
+        return matched
+
+    def _matched(self, inputs: Inputs, data: Data, keep: Keep, whole: Whole) -> Matched:
         with np.errstate(over="ignore"):  # A distance that overflows is infinite, as documented.
             sample = read_sample(inputs, data, whole)
             with resolve_caliper(self.caliper, sample) as limit:

@@ -1,10 +1,7 @@
 """The arguments that bring other columns into a match: `distance` and `within`."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
-from dfmatch._arguments import as_amount
 from dfmatch._backends.shapes import Needs
 from dfmatch._calipers import Column, Lipschitz, Piecewise, Smallest
 from dfmatch._columns.field import Field, check_distinct
@@ -15,19 +12,17 @@ from dfmatch._engine.distances.coordinates import check_coordinate
 from dfmatch._errors import MatchError
 from dfmatch._verbs.matching.method import PartnerMethod
 from dfmatch._verbs.scope import Scope
+from dfmatch._verbs.within import Within, check_within, within_limits
 
 
 @dataclass(kw_only=True)
 class ColumnsMethod(PartnerMethod):
     distance: Distance | None
-    within: Mapping[Any, float] | None
+    within: Within
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not isinstance(self.within, Mapping | None):
-            raise MatchError(
-                f"within must map columns to limits, as {{'age': 2}}, not {self.within!r}."
-            )
+        check_within(self.within)
         if self.distance is None:
             return
         if not isinstance(self.distance, Distance):
@@ -50,6 +45,10 @@ class ColumnsMethod(PartnerMethod):
     def may_lack_score(self) -> bool:
         return self.distance is not None
 
+    @property
+    def measures_score(self) -> bool:
+        return self.distance is None
+
     def needs(self) -> Needs:
         return (
             super().needs()._replace(whole_table="distance=") if self.distance else super().needs()
@@ -59,11 +58,13 @@ class ColumnsMethod(PartnerMethod):
         if self.scores.score is None and self.distance is None and None not in scope.backend.names:
             raise MatchError("there is nothing to match on. Pass a score column, or distance=.")
         inputs = super().inputs(scope)
-        within = {
-            scope.numeric(name, "within"): as_amount(f"within[{name!r}]", limit, finite=True)
-            for name, limit in (self.within or {}).items()
-        }
-        return replace(inputs, within=within, coordinates=self._coordinates(scope, inputs))
+        within, bounds = within_limits(scope, self.within)
+        return replace(
+            inputs,
+            within=within,
+            bounds=(*inputs.bounds, *bounds),
+            coordinates=self._coordinates(scope, inputs),
+        )
 
     def _coordinates(self, scope: Scope, inputs: Inputs) -> tuple[Field, ...]:
         if self.distance is None:

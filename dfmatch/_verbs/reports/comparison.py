@@ -62,6 +62,16 @@ def before_frame(
             raise MatchError(
                 f"it is a {own.backend.library} frame and the matched frame is not. Convert one."
             )
+        name, row = fields.treatment.name, fields.match.get("row")
+        if (
+            row
+            and name == f"{str(row.name).removesuffix('row')}case"
+            and name not in own.backend.names
+        ):
+            raise MatchError(
+                f"only risk_set's result has {name!r}. Call it with keep='all', and pass no "
+                "before=."
+            )
         treatment = own.treatment(fields.treatment.name, fields.treated)
         sampling = own.sampling_weights(fields.sampling.name) if fields.sampling else None
         return Before(

@@ -127,11 +127,17 @@ class MatchedRows:
             raise MatchError(f"{field} has missing values. Pass the frame as the match gave it.")
         return self._within_strata(rows)
 
+    @cached_property
+    def roles(self) -> tuple[Indices, int]:
+        """In risk sets, a control can be a case later, and then counts in both groups."""
+        units, count = self.units
+        return 2 * units + self.is_treated, 2 * count
+
     def unit_weights(self) -> tuple[Ints, Floats]:
-        """One row of each unit, and the unit's total weight."""
+        """One row of each unit in each group, and its total weight there."""
         if "row" not in self.fields.match:
             return np.arange(self.height, dtype=np.int64), self.weights
-        return one_of_each(self.units[0], self.weights, self.units[1])
+        return one_of_each(self.roles[0], self.weights, self.roles[1])
 
     def leaves(self) -> tuple[Ints, Ints]:
         """For each pair, the row that is in no other pair of its set, and the other row."""

@@ -100,7 +100,7 @@ class OutcomeRows:
         groups = self.groups
         if "row" not in self.frame.fields.match:
             return groups
-        units, count = self.frame.units[0][groups.rows], self.frame.units[1]
+        units, count = self.frame.roles[0][groups.rows], self.frame.roles[1]
         picked, weights = one_of_each(units, groups.weights, count)
         return WeightedGroups(
             groups.rows[picked],

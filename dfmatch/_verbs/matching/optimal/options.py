@@ -1,9 +1,10 @@
 """The arguments of `optimal`."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import partial
 
-from dfmatch._arguments import as_amount
+from dfmatch._arguments import as_limit
 from dfmatch._backends.shapes import Needs
 from dfmatch._calipers import SD, Column, Piecewise
 from dfmatch._engine.distances.cloud import Cloud
@@ -22,7 +23,7 @@ _RATIO_REMEDY = "Use ratio=1, or nearest(ratio=...), which gives each one partne
 
 @dataclass(kw_only=True)
 class Optimal(ColumnsMethod):
-    penalty: float | SD | None
+    penalty: float | timedelta | SD | None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -32,21 +33,25 @@ class Optimal(ColumnsMethod):
                 "or nearest, or a number, SD or Lipschitz caliper."
             )
         if not isinstance(self.penalty, SD | None):
-            self.penalty = as_amount("penalty", self.penalty)
+            self.penalty = as_limit("penalty", self.penalty)
         if self.distance is None and self.within:
             raise MatchError(
                 "optimal takes within= only with distance=. To match on the score alone, pass "
                 f"distance=dfmatch.Euclidean([{self.scores.score!r}]), or use nearest."
             )
-        if self.distance and isinstance(self.penalty, SD):
+        if self.distance and isinstance(self.penalty, SD | timedelta):
             raise MatchError(
-                "with distance=, the penalty is in that distance. Pass a number, not SD."
+                "with distance=, the penalty is in that distance. Pass a number, not "
+                f"{type(self.penalty).__name__}."
             )
         if self.distance and self.scores.score is not None and self.caliper is None:
             warn(
                 f"with distance= and no caliper, the score {self.scores.score!r} has no part in "
                 "the match. Pass caliper=, put it among the distance's columns, or leave it out."
             )
+
+    def in_score_units(self) -> dict[str, object]:
+        return super().in_score_units() | {"penalty": None if self.distance else self.penalty}
 
     def needs(self) -> Needs:
         needs = super().needs()

@@ -109,7 +109,7 @@ class Question:
         estimand = self.estimand or study.whole_sets.read_estimand()
         targets = np.where(groups.is_treated, float(estimand != "ATC"), float(estimand != "ATT"))
         if "row" in self.fields.match:  # A reused person counts once.
-            units = study.frame.units[0][groups.rows]
+            units = study.frame.roles[0][groups.rows]
             targets /= np.bincount(units)[units]
         if study.sampling is not None:
             targets *= study.sampling[groups.rows]

@@ -1,0 +1,76 @@
+"""The verb of `df.match` that matches in time."""
+
+from collections.abc import Hashable
+from datetime import timedelta
+
+from dfmatch._calipers import SD
+from dfmatch._namespaces.base import Frame, Namespace
+from dfmatch._types import Closed, Keep, Missing
+from dfmatch._verbs.risk_sets.options import RiskSet
+from dfmatch._verbs.within import Within
+
+
+class RiskSetVerbs(Namespace[Frame]):
+    def risk_set(
+        self,
+        time: Hashable,
+        *,
+        entry: Hashable | None = None,
+        exit: Hashable | None = None,
+        ratio: int = 1,
+        seed: int | None = None,
+        replace: bool = True,
+        within: Within = None,
+        score: Hashable | None = None,
+        caliper: float | timedelta | SD | None = None,
+        person: Hashable | None = None,
+        closed: Closed = "right",
+        min_ratio: int = 1,
+        keep: Keep = "matched",
+        missing: Missing = "raise",
+        prefix: str = "match_",
+    ) -> Frame:
+        """Gives each case controls from those still at risk at its time, later cases among them.
+
+        The result has a row for each role. It adds `match_row`, `match_case` and `match_time` to
+        the usual columns, and the reports take `"match_case"` as the treatment.
+
+        Args:
+            time: When the row's person became a case, or null for never.
+            entry: When the row's follow-up starts. Without it, at the start of time.
+            exit: When it ends, or null if it has not.
+            ratio: The most controls for a case.
+            seed: For the draw. With `score`, it only draws among the equally near.
+            replace: `False` takes the cases in time order, and a person as a control only once.
+            within: Absolute limits on other columns, as `{"born": timedelta(days=365)}`.
+            score: Take the nearest in this column, and no random draw.
+            caliper: The largest difference in `score`.
+            person: An id, if a person has several rows: periods that do not overlap.
+            closed: Which ends of the follow-up count: `"right"`, `"left"` or `"both"`.
+            min_ratio: A case with fewer controls to be had takes none.
+
+        Examples:
+            >>> df = pl.DataFrame({"ill": [2, 5, None], "left": [2, 5, 3]})
+            >>> sets = df.match.risk_set("ill", exit="left", ratio=2, seed=1)
+            >>> sets.select("match_row", "match_case", "match_time").rows()
+            [(0, True, 2), (1, False, 2), (2, False, 2)]
+        """
+        return self._run(
+            RiskSet(
+                time=time,
+                entry=entry,
+                exit=exit,
+                ratio=ratio,
+                seed=seed,
+                replace=replace,
+                within=within,
+                score=score,
+                caliper=caliper,
+                person=person,
+                closed=closed,
+                min_ratio=min_ratio,
+                keep=keep,
+                missing=missing,
+                prefix=prefix,
+            )
+        )

@@ -1,0 +1,1 @@
+"""Matching in time: each case with those who were at risk when it became one."""
