@@ -93,7 +93,8 @@ def _from_categories(column: "pd.Series[Any]", role: str) -> pl.Series:
     if role == "covariate":  # Numeric labels stay categories, in their own order.
         labels = _distinct_labels([str(category) for category in categories])
         return _decode(labels.cast(pl.Enum(labels)), codes)
-    return _decode(to_polars(pd.Series(categories, name=column.name), role), codes)
+    values = pd.Series(categories, dtype=categories.dtype, name=column.name)
+    return _decode(to_polars(values, role), codes)
 
 
 def _distinct_labels(labels: list[str]) -> pl.Series:

@@ -101,7 +101,10 @@ def to_polars(frame):
 
 def in_input_order(matched):
     """Ids as Polars numbers them. Two sets that shared an id would be merged, and show."""
-    first = pl.col("position").filter("t").min().over("match_id")
+    treated, control = (
+        pl.col("position").filter(t=own).min().over("match_id") for own in (True, False)
+    )
+    first = treated * 10**6 + control  # For the ATC, sets can share their treated row.
     number = pl.when(pl.col("match_id").is_not_null()).then(first).rank("dense").cast(pl.Int64) - 1
     return matched.with_columns(match_id=number).sort("position", "match_id")
 

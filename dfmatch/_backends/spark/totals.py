@@ -62,7 +62,10 @@ def add_up(frame: DataFrame, totals: Totals) -> DataFrame:
 
 def _with_own_collation(key: Field) -> Column:
     values = F.col(plain_name(key.position))
-    return values if without_collation(key.native) == key.native else values.cast(key.native)
+    if without_collation(key.native) == key.native:
+        return values
+    # Spark 4.0 drops the collation of a bare StringType, but not that in its name.
+    return values.cast(key.native.simpleString() if key.dtype == pl.String else key.native)
 
 
 def _gathered(table: DataFrame, keys: Sequence[Field], together: Field) -> DataFrame:
