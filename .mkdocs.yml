@@ -2,26 +2,33 @@ site_name: dfmatch
 theme:
   name: readthedocs
 nav:
-  - index.md
-  - first-study.md
-  - scores.md
-  - choosing.md
-  - calipers.md
-  - distances.md
-  - classes.md
-  - risk-sets.md
-  - strata-and-lazy.md
-  - balance.md
-  - estimates.md
-  - coverage.md
-  - warnings.md
-  - from-matchit.md
-  - spark.md
-  - limits.md
-  - algorithms.md
-  - performance.md
-  - reference.md
-  - development.md
+  - Start:
+      - index.md
+      - first-study.md
+      - job-training.md
+      - from-matchit.md
+  - Design:
+      - scores.md
+      - choosing.md
+      - calipers.md
+      - distances.md
+      - classes.md
+      - risk-sets.md
+  - Check and report:
+      - balance.md
+      - estimates.md
+      - coverage.md
+      - papers.md
+      - warnings.md
+  - Scale:
+      - strata-and-lazy.md
+      - spark.md
+      - performance.md
+      - limits.md
+  - Inside:
+      - algorithms.md
+      - reference.md
+      - development.md
 exclude_docs: examples/
 validation:
   omitted_files: warn

@@ -2,6 +2,9 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 
@@ -13,8 +16,24 @@ class MatchWarning(UserWarning):
     """A result that may mislead. The message gives the figure, and the argument that mends it."""
 
 
+_heard: ContextVar[list[str] | None] = ContextVar("heard", default=None)
+
+
+@contextmanager
+def hearing_warnings() -> Iterator[list[str]]:
+    """Lists the warnings that are given meanwhile. They still reach the user."""
+    messages: list[str] = []
+    token = _heard.set(messages)
+    try:
+        yield messages
+    finally:
+        _heard.reset(token)
+
+
 def warn(message: str) -> None:
     """Points the warning at the first caller outside dfmatch."""
+    if (messages := _heard.get()) is not None:
+        messages.append(message)
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("dfmatch."):

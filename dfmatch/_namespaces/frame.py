@@ -10,6 +10,7 @@ from dfmatch._namespaces.base import Frame, listing
 from dfmatch._namespaces.calipers import CaliperVerbs
 from dfmatch._namespaces.classes import ClassVerbs
 from dfmatch._namespaces.matching import MatchingVerbs
+from dfmatch._namespaces.papers import PaperVerbs
 from dfmatch._namespaces.plots import Plots
 from dfmatch._namespaces.reports import ReportVerbs
 from dfmatch._namespaces.risk_sets import RiskSetVerbs
@@ -39,6 +40,7 @@ class Match(
     RiskSetVerbs[Frame],
     CaliperVerbs[Frame],
     ReportVerbs[Frame],
+    PaperVerbs[Frame],
 ):
     """The verbs of `df.match`. Each returns the kind of frame that it was called on.
 
@@ -84,5 +86,5 @@ class Match(
 
     @property
     def plot(self) -> Plots:
-        """`plot.balance`, `plot.scores` and `plot.calipers`. They need the extra `plot`."""
+        """`balance`, `scores`, `covariate`, `survival` and `calipers`, with the extra `plot`."""
         return Plots(self._scope)

@@ -5,13 +5,15 @@ from typing import TYPE_CHECKING
 
 from dfmatch._calipers import Caliper
 from dfmatch._namespaces.base import listing
-from dfmatch._types import Estimand, Missing, MissingCovariates, Scale
+from dfmatch._types import Estimand, Missing, MissingCovariates, MissingOutcomes, Scale
 from dfmatch._verbs.calipers.caliper_curve import CaliperCurve
 from dfmatch._verbs.matching.method import Scores
 from dfmatch._verbs.plots.balance import BalancePlot
 from dfmatch._verbs.plots.calipers import CaliperPlot
-from dfmatch._verbs.plots.scores import ScorePlot
+from dfmatch._verbs.plots.distributions import CovariatePlot, ScorePlot
+from dfmatch._verbs.plots.survival import SurvivalPlot
 from dfmatch._verbs.reports.balance import Balance
+from dfmatch._verbs.reports.labels import LabelMap
 from dfmatch._verbs.reports.matched_rows import MatchedFrame
 from dfmatch._verbs.scope import Scope
 
@@ -35,6 +37,9 @@ class Plots:
         *,
         before: object = None,
         estimand: Estimand = "ATT",
+        sort: bool = False,
+        absolute: bool = False,
+        labels: LabelMap = None,
         sampling_weights: Hashable | None = None,
         treated: object = None,
         missing: MissingCovariates = "raise",
@@ -43,9 +48,12 @@ class Plots:
     ) -> "Axes":
         """A Love plot of what `balance` reports, with dashed lines at an SMD of 0.1.
 
-        Under `group_by`, each covariate has a mark for each stratum.
+        Under `group_by`, each stratum has its own mark, and a covariate's worst is named.
 
         Args:
+            sort: Put the largest difference before matching at the top.
+            absolute: Leave out the signs.
+            labels: As for `table1`.
             sampling_weights: As for `balance`.
 
         Examples:
@@ -63,7 +71,9 @@ class Plots:
             estimand=estimand,
             missing=missing,
         )
-        return BalancePlot(balance=balance, ax=ax).run(self._scope)
+        return BalancePlot(balance=balance, sort=sort, absolute=absolute, labels=labels, ax=ax).run(
+            self._scope
+        )
 
     def scores(
         self,
@@ -72,6 +82,7 @@ class Plots:
         *,
         before: object = None,
         bins: int = 40,
+        density: bool = False,
         sampling_weights: Hashable | None = None,
         treated: object = None,
         scale: Scale = "score",
@@ -85,6 +96,7 @@ class Plots:
             before: The frame that was matched, drawn in outline. A frame with unmatched rows from
                 `keep="all"` needs none.
             bins: The number of bars.
+            density: Scale each group, before and after, by its own total.
             sampling_weights: As for `balance`.
 
         Examples:
@@ -92,14 +104,69 @@ class Plots:
             >>> df.match.plot.scores("t", "s", bins=5).get_xlabel()
             's'
         """
-        scores = Scores(treatment, score, treated, scale, missing)
         return ScorePlot(
-            scores=scores,
+            matched=MatchedFrame(treatment, treated, prefix, sampling_weights),
+            column=score,
             before=before,
             bins=bins,
-            sampling_weights=sampling_weights,
-            prefix=prefix,
+            density=density,
+            scale=scale,
+            missing=missing,
             ax=ax,
+        ).run(self._scope)
+
+    def covariate(
+        self,
+        treatment: Hashable,
+        covariate: Hashable,
+        *,
+        before: object = None,
+        bins: int = 20,
+        sampling_weights: Hashable | None = None,
+        treated: object = None,
+        missing: Missing = "raise",
+        prefix: str = "match_",
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """A covariate in each group, over all strata: histograms, or the share of each level.
+
+        Examples:
+            >>> df = pl.DataFrame({"t": [1, 1, 0, 0], "sex": ["f", "m", "m", "m"]})
+            >>> [float(bar.get_width()) for bar in df.match.plot.covariate("t", "sex").patches]
+            [0.5, 0.5, 0.0, 1.0]
+        """
+        matched = MatchedFrame(treatment, treated, prefix, sampling_weights)
+        return CovariatePlot(
+            matched=matched, column=covariate, before=before, bins=bins, missing=missing, ax=ax
+        ).run(self._scope)
+
+    def survival(
+        self,
+        treatment: Hashable,
+        outcome: Hashable,
+        time: Hashable,
+        *,
+        sampling_weights: Hashable | None = None,
+        treated: object = None,
+        missing: MissingOutcomes = "raise",
+        prefix: str = "match_",
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Weighted Kaplan-Meier curves of the matched groups, over all strata.
+
+        Args:
+            outcome: 1 for an event, and 0 for a censored row.
+            time: The follow-up: numbers, or durations, which are drawn in days.
+
+        Examples:
+            >>> df = pl.DataFrame({"t": [1, 1, 0, 0], "s": [3, 4, 2, 5], "dead": [1, 0, 1, 1]})
+            >>> ax = df.match.optimal("t", "s").match.plot.survival("t", "dead", "s")
+            >>> ax.lines[0].get_ydata().tolist()
+            [1.0, 0.5, 0.5]
+        """
+        matched = MatchedFrame(treatment, treated, prefix, sampling_weights)
+        return SurvivalPlot(
+            matched=matched, outcome=outcome, time=time, missing=missing, ax=ax
         ).run(self._scope)
 
     def calipers(

@@ -77,6 +77,8 @@ class ReportVerbs(Namespace[Frame]):
     ) -> Frame:
         """How alike the groups are, in a row for each covariate or category level.
 
+        On a frame that has not been matched, the `_after` columns are null.
+
         Args:
             covariates: A list of column names, or a formula, which gives a row for each of its
                 columns and each of its other terms.

@@ -1,4 +1,4 @@
-"""Does quitting smoking cause weight gain? Pass a path to save the Love plot there.
+"""Does quitting smoking cause weight gain? It writes nhefs.html, or the path that you pass.
 
 The data is NHEFS, as published with Hernán and Robins, "Causal Inference: What If".
 """
@@ -16,13 +16,11 @@ covariates += ["smokeintensity", "smokeyrs", "exercise", "active"]
 matched = df.match.propensity("qsmk", covariates).match.optimal(
     "qsmk", "propensity", penalty=dfmatch.SD(0.2), scale="logit", keep="all"
 )
-balance = matched.match.balance("qsmk", covariates)[["covariate", "smd_before", "smd_after"]]
-for title, table in {
-    "Match": matched.match.summary("qsmk"),
-    "Balance": balance,
-    "Weight gain from quitting, in kg": matched.match.effect("qsmk", "wt82_71", adjust=covariates),
-}.items():
-    print(f"\n{title}\n{table.round(3).to_string(index=False)}")
+print(matched.match.table1("qsmk", covariates).round(3).to_string(index=False, na_rep=""))
+print("\nWeight gain from quitting, in kg")
+print(matched.match.effect("qsmk", "wt82_71", adjust=covariates).round(3).to_string(index=False))
 
-if len(sys.argv) > 1:
-    matched.match.plot.balance("qsmk", covariates).figure.savefig(sys.argv[1], dpi=100)
+page = matched.match.report(
+    "qsmk", "propensity", covariates, outcome="wt82_71", title="Quitting smoking and weight gain"
+)
+print("\nThe whole study is in", page.save(sys.argv[1] if len(sys.argv) > 1 else "nhefs.html"))

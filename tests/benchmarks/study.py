@@ -78,6 +78,12 @@ def cases():
     yield "optimal", partial(match, scored), "sort", None
     yield "balance", partial(balance, NAMES), "sort", None
     yield "effect", partial(matched.match.effect, "t", "y", adjust=NAMES), "sort", None
+    yield (
+        "report",
+        partial(matched.match.report, "t", "propensity", NAMES, outcome="y"),
+        "sort",
+        None,
+    )
     yield "propensity, as a formula", partial(score, " + ".join(NAMES)), "propensity", 2
     yield "propensity, 2,000 hospitals", partial(score, one), "propensity", 4
     yield (

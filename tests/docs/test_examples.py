@@ -25,16 +25,19 @@ NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if p.name != "spark.md"], ids=lambda page: page.name
 )
-def test_a_pages_examples_run(page):
+def test_a_pages_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     assert "matched" in run_page(page)
     plt.close("all")
 
 
 def test_the_readmes_study(tmp_path):
-    command = [sys.executable, ROOT / "docs/examples/nhefs.py", tmp_path / "love.png"]
-    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    assert re.search(r"391 +391 +391 +12 +772.*education=2.*3\.008 +0\.52 ", printed, re.DOTALL)
-    assert (tmp_path / "love.png").read_bytes().startswith(b"\x89PNG")
+    command = [sys.executable, ROOT / "docs/examples/nhefs.py"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True, cwd=tmp_path)
+    assert re.search(r"403 +1163 +391 +391.*education=2.*3\.008 +0\.52 ", done.stdout, re.DOTALL)
+    page = (tmp_path / "nhefs.html").resolve()
+    assert done.stdout.rstrip().endswith(str(page))
+    assert "every check passes" in page.read_text("utf-8")
 
 
 @pytest.mark.filterwarnings(

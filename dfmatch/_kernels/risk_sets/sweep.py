@@ -49,7 +49,7 @@ class Cases(NamedTuple):
 
 @kernel
 def number_cells(ordered: Sorted, limit: float, cells: Indices) -> int:
-    """Cuts each stratum into cells as wide as the limit, with an empty one on either side."""
+    """Cuts strata into cells as wide as the limit. An empty one parts those out of reach."""
     values, rows, starts = ordered
     cell = 0
     for stratum in range(len(starts) - 1):
@@ -58,7 +58,7 @@ def number_cells(ordered: Sorted, limit: float, cells: Indices) -> int:
             cell += 1
             for at in range(first, starts[stratum + 1]):
                 if values[at] - values[first] > limit:
-                    cell, first = cell + 1, at
+                    cell, first = cell + 1 + (values[at] - values[at - 1] > limit), at
                 cells[rows[at]] = cell
             cell += 1
     return cell + 1

@@ -1,70 +1,186 @@
 """The Love plot."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import polars as pl
 
+from dfmatch._arguments import check_flag
 from dfmatch._progress import shown
+from dfmatch._types import Floats
 from dfmatch._verbs.plots.canvas import (
     BLUE,
     GREY,
     ORANGE,
     PLAIN_TEXT,
     axes,
+    fit_to_labels,
     legend_above,
     require_matplotlib,
+    widest,
 )
 from dfmatch._verbs.reports.balance import Balance
+from dfmatch._verbs.reports.description import Description
+from dfmatch._verbs.reports.labels import LabelMap, check_label_map, labelled
 from dfmatch._verbs.scope import Scope
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 USUAL_LIMIT = 0.1
+_COLOURS = (BLUE, ORANGE, "#009E73", "#D55E00", "#CC79A7", "#000000")
+_MARKERS = "os^Dv<>"
+_PHASES = ("Before matching", "After matching")
 
 
 @dataclass(kw_only=True)
 class BalancePlot:
     balance: Balance
+    sort: bool
+    absolute: bool
+    labels: LabelMap
     ax: "Axes | None"
+
+    def __post_init__(self) -> None:
+        check_flag("sort", self.sort)
+        check_flag("absolute", self.absolute)
+        check_label_map(self.labels)
 
     def run(self, scope: Scope) -> "Axes":
         require_matplotlib()
-        backend, report = scope.local("plot.balance"), self.balance.report(scope, with_ks=False)
+        scope.local("plot.balance")
+        describer = self.balance.describer(scope)
         with shown():
-            table = report.compute(backend.report_data(report))
-        return _draw(table, self.ax)
-
-
-def _draw(table: pl.DataFrame, ax: "Axes | None") -> "Axes":
-    strata = max(table["row"].n_unique(), 1) if "row" in table.columns else 1
-    names = table["covariate"].head(table.height // strata).to_list()
-    ax = axes(ax, height=max(2.5, 1.2 + 0.22 * len(names)))
-    lines = np.tile(np.arange(len(names), dtype=np.int64), strata)
-    handles = [
-        ax.scatter(
-            table[f"smd_{phase}"].to_numpy(),
-            lines,
-            label=f"{phase.capitalize()} matching" + ", by stratum" * (strata > 1),
-            s=30 if strata == 1 else 14,
-            alpha=1 if strata == 1 else 0.6,
-            zorder=3,
-            rasterized=table.height > 5000,
-            marker=marker,
-            color=colour,
+            found = describer.describe(describer.collect(scope))
+        names = labelled(found.lines, self.labels)
+        return draw_love(
+            found, names, axes(self.ax), self.ax is None, sort=self.sort, absolute=self.absolute
         )
-        for phase, marker, colour in (("before", "D", ORANGE), ("after", "o", BLUE))
-        if table[f"smd_{phase}"].null_count() < table.height
-    ]
+
+
+def draw_love(
+    found: Description,
+    names: list[str],
+    ax: "Axes",
+    may_resize: bool,
+    *,
+    sort: bool = False,
+    absolute: bool = False,
+) -> "Axes":
+    strata = found.comparison.stratum_names(found.phases.first_rows)
+    smds = np.array([line.smds for line in found.lines]).reshape(len(names), 2, len(strata))
+    if sort:
+        sizes = np.nan_to_num(np.abs(smds[:, 0 if found.phases.has_before else 1]), nan=-1)
+        order = np.argsort(-sizes.max(axis=1, initial=-1), kind="stable")
+        smds, names = smds[order], [names[at] for at in order]
+    smds = (np.abs(smds) if absolute else smds).transpose(1, 2, 0)  # By phase, stratum and line.
+    is_keyed, beside = 1 < len(strata) <= len(_COLOURS) * len(_MARKERS), 0.0
+    if is_keyed:
+        beside = _mark_strata(ax, smds, strata)
+    else:
+        _mark_phases(ax, smds)
+    if len(strata) > 1:
+        ax.margins(x=0.12)
+        _name_the_worst(ax, smds[0 if np.isnan(smds[1]).all() else 1], strata, is_keyed)
     ax.axvline(0, color=GREY, linewidth=1)
-    for limit in (-USUAL_LIMIT, USUAL_LIMIT):
+    for limit in (USUAL_LIMIT,) if absolute else (-USUAL_LIMIT, USUAL_LIMIT):
         ax.axvline(limit, color=GREY, linewidth=0.8, linestyle="--")
     ax.set_yticks(range(len(names)), names, **PLAIN_TEXT)
     ax.set_ylim(max(len(names), 1) - 0.5, -0.5)
     ax.grid(axis="y", color="0.92")
     ax.set_axisbelow(True)
-    ax.set_xlabel("Standardised mean difference (treated minus control)")
-    legend_above(ax, handles)
+    ax.set_xlabel(
+        "Absolute standardised mean difference"
+        if absolute
+        else "Standardised mean difference (treated minus control)"
+    )
+    if may_resize:
+        height = 1.2 + len(names) * (0.22 if len(strata) == 1 else 0.5)
+        fit_to_labels(ax, min(max(height, is_keyed * (1.5 + 0.19 * len(strata))), 300), beside)
     return ax
+
+
+def _mark_phases(ax: "Axes", smds: Floats) -> None:
+    _, strata, count = smds.shape
+    handles = [
+        ax.scatter(
+            own.ravel(),
+            np.tile(np.arange(count, dtype=np.int64), strata),
+            label=label + ", by stratum" * (strata > 1),
+            s=30 if strata == 1 else 14,
+            alpha=1 if strata == 1 else 0.6,
+            zorder=3,
+            rasterized=own.size > 5000,
+            marker=marker,
+            color=colour,
+        )
+        for own, label, marker, colour in zip(smds, _PHASES, "Do", (ORANGE, BLUE), strict=True)
+        if not np.isnan(own).all()
+    ]
+    legend_above(ax, handles)
+
+
+def _offset(stratum: Any, count: int) -> Any:
+    return 0.7 * ((stratum + 0.5) / count - 0.5)
+
+
+def _mark_strata(ax: "Axes", smds: Floats, strata: list[str]) -> float:
+    """Each has its own mark, and its own height in a line. Returns the legend's width."""
+    from matplotlib.lines import Line2D
+
+    shown_phases = [at for at, own in enumerate(smds) if not np.isnan(own).all()]
+    keys = []
+    for at in range(len(strata)):
+        marker, colour = _MARKERS[at // len(_COLOURS)], _COLOURS[at % len(_COLOURS)]
+        lines = np.arange(smds.shape[2], dtype=np.int64) + _offset(at, len(strata))
+        for phase in shown_phases:
+            style: dict[str, Any] = {
+                "facecolors": colour if phase else "none",
+                "alpha": 1 if phase else 0.45,
+            }
+            ax.scatter(
+                smds[phase, at],
+                lines,
+                s=16,
+                marker=marker,
+                edgecolors=colour,
+                zorder=3 + phase,
+                **style,
+            )
+        keys.append(Line2D([], [], linestyle="", marker=marker, color=colour))
+    keys += [
+        Line2D([], [], linestyle="", marker="o", color=GREY, fillstyle="full" if own else "none")
+        for own in shown_phases
+    ]
+    legend = ax.legend(
+        keys,
+        [""] * len(keys),
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        fontsize="small",
+    )
+    # Set afterwards, as a legend leaves out names that start with an underscore.
+    for text, name in zip(
+        legend.get_texts(), [*strata, *(_PHASES[own] for own in shown_phases)], strict=True
+    ):
+        text.set(text=name, **PLAIN_TEXT)
+    return 0.7 + widest(legend.get_texts())
+
+
+def _name_the_worst(ax: "Axes", smds: Floats, strata: list[str], is_offset: bool) -> None:
+    sizes = np.nan_to_num(np.abs(smds))
+    for line, at in enumerate(sizes.argmax(axis=0)):
+        if sizes[at, line] > USUAL_LIMIT:
+            name = ax.annotate(
+                strata[at],
+                (smds[at, line], line + is_offset * _offset(at, len(strata))),
+                xytext=(0, 4),
+                textcoords="offset points",
+                ha="center",
+                fontsize="x-small",
+                zorder=6,
+                bbox={"color": "white", "alpha": 0.7, "pad": 0},
+                **PLAIN_TEXT,
+            )
+            name.set_in_layout(False)

@@ -1,11 +1,14 @@
 """What the plots share."""
 
+from collections.abc import Iterable
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from dfmatch._errors import MatchError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.text import Text
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREY = "#0072B2", "#E69F00", "#666666"
@@ -16,24 +19,45 @@ class MissingExtra(MatchError, ImportError):
 
 
 def require_matplotlib() -> None:
+    require_extra("matplotlib.axes")
+
+
+def require_extra(module: str) -> None:
     try:
-        import matplotlib.axes  # noqa: F401
+        import_module(module)
     except ImportError:
         raise MissingExtra(
-            "plots need matplotlib. Install dfmatch with its extra 'plot': dfmatch[plot]."
+            f"this needs {module.partition('.')[0]}. Install dfmatch with its extra 'plot': "
+            "dfmatch[plot]."
         ) from None
 
 
-def axes(ax: "Axes | None", height: float = 4.0) -> "Axes":
+def axes(ax: "Axes | None") -> "Axes":
     from matplotlib.axes import Axes
 
     if ax is None:
         import matplotlib.pyplot as plt
 
-        return plt.subplots(figsize=(7, height), layout="constrained")[1]
+        return plt.subplots(figsize=(7, 4), layout="constrained")[1]
     if not isinstance(ax, Axes):
         raise MatchError(f"ax must be one matplotlib Axes, not a {type(ax).__name__}.")
     return ax
+
+
+def widest(texts: Iterable["Text"]) -> float:
+    """In inches."""
+    from matplotlib.textpath import text_to_path
+
+    measure = text_to_path.get_text_width_height_descent
+    sizes = (measure(own.get_text(), own.get_fontproperties(), False)[0] for own in texts)
+    return float(max(sizes, default=0)) / 72
+
+
+def fit_to_labels(ax: "Axes", height: float, beside: float = 0.0) -> None:
+    """Gives the data 5.5 inches of the figure, however long the names are."""
+    figure = ax.get_figure(root=True)
+    if figure:
+        figure.set_size_inches(5.5 + widest(ax.get_yticklabels()) + beside, max(height, 2.5))
 
 
 def legend_above(ax: "Axes", handles: list[Any]) -> None:

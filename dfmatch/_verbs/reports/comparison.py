@@ -131,6 +131,11 @@ class Comparison:
             parts.append(reader(other, self._data[other], self._before_gaps, None))
         return parts
 
+    def stratum_names(self, first_rows: Ints) -> list[str]:
+        keys = zip(self._frame.fields.keys, self._keys, strict=True)
+        parts = [[f"{key.name}={own}" for own in values.gather(first_rows)] for key, values in keys]
+        return [", ".join(own) for own in zip(*parts, strict=True)] or [""] * len(first_rows)
+
     def set_sizes(self) -> SetSizes:
         return SetSizes(self._frame, self._gaps.mask(self._frame.height), self._sampling)
 

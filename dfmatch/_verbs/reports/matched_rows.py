@@ -7,6 +7,7 @@ from typing import cast
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 
 from dfmatch._arguments import check_text
 from dfmatch._columns.field import Data, Field
@@ -51,6 +52,18 @@ class MatchedFrame:
     def __post_init__(self) -> None:
         check_text("prefix", self.prefix)
 
+    def fields_if_matched(self, scope: Scope) -> MatchedFields:
+        """A frame before any match has no match columns. A wrong prefix is still an error."""
+        names = set(map(str, scope.backend.names))
+        prefixes = {name.removesuffix("weight") for name in names if name.endswith("weight")}
+        marks = {own + end for own in (self.prefix, *prefixes) for end in ("distance", "class")}
+        marks |= {self.prefix + "id", self.prefix + "weight"}
+        if self.prefix != "match_" or marks & names - {"distance", "class"}:
+            return self.fields(scope)
+        treatment = scope.treatment(self.treatment, self.treated)
+        sampling = scope.sampling_weights(self.sampling_weights)
+        return MatchedFields(treatment, self.treated, scope.keys(), {}, sampling)
+
     def fields(self, scope: Scope, *, distances: bool = False) -> MatchedFields:
         treatment = scope.treatment(self.treatment, self.treated)
         classes = has_classes(scope, self.prefix)
@@ -82,9 +95,12 @@ class MatchedRows:
             fields.treatment, data[fields.treatment], fields.treated
         )
         self.height = len(self.is_treated)
-        self.ids = self._whole_numbers(fields.match["id"])
+        if fields.match:
+            self.ids = self._whole_numbers(fields.match["id"])
+        else:
+            self.ids = pl.Series(pa.nulls(self.height, pa.int64()))
         self.is_matched: Mask = self.ids.is_not_null().to_numpy()
-        self.weights = self.amounts("weight")
+        self.weights = self.amounts("weight") if fields.match else np.zeros(self.height)
 
     def amounts(self, name: str) -> Floats:
         field = self.fields.match[name]

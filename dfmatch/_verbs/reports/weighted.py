@@ -45,6 +45,10 @@ class WeightedGroups:
         """Of a value for each of `rows`."""
         return sum_by(self.groups, values, 2 * self.count).reshape(-1, 2)
 
+    @cached_property
+    def counts(self) -> Floats:
+        return self.total(np.ones(len(self.rows)))
+
     def effective_sizes(self) -> Floats:
         squares = self.total(self.weights**2)
         return self.totals**2 / np.where(squares > 0, squares, 1)

@@ -51,7 +51,13 @@ class Effect:
             )
 
     def run(self, scope: Scope) -> Any:
-        backend, fields = scope.local("effect"), self.matched.fields(scope)
+        backend, question = scope.local("effect"), self.question(scope)
+        return backend.report(
+            Report(question.columns, question.answer, question.schema, question.fields.keys)
+        )
+
+    def question(self, scope: Scope) -> Question:
+        backend, fields = scope.backend, self.matched.fields(scope)
         outcome = scope.numeric(self.outcome, "outcome")
         selection = (
             Selection({})
@@ -64,7 +70,7 @@ class Effect:
         time = None if self.time is None else backend.field(self.time, "time")
         if time and time.dtype != pl.Duration:
             check_numeric(time)
-        question = Question(
+        return Question(
             fields=fields,
             outcome=outcome,
             covariates=scope.covariates(selection),
@@ -76,7 +82,4 @@ class Effect:
             level=float(self.level),
             missing=self.missing,
             schema={**COLUMNS, **DETAILS} if self.details else COLUMNS,
-        )
-        return backend.report(
-            Report(question.columns, question.answer, question.schema, fields.keys)
         )

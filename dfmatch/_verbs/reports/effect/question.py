@@ -68,7 +68,7 @@ class Question:
         }
         if self.cluster:
             add_key_gaps(study.gaps, [self.cluster], data, is_matched)
-        is_binary = self._check(study.groups.rows, outcomes, follow_up)
+        is_binary = self.check_values(study.groups.rows, outcomes, follow_up)
         if self.estimand and not covariates:
             study.whole_sets.warn_if_contradicted(self.estimand)
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
@@ -83,7 +83,7 @@ class Question:
             columns = self._figures(study, estimate, clusterings)
         return report_table(self.schema, columns, study.first_rows if self.fields.keys else None)
 
-    def _check(self, rows: Ints, outcomes: Floats, follow_up: Floats | None) -> bool:
+    def check_values(self, rows: Ints, outcomes: Floats, follow_up: Floats | None) -> bool:
         """Returns whether the outcome is 0/1."""
         own = outcomes[rows]
         is_other = (own != 0) & (own != 1)

@@ -1,0 +1,1 @@
+"""`report`: a whole study on one page."""

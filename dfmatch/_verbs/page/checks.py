@@ -1,0 +1,178 @@
+"""What a reader should know of a match, in plain words."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from dfmatch._types import Floats
+from dfmatch._verbs.plots.balance import USUAL_LIMIT
+from dfmatch._verbs.reports.description import Description
+
+MOST_DROPPED, MOST_OUTSIDE, LEAST_SIZE, MOST_GAP = 0.1, 0.05, 30, 2
+FEWEST_DESCRIBED = 5  # The mean of fewer comes too close to showing a person.
+_NOUNS = ("controls", "treated")
+_GROUPS = {"ATT": [1], "ATC": [0], "ATE": [1, 0]}  # Whom the estimate is about.
+
+
+class Check(NamedTuple):
+    title: str
+    passes: bool
+    finding: str
+    remedy: str
+
+
+def checks(
+    found: Description, names: list[str], strata: list[str], scores: Floats | None
+) -> list[Check]:
+    """With strata, each gives its worst one."""
+    places = [f" in {name}" * bool(name) for name in strata]
+    if not found.phases.after.has_both.any():
+        return [Check("Who was dropped", False, "No one was matched.", "Widen the limits.")]
+    with np.errstate(all="ignore"):
+        return [
+            *_dropped(found, names, places),
+            *(() if scores is None else _overlap(found, scores, places)),
+            *_balance(found, names, places),
+            *_sizes(found, places),
+            *(() if scores is None else _score_gap(found, scores, places)),
+        ]
+
+
+def _largest(values: Floats) -> tuple[int, ...]:
+    return tuple(map(int, np.unravel_index(np.nan_to_num(values, nan=-1).argmax(), values.shape)))
+
+
+def _dropped(found: Description, names: list[str], places: list[str]) -> Iterator[Check]:
+    before, after, has_before, _ = found.phases
+    for group in _GROUPS[found.estimand] if has_before else ():
+        lost = before.counts[:, group] - after.counts[:, group]
+        total, noun = before.counts[:, group].sum(), _NOUNS[group]
+        share = lost.sum() / total
+        text = f"{lost.sum():,.0f} of the {total:,.0f} {noun} ({share:.1%}) were not matched."
+        # Where the group keeps its own weights, the dropped are those before less those after.
+        if lost.sum() >= FEWEST_DESCRIBED and names and found.estimand != "ATE":
+            totals, means = (
+                np.array([getattr(line, own)[..., group] for line in found.lines])
+                for own in ("totals", "means")
+            )
+            sums = np.nan_to_num(totals * means).sum(axis=2)
+            totals = totals.sum(axis=2)
+            left = totals[:, 0] - totals[:, 1]
+            kept, dropped = (
+                sums[:, 1] / totals[:, 1],
+                (sums[:, 0] - sums[:, 1]) / np.where(left > 1e-9 * totals[:, 0], left, np.nan),
+            )
+            scales = np.sqrt([np.nan_to_num(line.scale**2).mean() for line in found.lines])
+            gaps = np.abs(dropped - kept) / np.where(scales > 0, scales, np.nan)
+            (at,) = _largest(gaps)
+            if gaps[at] >= 0:
+                form = "z.0%" if found.lines[at].variances is None else "z,.5g"
+                text += (
+                    f" They differ most in {names[at]}: {dropped[at]:{form}}, against "
+                    f"{kept[at]:{form}} in the matched, a gap of {gaps[at]:.2f} standard "
+                    "deviations."
+                )
+        yield Check(
+            "Who was dropped",
+            lost.sum() <= MOST_DROPPED * total,
+            text,
+            f"The estimate is about the matched {noun} only. Say so, or keep more of them with "
+            "replace=True or full.",
+        )
+
+
+def _overlap(found: Description, scores: Floats, places: list[str]) -> Iterator[Check]:
+    before = found.phases.before
+    values = scores[before.rows]
+    if not found.phases.has_before or np.isnan(values).all():
+        return
+    low, high = np.full((2, 2 * before.count), np.nan)
+    np.fmin.at(low, before.groups, values)
+    np.fmax.at(high, before.groups, values)
+    other = before.groups ^ 1
+    outside = before.total(
+        ~((values >= low[other]) & (values <= high[other])) * ~np.isnan(values) * 1.0
+    ).sum(axis=0)
+    for group in _GROUPS[found.estimand]:
+        share = outside[group] / before.counts[:, group].sum()
+        yield Check(
+            "Overlap",
+            share <= MOST_OUTSIDE,
+            f"{outside[group]:,.0f} of the {_NOUNS[group]} ({share:.1%}) have a score outside the "
+            f"range of the {_NOUNS[1 - group]}{' in their stratum' * any(places)}.",
+            "The data cannot show the effect in them. Leave them out with trim or a penalty, and "
+            "say so.",
+        )
+
+
+def _balance(found: Description, names: list[str], places: list[str]) -> Iterator[Check]:
+    if not names:
+        return
+    sizes = np.abs([line.smds[1] for line in found.lines])
+    # With no spread to divide by, any difference is too large.
+    differs = np.array(
+        [
+            np.abs(np.diff(line.means[1])[:, 0]) > 1e-9 * np.abs(line.means[1, :, 0])
+            for line in found.lines
+        ]
+    )
+    sizes = np.where(np.isnan(sizes) & differs, np.inf, sizes)
+    sizes[[line.is_implied for line in found.lines]] = np.nan
+    (line, stratum), large = _largest(sizes), np.count_nonzero(sizes > USUAL_LIMIT)
+    size = np.nan_to_num(sizes[line, stratum], posinf=np.inf)
+    figure = (
+        f"{size:.3f}"
+        if size < np.inf
+        else "unbounded, as it does not vary in the group that sets its scale"
+    )
+    yield Check(
+        "Balance",
+        not large,
+        f"{large:,} of {np.count_nonzero(sizes >= 0):,} standardised mean differences are above "
+        f"{USUAL_LIMIT} after matching. The largest is that of "
+        f"{names[line]}{places[stratum]}: {figure}.",
+        "Add terms to the score's model, lower the penalty, or match within that covariate with "
+        "group_by. Do so before you look at the outcome.",
+    )
+
+
+def _sizes(found: Description, places: list[str]) -> Iterator[Check]:
+    after = found.phases.after
+    sizes = after.effective_sizes()
+    stratum, group = _largest(np.where(after.has_both[:, None], 1 / sizes, np.nan))
+    yield Check(
+        "Effective size",
+        sizes[stratum, group] >= LEAST_SIZE,
+        f"The smallest is {sizes[stratum, group]:,.1f}, for the "
+        f"{after.counts[stratum, group]:,.0f} "
+        f"matched {_NOUNS[group]}{places[stratum]}.",
+        f"Under {LEAST_SIZE}, a few people decide the estimate, and its interval may be too "
+        "narrow. "
+        "Pool strata, trim the scores, or match without replacement.",
+    )
+
+
+def _score_gap(found: Description, scores: Floats, places: list[str]) -> Iterator[Check]:
+    before, after = found.phases[:2]
+    known = scores[before.rows]
+    known = scores[after.rows] if np.isnan(known).all() else known
+    known = known[~np.isnan(known)]
+    if len(known) < 2:
+        return
+    means = after.moments(scores).means
+    gaps, chance = (
+        np.abs(means[:, 1] - means[:, 0]),
+        known.std(ddof=1) * np.sqrt((1 / after.effective_sizes()).sum(axis=1)),
+    )
+    ratios = np.where(gaps == 0, 0, gaps / chance)
+    (at,) = _largest(ratios)
+    yield Check(
+        "Score gap",
+        ratios[at] <= MOST_GAP,
+        f"The matched groups' mean scores differ by {gaps[at]:.2g}{places[at]}. That is "
+        f"{ratios[at]:.1f} times "
+        "what a randomised trial of this size would leave.",
+        f"Above {MOST_GAP}, bias may outweigh the standard error, however small the SMDs look. Use "
+        "optimal with a penalty and no caliper, a narrower caliper, or more classes.",
+    )

@@ -1,0 +1,149 @@
+"""The arguments of `report`, and the figures that its page needs."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dfmatch._arguments import check_text
+from dfmatch._columns.field import Data, Field, is_time
+from dfmatch._columns.times import DAY, read_amounts
+from dfmatch._errors import MatchError, hearing_warnings
+from dfmatch._types import Floats, Measure
+from dfmatch._verbs.page.checks import Check, checks
+from dfmatch._verbs.page.rendering import Page, picture, render
+from dfmatch._verbs.plots.balance import draw_love
+from dfmatch._verbs.plots.canvas import require_extra, require_matplotlib
+from dfmatch._verbs.plots.distributions import draw_histograms
+from dfmatch._verbs.reports.balance import Balance
+from dfmatch._verbs.reports.description import Describer, Description
+from dfmatch._verbs.reports.effect.options import Effect
+from dfmatch._verbs.reports.effect.question import Question
+from dfmatch._verbs.reports.labels import LabelMap, check_label_map, labelled
+from dfmatch._verbs.reports.table1 import table_rows
+from dfmatch._verbs.scope import Scope
+
+MOST_TABLE_ROWS = 5_000
+
+
+@dataclass(kw_only=True)
+class StudyReport:
+    balance: Balance
+    score: Hashable | None
+    outcome: Hashable | None
+    measure: Measure
+    time: Hashable | None
+    cluster: Hashable | None
+    labels: LabelMap
+    title: str
+
+    def __post_init__(self) -> None:
+        check_label_map(self.labels)
+        check_text("title", self.title)
+        if self.outcome is None and (self.measure, self.time, self.cluster) != (
+            "difference",
+            None,
+            None,
+        ):
+            raise MatchError(
+                "measure=, time= and cluster= are about the effect. Pass outcome= too."
+            )
+        if isinstance(self.balance.covariates, Iterator):
+            self.balance.covariates = list(self.balance.covariates)  # It is read twice.
+
+    def run(self, scope: Scope) -> Page:
+        require_matplotlib()
+        require_extra("jinja2")
+        scope.local("report")
+        self.balance.matched.fields(scope)  # It must have been matched.
+        describer, question = self.balance.describer(scope), self._question(scope)
+        score, earlier = self._score_fields(scope, describer)
+        more = [*score, *(question.columns if question else ())]
+        data = describer.collect(scope, more, earlier)
+        with hearing_warnings() as warnings:
+            found = describer.describe(data)
+            _check_size(found)
+            effects = self._effects(question, found, data) if question else []
+        scores = _scores(describer, [*score, *earlier], data) if score else None
+        names = labelled(found.lines, self.labels)
+        strata = found.comparison.stratum_names(found.phases.first_rows)
+        heard = [
+            Check("A warning", False, own[0].upper() + own[1:], "")
+            for own in dict.fromkeys(warnings)
+        ]
+        overlap, has_before = (
+            None,
+            found.phases.has_before and bool(earlier or not describer.before),
+        )
+        if scores is not None:
+            label = f"{self.score}{', in days' * is_time(score[0].dtype)}"
+            phases = found.phases._replace(has_before=has_before)
+            overlap = picture(lambda ax: draw_histograms(scores, phases, label, 40, True, ax))
+        return render(
+            [*checks(found, names, strata, scores), *heard],
+            title=self.title,
+            treatment=str(self.balance.matched.treatment),
+            estimand=found.estimand,
+            strata=strata,
+            phases=found.phases,
+            overlap=overlap,
+            overlap_has_before=has_before,
+            tables=table_rows(found, self.labels, is_matched=True),
+            love=picture(lambda ax: draw_love(found, names, ax, True)),
+            outcome=str(self.outcome),
+            measure=self.measure,
+            skips=self.balance.missing != "raise",
+            effects=effects,
+        )
+
+    def _question(self, scope: Scope) -> Question | None:
+        if self.outcome is None:
+            return None
+        return Effect(
+            matched=self.balance.matched,
+            outcome=self.outcome,
+            measure=self.measure,
+            adjust=None if self.measure == "hazard_ratio" else self.balance.covariates,
+            time=self.time,
+            cluster=self.cluster,
+            estimand=self.balance.estimand,
+            details=True,
+            level=0.95,
+            missing="raise" if self.balance.missing == "raise" else "skip_sets",
+        ).question(scope)
+
+    def _score_fields(self, scope: Scope, describer: Describer) -> tuple[list[Field], list[Field]]:
+        """In the matched frame, and in `before` if that was scored."""
+        if self.score is None:
+            return [], []
+        before = describer.before
+        is_scored = before and self.score in before.backend.names
+        earlier = (
+            [Scope(before.backend).amounts(self.score, "score")] if before and is_scored else []
+        )
+        return [scope.amounts(self.score, "score")], earlier
+
+    def _effects(self, question: Question, found: Description, data: Data) -> list[dict[str, Any]]:
+        table = question.answer(data)
+        rows = table["row"].to_numpy() if question.fields.keys else np.zeros(table.height, np.int64)
+        names = found.comparison.stratum_names(rows)
+        return [row | {"stratum": name} for row, name in zip(table.to_dicts(), names, strict=True)]
+
+
+def _check_size(found: Description) -> None:
+    rows = (len(found.lines) + 2) * len(found.phases.first_rows)
+    if rows > MOST_TABLE_ROWS:
+        raise MatchError(
+            f"the page's Table 1 would have {rows:,} rows, above {MOST_TABLE_ROWS:,}. Report "
+            "without group_by, or leave out a category with many levels. table1 has no limit."
+        )
+
+
+def _scores(describer: Describer, fields: list[Field], data: Data) -> Floats:
+    """By the positions of a comparison. NaN where there is none."""
+    parts = [read_amounts(own, data[own]) / (DAY if is_time(own.dtype) else 1) for own in fields]
+    if describer.before and len(parts) == 1:
+        parts.append(np.full(len(data[describer.before.treatment]), np.nan))
+    scores = np.concatenate(parts)
+    return np.where(np.isfinite(scores), scores, np.nan)

@@ -1,0 +1,108 @@
+"""The table of covariates that papers print."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from dfmatch._backends.shapes import report_table
+from dfmatch._columns.field import Data
+from dfmatch._types import Floats
+from dfmatch._verbs.reports.balance import Balance
+from dfmatch._verbs.reports.description import Describer, Description, Line
+from dfmatch._verbs.reports.labels import LabelMap, check_label_map, labelled
+from dfmatch._verbs.scope import Scope
+
+SCHEMA: Mapping[str, pl.DataType] = {
+    "covariate": pl.String(),
+    **{
+        f"{name}_{phase}": pl.Float64() if name == "smd" else pl.String()
+        for phase in ("before", "after")
+        for name in ("treated", "control", "smd")
+    },
+}
+
+Row = list[str | float | None]
+
+
+@dataclass(kw_only=True)
+class Table1:
+    balance: Balance
+    labels: LabelMap
+
+    def __post_init__(self) -> None:
+        check_label_map(self.labels)
+
+    def run(self, scope: Scope) -> Any:
+        backend, describer = scope.local("table1"), self.balance.describer(scope)
+        return backend.report(describer.report(partial(self._table, describer), SCHEMA))
+
+    def _table(self, describer: Describer, data: Data) -> pl.DataFrame:
+        found = describer.describe(data)
+        strata = table_rows(found, self.labels, is_matched=bool(describer.fields.match))
+        rows = [row for own in strata for row in own]
+        first_rows = found.phases.first_rows.repeat([len(own) for own in strata])
+        columns = [[row[at] for row in rows] for at in range(len(SCHEMA))]
+        return report_table(SCHEMA, columns, first_rows if describer.fields.keys else None)
+
+
+def table_rows(found: Description, labels: LabelMap, *, is_matched: bool) -> list[list[Row]]:
+    """For each stratum."""
+    phases, shows = found.phases[:2], (found.phases.has_before, is_matched)
+    sizes = {
+        "n": np.array([own.counts for own in phases]),
+        "effective n": np.array([own.effective_sizes() for own in phases]),
+    }
+    lines = zip(labelled(found.lines, labels), found.lines, strict=True)
+    named = [(name, line, _decimals(line)) for name, line in lines if not line.is_implied]
+
+    def row(name: str, cell: Any, smds: Floats, stratum: int) -> Row:
+        cells: Row = [name]
+        for phase, is_shown in enumerate(shows):
+            cells += [cell((phase, stratum, group)) if is_shown else None for group in (1, 0)]
+            cells.append(None if np.isnan(smds[phase]) else float(smds[phase]))
+        return cells
+
+    return [
+        [row(name, partial(_size, own), np.full(2, np.nan), at) for name, own in sizes.items()]
+        + [
+            row(name, partial(_cell, line, places), line.smds[:, at], at)
+            for name, line, places in named
+        ]
+        for at in range(len(found.phases.first_rows))
+    ]
+
+
+def _size(sizes: Floats, at: tuple[int, int, int]) -> str:
+    return _count(sizes[at])
+
+
+def _count(count: float) -> str:
+    return f"{count:.1f}".removesuffix(".0")
+
+
+def _decimals(line: Line) -> int:
+    """Enough for three figures of the SD."""
+    spreads = np.sqrt(
+        np.nan_to_num(np.zeros(1) if line.variances is None else line.variances, posinf=0)
+    )
+    largest = (
+        float(spreads.max(initial=0))
+        or float(np.abs(np.nan_to_num(line.means)).max(initial=0))
+        or 1
+    )
+    return max(2 - math.floor(math.log10(largest)), 1)
+
+
+def _cell(line: Line, decimals: int, at: tuple[int, int, int]) -> str | None:
+    mean = line.means[at]
+    if np.isnan(mean):
+        return None
+    if line.variances is None:
+        return f"{_count(mean * line.counts[at])} ({mean:z.1%})"
+    spread = math.sqrt(line.variances[at]) if line.variances[at] >= 0 else math.inf
+    return f"{mean:z.{decimals}f}" + f" ({spread:.{decimals}f})" * math.isfinite(spread)
