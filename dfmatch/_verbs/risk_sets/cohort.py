@@ -95,7 +95,7 @@ def read_cohort(inputs: Inputs, follow_up: FollowUp, data: Data) -> Cohort:
     if person:  # A skipped row can still say when its person became a case.
         people, case_times = _people_and_case_times(person, data[person], times)
     size = len(pick(times))
-    first = pick(numbers[entry]) if entry else np.full(size, _LONG_AGO)
+    first = pick(numbers[entry]) if entry else np.full(size, _LONG_AGO, np.float64)
     last = np.fmin(pick(numbers[exit]), np.inf) if exit else np.full(size, np.inf)
     if is_reversed := np.count_nonzero(last < first):
         raise MatchError(
