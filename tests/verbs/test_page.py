@@ -60,6 +60,9 @@ def test_says_who_was_dropped_and_how_they_differ():
     assert f"{len(lost)} of the {len(lost) + len(kept)} treated" in text
     assert f"age: {lost.mean():.5g}, against {kept.mean():.5g}" in text
     assert "replace=True or full" in text
+    reweighted = matched.with_columns(pl.col("match_weight") * pl.col("age") / 100)
+    page = reweighted.match.report("t", None, ["age"], estimand="ATT")
+    assert "They differ" not in checks_of(page)["Who was dropped"][1]
 
 
 def test_overlap_balance_and_effective_size():

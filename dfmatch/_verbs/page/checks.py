@@ -7,7 +7,7 @@ import numpy as np
 
 from dfmatch._types import Floats
 from dfmatch._verbs.plots.balance import USUAL_LIMIT
-from dfmatch._verbs.reports.description import Description
+from dfmatch._verbs.reports.description import Description, Line
 
 MOST_DROPPED, MOST_OUTSIDE, LEAST_SIZE, MOST_GAP = 0.1, 0.05, 30, 2
 FEWEST_DESCRIBED = 5  # The mean of fewer comes too close to showing a person.
@@ -50,29 +50,8 @@ def _dropped(found: Description, names: list[str], places: list[str]) -> Iterato
         total, noun = before.counts[:, group].sum(), _NOUNS[group]
         share = lost.sum() / total
         text = f"{lost.sum():,.0f} of the {total:,.0f} {noun} ({share:.1%}) were not matched."
-        # Where the group keeps its own weights, the dropped are those before less those after.
-        if lost.sum() >= FEWEST_DESCRIBED and names and found.estimand != "ATE":
-            totals, means = (
-                np.array([getattr(line, own)[..., group] for line in found.lines])
-                for own in ("totals", "means")
-            )
-            sums = np.nan_to_num(totals * means).sum(axis=2)
-            totals = totals.sum(axis=2)
-            left = totals[:, 0] - totals[:, 1]
-            kept, dropped = (
-                sums[:, 1] / totals[:, 1],
-                (sums[:, 0] - sums[:, 1]) / np.where(left > 1e-9 * totals[:, 0], left, np.nan),
-            )
-            scales = np.sqrt([np.nan_to_num(line.scale**2).mean() for line in found.lines])
-            gaps = np.abs(dropped - kept) / np.where(scales > 0, scales, np.nan)
-            (at,) = _largest(gaps)
-            if gaps[at] >= 0:
-                form = "z.0%" if found.lines[at].variances is None else "z,.5g"
-                text += (
-                    f" They differ most in {names[at]}: {dropped[at]:{form}}, against "
-                    f"{kept[at]:{form}} in the matched, a gap of {gaps[at]:.2f} standard "
-                    "deviations."
-                )
+        if lost.sum() >= FEWEST_DESCRIBED and names and _keeps_own_weights(found):
+            text += _how_they_differ(found.lines, names, group)
         yield Check(
             "Who was dropped",
             lost.sum() <= MOST_DROPPED * total,
@@ -80,6 +59,30 @@ def _dropped(found: Description, names: list[str], places: list[str]) -> Iterato
             f"The estimate is about the matched {noun} only. Say so, or keep more of them with "
             "replace=True or full.",
         )
+
+
+def _keeps_own_weights(found: Description) -> bool:
+    return found.estimand != "ATE" and found.estimand in found.comparison.set_sizes().estimands()
+
+
+def _how_they_differ(lines: list[Line], names: list[str], group: int) -> str:
+    """The dropped are those before less those after, in all strata together."""
+    sums = np.array(
+        [np.nan_to_num(own.totals * own.means)[..., group].sum(axis=1) for own in lines]
+    )
+    totals = np.array([own.totals[..., group].sum(axis=1) for own in lines])
+    left, kept = totals[:, 0] - totals[:, 1], sums[:, 1] / totals[:, 1]
+    dropped = (sums[:, 0] - sums[:, 1]) / np.where(left > 1e-9 * totals[:, 0], left, np.nan)
+    scales = np.sqrt([np.nan_to_num(own.scale**2).mean() for own in lines])
+    gaps = np.abs(dropped - kept) / np.where(scales > 0, scales, np.nan)
+    (at,) = _largest(gaps)
+    if np.isnan(gaps[at]):
+        return ""
+    form = "z.0%" if lines[at].variances is None else "z,.5g"
+    return (
+        f" They differ most in {names[at]}: {dropped[at]:{form}}, against {kept[at]:{form}} in the "
+        f"matched, a gap of {gaps[at]:.2f} standard deviations."
+    )
 
 
 def _overlap(found: Description, scores: Floats, places: list[str]) -> Iterator[Check]:
