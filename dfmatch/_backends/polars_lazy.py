@@ -43,7 +43,9 @@ class PolarsLazy(LocalBackend):
 
     def match(self, job: Matching) -> pl.LazyFrame:
         packed = unused_name([*self.names, *job.schema])
-        dtype = _plain_struct(job.schema.values())
+        # A set's time travels as a position, as Polars 1.33 cannot explode most types in a struct.
+        dtypes = list(job.schema.values())
+        dtype = _plain_struct([*dtypes[:-1], pl.Int64()] if job.time else dtypes)
         if job.weighs_one and job.keep == "matched":  # A column less to write, and to filter.
             return self._plain_pairs(job, packed)
         if job.repeats_rows:
@@ -52,7 +54,10 @@ class PolarsLazy(LocalBackend):
         else:
             columns = _call(job.inputs.fields, partial(_match_columns, job), dtype)
             frame = self.frame.with_columns(columns.alias(packed))
-        frame = frame.with_columns(_unpacked(packed, job.schema)).drop(packed)
+        added = _unpacked(packed, job.schema)
+        if job.time:
+            added[-1] = pl.nth(job.time.position).gather(added[-1]).alias(job.prefix + "time")
+        frame = frame.with_columns(added).drop(packed)
         if job.keep == "all":
             return frame
         names = list(dict.fromkeys([*self.names, *job.schema]))
@@ -163,8 +168,10 @@ def _match_columns(job: Matching, data: Data) -> pl.Series:
 def _copies_of_each_row(job: Matching, data: Data) -> pl.Series:
     matched = job.run(data, "all")
     columns = matched.arrow_columns()
-    copies = pa.StructArray.from_arrays(columns, [str(at) for at in range(len(columns))])
     offsets = np.cumsum(np.append(0, np.bincount(matched.rows())), dtype=np.int64)
+    if roles := matched.roles:
+        columns[-1] = pa.array(offsets[roles.case_rows], mask=roles.case_rows < 0)
+    copies = pa.StructArray.from_arrays(columns, [str(at) for at in range(len(columns))])
     return pl.Series(pa.LargeListArray.from_arrays(offsets, copies))
 
 

@@ -139,3 +139,18 @@ def test_too_many_rows_are_refused_before_any_is_made():
     ):
         frame.match.risk_set("ill", ratio=10**6, seed=1)
     assert frame.match.risk_set("ill", ratio=10**6, seed=1, within={"age": 1}).height == 2 * 19_999
+
+
+@pytest.mark.parametrize("dtype", [pl.Decimal(9, 2), pl.Duration("ms"), pl.Float32], ids=str)
+def test_a_lazy_query_keeps_the_type_of_the_time(dtype):
+    frame = PERIODS.select(pl.col("ill").cast(dtype))
+    found = frame.lazy().match.risk_set("ill", seed=1, keep="all").collect()
+    assert found["match_time"].dtype == dtype
+    assert_frame_equal(found, frame.match.risk_set("ill", seed=1, keep="all"))
+
+
+@pytest.mark.parametrize("engine", ["in-memory", "streaming"])
+def test_later_steps_of_a_query_move_no_time(engine):
+    query, eager = (own.match.risk_set("ill", **OPTIONS) for own in (PEOPLE.lazy(), PEOPLE))
+    for step in (lambda own: own.filter(sex=1).select("match_time"), lambda own: own.head(20)):
+        assert_frame_equal(step(query).collect(engine=engine), step(eager))
