@@ -17,7 +17,7 @@ from polars.testing import assert_frame_equal
 
 import dfmatch
 from dfmatch import SD, Column, Lipschitz, MatchError, MatchWarning, Piecewise, Smallest
-from dfmatch._backends.spark import task
+from dfmatch._backends.spark import chunks
 from tests.support.advice import ignores
 from tests.support.invariants import check
 from tests.support.pages import run_page
@@ -336,15 +336,13 @@ def test_nothing_runs_inside_a_broadcast(spark, capsys):
 
 
 def test_small_strata_share_a_call_and_none_is_split(monkeypatch):
-    monkeypatch.setattr(task, "ROWS_IN_A_CALL", 20)
+    monkeypatch.setattr(chunks, "ROWS_IN_A_CALL", 20)
     hashes = np.repeat(np.arange(41), [3] * 20 + [90] + [3] * 20)
     batches = pa.table({"hash": hashes}).to_batches(max_chunksize=7)
-    chunks = [
-        pa.Table.from_batches(chunk)["hash"].to_numpy() for chunk in task.whole_strata(batches)
-    ]
-    assert np.concatenate(chunks).tolist() == hashes.tolist()
-    assert sum(len(set(chunk)) for chunk in chunks) == 41
-    assert 3 <= len(chunks) <= 7
+    calls = [pa.Table.from_batches(own)["hash"].to_numpy() for own in chunks.whole_strata(batches)]
+    assert np.concatenate(calls).tolist() == hashes.tolist()
+    assert sum(len(set(chunk)) for chunk in calls) == 41
+    assert 3 <= len(calls) <= 7
 
 
 def test_dates_as_score_and_within(spark):

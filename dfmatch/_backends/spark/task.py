@@ -11,13 +11,11 @@ import pyarrow as pa
 
 from dfmatch._backends.arrow import from_arrow
 from dfmatch._backends.shapes import Matching
+from dfmatch._backends.spark.chunks import whole_strata
 from dfmatch._backends.spark.table import plain_name
 from dfmatch._columns.field import Data, Field, as_data
 from dfmatch._columns.inputs import Whole
 from dfmatch._errors import MatchError
-
-ROWS_IN_A_CALL = 1_000_000
-BYTES_IN_A_CALL = 256 * 2**20
 
 
 def match_partition(
@@ -26,22 +24,6 @@ def match_partition(
     """`width` is the number of the user's columns."""
     for chunk in whole_strata(batches):
         yield from _match(job, id_field, width, pa.Table.from_batches(chunk))
-
-
-def whole_strata(batches: Iterable[pa.RecordBatch]) -> Iterator[list[pa.RecordBatch]]:
-    pending: list[pa.RecordBatch] = []
-    rows = size = 0
-    for batch in filter(len, batches):
-        if rows >= ROWS_IN_A_CALL or size >= BYTES_IN_A_CALL:
-            is_new = batch["hash"].to_numpy() != pending[-1]["hash"][-1].as_py()
-            if is_new.any():
-                cut = int(is_new.argmax())
-                yield [*pending, batch.slice(0, cut)]
-                pending, rows, size, batch = [], 0, 0, batch.slice(cut)
-        pending.append(batch)
-        rows, size = rows + len(batch), size + batch.nbytes
-    if pending:
-        yield pending
 
 
 def read_fields(fields: Sequence[Field], table: pa.Table) -> Data:

@@ -9,6 +9,7 @@ from pyspark.sql import Column, DataFrame, types
 from pyspark.sql import functions as F
 
 from dfmatch._backends.shapes import Pass, Totals
+from dfmatch._backends.spark.chunks import whole_strata
 from dfmatch._backends.spark.survey import with_labels_checked
 from dfmatch._backends.spark.table import (
     column,
@@ -17,7 +18,7 @@ from dfmatch._backends.spark.table import (
     with_plain_names,
     without_collation,
 )
-from dfmatch._backends.spark.task import read_fields, whole_strata
+from dfmatch._backends.spark.task import read_fields
 from dfmatch._columns.field import Field
 
 
