@@ -6,10 +6,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
+from typing import Any
 
 
 class MatchError(ValueError):
     """A column, value or argument that dfmatch cannot use. The message gives the remedy."""
+
+    _gaps: Any = None  # If it is about missing values: their counts, for other shards to add to.
 
 
 class MatchWarning(UserWarning):

@@ -1,13 +1,14 @@
 """What the verbs need from a back end."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import polars as pl
 
-from dfmatch._backends.shapes import Matching, Pairing, Report, Totals
+from dfmatch._backends.shapes import Matching, Pairing, Reading, Report, Totals
 from dfmatch._columns.field import Data, Field, find_column
+from dfmatch._columns.shards import Shards, Table, whole_table
 from dfmatch._errors import MatchError
 from dfmatch._forks import polars_threads_are_lost
 from dfmatch._types import Mask
@@ -41,8 +42,22 @@ class Backend(ABC):
     def totals(self, totals: Totals) -> Any:
         raise self.not_offered("a report")
 
-    def require_whole_table(self, what: str) -> None:
-        """Raises if this back end matches a table in parts."""
+    def summed(
+        self,
+        reading: Reading,
+        compute: Callable[[Table], pl.DataFrame],
+        schema: Mapping[str, pl.DataType],
+    ) -> Any:
+        """A report. `compute` gives a `Report`'s table, and a "row" of -1 is left out."""
+        raise self.not_offered("a report")
+
+    def with_fitted(
+        self, name: str, reading: Reading, compute: Callable[[Table], Shards[pl.Series]]
+    ) -> Any:
+        raise self.not_offered("a score")
+
+    def require_whole_table(self, what: str, remedy: str = "") -> None:
+        """Raises if this back end works on a table in parts."""
         return
 
     def not_offered(self, verb: str) -> MatchError:
@@ -68,6 +83,28 @@ class LocalBackend(Backend):
 
     def totals(self, totals: Totals) -> Any:
         return self.report(totals.whole)
+
+    def summed(
+        self,
+        reading: Reading,
+        compute: Callable[[Table], pl.DataFrame],
+        schema: Mapping[str, pl.DataType],
+    ) -> Any:
+        report = Report(
+            reading.fields,
+            lambda data: compute(whole_table(data)),
+            schema,
+            reading.keys,
+            reading.before,
+            reading.before_fields,
+            reading.before_keys,
+        )
+        return self.report(report)
+
+    def with_fitted(
+        self, name: str, reading: Reading, compute: Callable[[Table], Shards[pl.Series]]
+    ) -> Any:
+        return self.with_scores(name, reading.fields, lambda data: compute(whole_table(data)).whole)
 
     def report_data(self, report: Report) -> Data:
         before = report.before.collect(report.before_fields) if report.before else {}

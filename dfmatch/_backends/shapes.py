@@ -80,6 +80,20 @@ class Report:
         check_key_names([*(key.name for key in self.keys), *self.schema])
 
 
+@dataclass(frozen=True)
+class Reading:
+    """The columns that some work reads in shards. See `dfmatch._columns.shards`."""
+
+    fields: Sequence[Field]
+    treated: object
+    keys: Sequence[Field] = ()
+    # Each field that `add_up` will keep rows together by. The first holds unless it names another.
+    together: Sequence[Field] = ()
+    before: Source | None = None
+    before_fields: Sequence[Field] = ()
+    before_keys: Sequence[Field] = ()
+
+
 def check_key_names(names: Iterable[Hashable]) -> None:
     check_distinct(names, "is both a stratum key and a column of this report. Rename the key.")
 

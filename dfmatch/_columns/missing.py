@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from dfmatch._columns.field import Field
+from dfmatch._columns.merging import merged
 from dfmatch._errors import MatchError
 from dfmatch._types import Floats, Mask, MissingCovariates, MissingOutcomes
 
@@ -31,7 +32,17 @@ def missing_error(counts: Mapping[str, int], remedy: str = SKIP_THEM) -> MatchEr
     listed = [
         f"{name} has {count} missing value{'s' * (count != 1)}" for name, count in counts.items()
     ]
-    return MatchError(f"{', '.join(listed)} (null, NaN or infinite). {remedy}")
+    error = MatchError(f"{', '.join(listed)} (null, NaN or infinite). {remedy}")
+    error._gaps = dict(counts), remedy
+    return error
+
+
+def with_gaps_of(first: MatchError, second: MatchError) -> MatchError:
+    """One error for two shards'."""
+    if not (first._gaps and second._gaps):
+        return second if first._gaps else first
+    (counts, remedy), (more, other) = first._gaps, second._gaps
+    return missing_error(merged(counts, more), other if remedy == _INDICATE else remedy)
 
 
 class Gaps:

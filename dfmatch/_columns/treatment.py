@@ -1,6 +1,6 @@
 """Which rows are treated."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -44,7 +44,7 @@ def read_treatment(field: Field, values: pl.Series, treated: object) -> tuple[Ma
     missing = missing_rows(values)
     present = values if missing is None else values.filter(~missing)
     rows_of = _split(field, present)
-    label = treated_label(field, list(rows_of), treated)
+    label = _treated_label(field, list(rows_of), treated)
     is_treated = rows_of[label].to_numpy() if label in rows_of else np.zeros(len(present), bool)
     if missing is None:
         return is_treated, None
@@ -53,7 +53,7 @@ def read_treatment(field: Field, values: pl.Series, treated: object) -> tuple[Ma
     return every_row, missing
 
 
-def treated_label(field: Field, labels: Sequence[Any], treated: object) -> object:
+def _treated_label(field: Field, labels: Sequence[Any], treated: object) -> object:
     """The label of the treated. With one group only, it need not be among `labels`."""
     found = " and ".join(map(repr, labels))
     if treated is None:
@@ -65,7 +65,18 @@ def treated_label(field: Field, labels: Sequence[Any], treated: object) -> objec
     return treated
 
 
-def too_many_labels(field: Field, counts: Sequence[tuple[Any, int]]) -> MatchError:
+def count_labels(values: pl.Series) -> dict[Any, int]:
+    missing = missing_rows(values)
+    return dict(_count(values if missing is None else values.filter(~missing)))
+
+
+def check_label_counts(field: Field, counts: Mapping[Any, int], treated: object) -> None:
+    if len(counts) > 2:
+        raise _too_many_labels(field, list(counts.items()))
+    _treated_label(field, sorted(counts), treated)
+
+
+def _too_many_labels(field: Field, counts: Sequence[tuple[Any, int]]) -> MatchError:
     return MatchError(
         f"{field} has {len(counts)} labels, but matching needs two: {_describe(counts)}. "
         "Mend stray spellings, make missing ones null, or filter to two groups."
@@ -84,7 +95,7 @@ def _split(field: Field, present: pl.Series) -> dict[Any, pl.Series]:
     second = present.slice(is_first.arg_min() or 0, 1)
     is_second = present == second
     if not (is_first | is_second).all():
-        raise too_many_labels(field, _count(present))
+        raise _too_many_labels(field, _count(present))
     return {present[0]: is_first, second[0]: is_second}
 
 

@@ -15,3 +15,12 @@ def one_of_each(codes: Indices, values: Floats, count: int) -> tuple[Ints, Float
     a_row[codes] = np.arange(len(codes), dtype=np.int64)
     a_row = np.sort(a_row[a_row >= 0])
     return a_row, sum_by(codes, values, count)[codes[a_row]]
+
+
+def reduce_runs(
+    values: Numbers, starts: Ints, ufunc: np.ufunc = np.add, if_empty: float = 0.0
+) -> Floats:
+    """Of each run of rows from one of `starts` to the next."""
+    filled, found = np.flatnonzero(np.diff(starts)), np.full(len(starts) - 1, if_empty, np.float64)
+    found[filled] = ufunc.reduceat(values, starts[filled], dtype=np.float64)
+    return found

@@ -7,7 +7,7 @@ from dfmatch._backends.base import Backend, LocalBackend
 from dfmatch._columns.covariates import Selection
 from dfmatch._columns.field import Field
 from dfmatch._columns.numbers import check_numeric
-from dfmatch._columns.selection import check_covariates
+from dfmatch._columns.selection import check_covariates, select_covariates
 from dfmatch._columns.times import check_amounts
 from dfmatch._columns.treatment import check_treatment
 
@@ -46,6 +46,15 @@ class Scope:
         field = self.backend.field(name, "treatment")
         check_treatment(field, treated)
         return field
+
+    def selection(self, covariates: object, argument: str = "covariates") -> Selection:
+        """Of a list of names, or a formula."""
+        selection = select_covariates(covariates, self.backend.names, argument)
+        if selection.formula:  # Its terms may depend on all the rows, as a spline's knots do.
+            self.backend.require_whole_table(
+                "a formula", "Add each term as a column, and pass a list of names."
+            )
+        return selection
 
     def covariates(self, selection: Selection) -> dict[Field, bool]:
         fields = {

@@ -1,28 +1,36 @@
-"""Spark DataFrames: checks a call on the driver, and plans it. No job starts here."""
+"""Spark DataFrames: checks a call on the driver, and plans it."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property, partial
+from typing import Any
 
+import polars as pl
 from pyspark.sql import DataFrame, Window, types
 from pyspark.sql import functions as F
 
-from dfmatch._backends.base import Backend
-from dfmatch._backends.shapes import Matching, Totals, check_key_names
+from dfmatch._backends.shapes import Matching, Reading, Totals, check_key_names
+from dfmatch._backends.spark.passes import Passes
 from dfmatch._backends.spark.survey import survey
 from dfmatch._backends.spark.table import (
     column,
+    own_fields,
     plain_name,
     polars_dtype,
     result_fields,
+    spark_type,
+    with_own_collation,
     with_plain_names,
+    without_collation,
 )
-from dfmatch._backends.spark.task import match_partition
+from dfmatch._backends.spark.task import match_partition, with_computed
 from dfmatch._backends.spark.totals import add_up
+from dfmatch._backends.spread import Run, SpreadBackend, Task
 from dfmatch._columns.field import Field, find_column
 from dfmatch._errors import MatchError
 
 
-class SparkFrame(Backend):
+class SparkFrame(SpreadBackend):
     library = "Spark"
 
     def __init__(self, frame: DataFrame, id_name: object = None) -> None:
@@ -32,6 +40,9 @@ class SparkFrame(Backend):
             )
         self.frame = frame
         self._id = None if id_name is None else self.field(id_name, "id")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {}  # Work for the executors may refer to a frame, which cannot go with it.
 
     @property
     def names(self) -> list[str]:
@@ -63,13 +74,46 @@ class SparkFrame(Backend):
             "pl.from_arrow(df.select(...).toArrow())."
         )
 
-    def require_whole_table(self, what: str) -> None:
-        raise self.not_offered(what)
+    def require_whole_table(self, what: str, remedy: str = "") -> None:
+        raise (
+            MatchError(f"{what} is not offered on Spark. {remedy}")
+            if remedy
+            else self.not_offered(what)
+        )
 
     def totals(self, totals: Totals) -> DataFrame:
         names = [*(key.name for key in totals.whole.keys), *totals.whole.schema]
         check_key_names(map(self.fold, names))
         return add_up(self.frame, totals)
+
+    @contextmanager
+    def holding(self, reading: Reading) -> Iterator[Run]:
+        passes = Passes(self.frame, reading)
+        try:
+            passes.start()
+            yield passes.run
+        finally:
+            passes.release()
+
+    def small_frame(self, keys: Sequence[Field], table: pl.DataFrame) -> DataFrame:
+        # A key has another type than it had if the frame before matching differs in it.
+        kept = {at: key for at, key in enumerate(keys) if key.dtype == table.dtypes[at]}
+        schema = types.StructType()
+        for at, dtype in enumerate(table.dtypes):
+            own = without_collation(kept[at].native) if at in kept else spark_type(dtype)
+            schema.add(plain_name(at), own)
+        rows = table.to_arrow().rename_columns(schema.names)
+        columns = [
+            with_own_collation(kept[at], F.col(name)) if at in kept else F.col(name)
+            for at, name in enumerate(schema.names)
+        ]
+        frame = self.frame.sparkSession.createDataFrame(rows, schema)
+        return frame.select(*columns).toDF(*table.columns)
+
+    def with_column(self, name: str, fields: Sequence[Field], compute: Task) -> DataFrame:
+        schema = types.StructType(own_fields(self.frame) + result_fields({name: pl.Float64()}))
+        work = partial(with_computed, fields, compute)
+        return with_plain_names(self.frame).mapInArrow(work, schema).toDF(*self.names, name)
 
     def match(self, job: Matching) -> DataFrame:
         self._check(job)
@@ -79,10 +123,7 @@ class SparkFrame(Backend):
             table = _with_positions(table, self._id)
         added = result_fields(job.schema)
         added[0].nullable = job.keep == "all"  # So `summary` can warn without starting a job.
-        own = [
-            types.StructField(plain_name(at), field.dataType, field.nullable, field.metadata)
-            for at, field in enumerate(self.frame.schema)
-        ]
+        own = own_fields(self.frame)
         return (
             table.withColumn("hash", F.xxhash64(*map(column, job.inputs.keys)))
             .repartition("hash")

@@ -18,7 +18,7 @@ from dfmatch._backends.spark.table import column, is_missing, is_treated, label
 from dfmatch._columns.field import Field
 from dfmatch._columns.inputs import Inputs
 from dfmatch._columns.missing import missing_error
-from dfmatch._columns.treatment import too_many_labels, treated_label
+from dfmatch._columns.treatment import check_label_counts
 from dfmatch._errors import MatchError
 
 
@@ -63,10 +63,8 @@ def _judge(
     treatment: Field, treated: object, required: Sequence[Field], batches: Iterable[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
     groups = [group for batch in batches for group in batch.to_pylist()]
-    counts = sorted((g["label"], g["rows"]) for g in groups if g["label"] is not None)
-    if len(counts) > 2:
-        raise too_many_labels(treatment, counts)
-    treated_label(treatment, [name for name, _ in counts], treated)
+    counts = {g["label"]: g["rows"] for g in groups if g["label"] is not None}
+    check_label_counts(treatment, counts, treated)
     gaps = {str(field): sum(g[f"gaps{at}"] for g in groups) for at, field in enumerate(required)}
     if any(gaps.values()):
         raise missing_error({name: count for name, count in gaps.items() if count})

@@ -1,6 +1,6 @@
 """A Spark table's columns, by position: Spark reads dots and backticks in names as syntax."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import polars as pl
 from pyspark.sql import Column, DataFrame, types
@@ -21,7 +21,7 @@ _DTYPES: dict[type, pl.DataType] = {
     types.CharType: pl.String(),
     types.BinaryType: pl.Binary(),
     types.DateType: pl.Date(),
-    types.TimestampType: pl.Datetime("us"),
+    types.TimestampType: pl.Datetime("us", "UTC"),
     types.TimestampNTZType: pl.Datetime("us"),
     types.DayTimeIntervalType: pl.Duration("us"),
     types.NullType: pl.Null(),
@@ -41,11 +41,23 @@ def polars_dtype(dtype: types.DataType) -> pl.DataType | None:
     return _DTYPES.get(type(dtype))
 
 
+def spark_type(dtype: pl.DataType) -> types.DataType:
+    """Of a column that dfmatch makes."""
+    if isinstance(dtype, pl.Decimal):
+        return types.DecimalType(dtype.precision or 38, dtype.scale)
+    return next(kind() for kind, own in _DTYPES.items() if own == dtype)
+
+
 def result_fields(schema: Mapping[str, pl.DataType]) -> list[types.StructField]:
-    """For the numeric columns that a task adds, under the names m0, m1 and so on."""
+    """For the columns that a task adds, under the names m0, m1 and so on."""
+    return [types.StructField(f"m{at}", spark_type(own)) for at, own in enumerate(schema.values())]
+
+
+def own_fields(frame: DataFrame) -> list[types.StructField]:
+    """For the user's columns, under their plain names."""
     return [
-        types.StructField(f"m{at}", types.LongType() if dtype.is_integer() else types.DoubleType())
-        for at, dtype in enumerate(schema.values())
+        types.StructField(plain_name(at), field.dataType, field.nullable, field.metadata)
+        for at, field in enumerate(frame.schema)
     ]
 
 
@@ -75,6 +87,29 @@ def column(field: Field) -> Column:
     values = F.col(plain_name(field.position))
     exact = without_collation(field.native)
     return values if exact == field.native else values.cast(exact)
+
+
+def only(frame: DataFrame, fields: Sequence[Field]) -> DataFrame:
+    used = {plain_name(field.position): column(field) for field in fields}
+    return with_plain_names(frame).select(*(own.alias(name) for name, own in used.items()))
+
+
+def with_own_collation(key: Field, values: Column) -> Column:
+    """The other way from `column`."""
+    if without_collation(key.native) == key.native:
+        return values
+    # Spark 4.0 drops the collation of a bare StringType, but not that in its name.
+    return values.cast(key.native.simpleString() if key.dtype == pl.String else key.native)
+
+
+def hash_of_set(keys: Sequence[Field], together: Field) -> Column:
+    """Null for a row that has no value in `together`, and so belongs with no other."""
+    value = F.col(plain_name(together.position))
+    if together.role == "match":  # A CSV file may have made it text, or floats.
+        value = value.try_cast("double")
+        value = F.when(~F.isnan(value), value)
+    plain_keys = (F.col(plain_name(key.position)) for key in keys)
+    return F.when(value.isNotNull(), F.xxhash64(*plain_keys, value))
 
 
 def is_missing(field: Field) -> Column:

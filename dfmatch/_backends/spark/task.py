@@ -4,18 +4,24 @@ Rows arrive sorted by a hash of their stratum, then by id, with a few extra colu
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from typing import cast
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
+from pyspark import TaskContext
 
 from dfmatch._backends.arrow import from_arrow
 from dfmatch._backends.shapes import Matching
 from dfmatch._backends.spark.chunks import whole_strata
+from dfmatch._backends.spark.parcels import gathered
 from dfmatch._backends.spark.table import plain_name
+from dfmatch._backends.spread import Task
 from dfmatch._columns.field import Data, Field, as_data
 from dfmatch._columns.inputs import Whole
 from dfmatch._errors import MatchError
+
+_ROWS_TO_SCORE = 500_000
 
 
 def match_partition(
@@ -24,6 +30,18 @@ def match_partition(
     """`width` is the number of the user's columns."""
     for chunk in whole_strata(batches):
         yield from _match(job, id_field, width, pa.Table.from_batches(chunk))
+
+
+def with_computed(
+    fields: Sequence[Field], compute: Task, batches: Iterable[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    for table in gathered(batches, _ROWS_TO_SCORE):
+        added = compute(read_fields(fields, table)).to_arrow()
+        yield from table.append_column("m0", added).to_batches()
+
+
+def task_number() -> int:
+    return int(cast(TaskContext, TaskContext.get()).partitionId())
 
 
 def read_fields(fields: Sequence[Field], table: pa.Table) -> Data:

@@ -5,18 +5,18 @@ from functools import partial, reduce
 
 import polars as pl
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame, types
+from pyspark.sql import DataFrame, types
 from pyspark.sql import functions as F
 
 from dfmatch._backends.shapes import Pass, Totals
 from dfmatch._backends.spark.chunks import whole_strata
 from dfmatch._backends.spark.survey import with_labels_checked
 from dfmatch._backends.spark.table import (
-    column,
+    hash_of_set,
+    only,
     plain_name,
     result_fields,
-    with_plain_names,
-    without_collation,
+    with_own_collation,
 )
 from dfmatch._backends.spark.task import read_fields
 from dfmatch._columns.field import Field
@@ -29,10 +29,7 @@ def add_up(frame: DataFrame, totals: Totals) -> DataFrame:
         source, fields, keys = frame, report.fields, report.keys
         if own.together is None and report.before:
             source, fields, keys = report.before.frame, report.before_fields, report.before_keys
-        used = {plain_name(field.position): column(field) for field in fields}
-        table = with_plain_names(source).select(
-            *(values.alias(name) for name, values in used.items())
-        )
+        table = only(source, fields)
         treatment = next(field for field in fields if field.name == totals.treatment.name)
         table = with_labels_checked(table, treatment, totals.treated)
         if own.together:
@@ -56,26 +53,17 @@ def add_up(frame: DataFrame, totals: Totals) -> DataFrame:
     schema = types.StructType([*added.schema.fields[: len(keys)], *results])
     return (
         added.mapInArrow(partial(_finish, totals.finish, len(keys)), schema)
-        .select(*map(_with_own_collation, report.keys), *(field.name for field in results))
+        .select(
+            *map(with_own_collation, report.keys, map(F.col, keys)),
+            *(field.name for field in results),
+        )
         .toDF(*(str(key.name) for key in report.keys), *report.schema)
     )
 
 
-def _with_own_collation(key: Field) -> Column:
-    values = F.col(plain_name(key.position))
-    if without_collation(key.native) == key.native:
-        return values
-    # Spark 4.0 drops the collation of a bare StringType, but not that in its name.
-    return values.cast(key.native.simpleString() if key.dtype == pl.String else key.native)
-
-
 def _gathered(table: DataFrame, keys: Sequence[Field], together: Field) -> DataFrame:
-    """A row with no value belongs with no other, so such rows stay spread as they were."""
-    value = column(together).try_cast("double")
-    value = F.when(~F.isnan(value), value)
-    group = F.coalesce(value, F.spark_partition_id().cast("double"))
-    hashed = table.withColumn("hash", F.xxhash64(*map(column, keys), group))
-    return hashed.repartition("hash").sortWithinPartitions("hash")
+    group = F.coalesce(hash_of_set(keys, together), F.spark_partition_id().cast("long"))
+    return table.withColumn("hash", group).repartition("hash").sortWithinPartitions("hash")
 
 
 def _take(

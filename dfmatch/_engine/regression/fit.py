@@ -5,12 +5,14 @@ from typing import Self
 
 import numpy as np
 
+from dfmatch._columns.shards import Shards
 from dfmatch._engine.regression.batch import Batch
+from dfmatch._engine.regression.coding import Coding, Regression
 from dfmatch._engine.sums import sum_by
 from dfmatch._kernels.regression.blocks import Block, predict
 from dfmatch._kernels.regression.equations import Equations, Working, logistic_working
 from dfmatch._kernels.regression.solving import Solver, Step, find_leverages, solve
-from dfmatch._types import Floats, Ints, Mask, Numbers
+from dfmatch._types import Floats, Ints, Mask
 
 MOST_STEPS = 100
 # Shares of a column's squares that the earlier columns leave unexplained.
@@ -23,19 +25,23 @@ _LONGEST_LEVEL_STEP = 3.0
 
 
 class Fit:
-    """`priors` are the rows' weights. A row with none is predicted, but not fitted."""
+    """It holds no row, and learns of them through sums. Per-row values are `Shards`."""
 
-    def __init__(
-        self, batch: Batch, outcomes: Numbers, priors: Floats | None, logistic: bool
-    ) -> None:
-        self.batch, self.outcomes, self.priors, self.logistic = batch, outcomes, priors, logistic
-        self.coefficients = batch.no_coefficients()
-        self.live = np.ones((batch.count, batch.layout.width), bool)
-        self.is_separated, self.is_doubtful = np.zeros((2, batch.count), bool)
+    def __init__(self, rows: Shards[Regression], logistic: bool) -> None:
+        self.coding = coding = Coding(rows)
+        self.batches, self.logistic = rows.map(partial(Batch, coding)), logistic
+        ranges, (totals, self._events) = self.batches.add_up(
+            lambda batch: (batch.ranges(), batch.level_sums())
+        )
+        coding.scale(*ranges)
+        self.level_totals: Floats = totals * coding.has_intercept
+        self.start_afresh()
+
+    def start_afresh(self) -> None:
+        coding, logistic, events = self.coding, self.logistic, self._events
+        self.coefficients, self.live = coding.no_coefficients(), coding.has_slope.copy()
+        self.is_separated, self.is_doubtful = np.zeros((2, coding.count), bool)
         self._step = self._no_step()
-        weights = np.ones(batch.height, bool) if priors is None else priors
-        self.level_totals = batch.level_totals(weights) * batch.design.has_intercept
-        events = batch.level_totals(outcomes if priors is None else priors * outcomes)
         with np.errstate(divide="ignore", invalid="ignore"):
             means = events / self.level_totals
             start = np.log(means) - np.log1p(-means) if logistic else means
@@ -43,14 +49,15 @@ class Fit:
         self.is_one_sided: Mask = np.isinf(start) & (self.level_totals > 0)
         start[self.is_one_sided] = _CERTAIN * np.sign(start[self.is_one_sided])
         self.coefficients.intercepts[:] = np.where(self.level_totals > 0, start, 0.0)
-        self.is_separated[batch.level_strata[self.is_one_sided]] = True
+        self.is_separated[coding.level_strata[self.is_one_sided]] = True
 
     def run(self) -> Self:
-        active, batch = np.ones(self.batch.count, bool), self.batch
-        best, was_flat = np.full(batch.count, np.inf), np.zeros(batch.count, bool)
-        last_reach = np.zeros(batch.count)
+        """It stops early if some stratum `is_doubtful`, and so needs a basis."""
+        count = self.coding.count
+        active, was_flat = np.ones(count, bool), np.zeros(count, bool)
+        best, last_reach = np.full(count, np.inf), np.zeros(count)
         for number in range(MOST_STEPS):
-            equations = batch.equations(active, partial(self._working, active))
+            equations = self.batches.add_up(partial(self._equations, active))
             overshot = active & ~(equations.loss <= best + 1e-9 * (1 + best))
             self._move(overshot, -0.5)
             stepping = active & ~overshot
@@ -70,71 +77,88 @@ class Fit:
                 was_flat = is_flat
             else:  # A second step only mends rounding, of which near collinearity leaves more.
                 is_done = stepping & ((number > 0) | ~(self.live & (shares < 1e-2)).any(axis=1))
-            active &= ~is_done & ~self.is_doubtful
-            if not active.any():
+            active &= ~is_done
+            if self.is_doubtful.any() or not active.any():
                 break
         self.is_separated |= active
         self._fill_unseen_levels()
         return self
 
-    def linear(self) -> Floats:
-        linear = self.batch.linear(self.coefficients)
+    def linear(self) -> Shards[Floats]:
+        return self.batches.map(self._linear)
+
+    def _linear(self, batch: Batch) -> Floats:
+        linear = batch.linear(self.coding.without_bases(self.coefficients))
         if self.is_one_sided.any():  # No slope may carry these to a probability of exactly 1.
-            levels = self.batch.levels if len(self.batch.levels) else self.batch.strata()
+            levels = batch.levels if len(batch.levels) else batch.rows.strata()
             np.copyto(linear, self.coefficients.intercepts[levels], where=self.is_one_sided[levels])
         return linear
 
     def rank(self) -> Ints:
-        levels = np.bincount(
-            self.batch.level_strata[self.level_totals > 0], minlength=self.batch.count
-        )
-        rank: Ints = levels + np.count_nonzero(self.live, axis=1)
+        return self._rank(self.level_totals, self.live)
+
+    def rank_with(self, weights: Shards[Floats]) -> Ints:
+        """What the rank would be with these rows' weights."""
+        has_slope = self.coding.has_slope
+        equations, step = self._solved(weights, weights, has_slope, _IN_THE_MODEL)
+        return self._rank(equations.level_weights, has_slope & (step.own_shares > _IN_THE_MODEL))
+
+    def _rank(self, level_totals: Floats, live: Mask) -> Ints:
+        levels = np.bincount(self.coding.level_strata[level_totals > 0], minlength=len(live))
+        rank: Ints = levels + np.count_nonzero(live, axis=1)
         return rank
 
-    def rank_with(self, weights: Floats) -> Ints:
-        """What the rank would be with these rows' weights."""
-        other = Fit(self.batch, self.outcomes, weights, logistic=False)
-        other._solve(
-            self.equations_with(weights, weights), np.ones(self.batch.count, bool), is_first=True
-        )
-        return other.rank()
+    def equations_with(self, weights: Shards[Floats], values: Shards[Floats]) -> Equations:
+        def equations(batch: Batch, weights: Floats, values: Floats) -> Equations:
+            active = np.ones(batch.count, bool)
+            return batch.equations(active, lambda _, rows, __: Working(weights[rows], values[rows]))
 
-    def equations_with(self, weights: Floats, values: Floats) -> Equations:
-        active = np.ones(self.batch.count, bool)
-        return self.batch.equations(
-            active, lambda _, rows, __: Working(weights[rows], values[rows])
-        )
+        return self.batches.add_up(equations, weights, values)
 
-    def project(self, weights: Floats, values: Floats) -> Floats:
+    def project(self, weights: Shards[Floats], values: Shards[Floats]) -> Shards[Floats]:
         """X (X'WX)^-1 X' values, for the model's own columns X."""
-        return self.batch.linear(self._solved(weights, values)[1].change)
+        step = self._solved(weights, values, self.live, _STILL_SOLVABLE)[1]
+        change = self.coding.without_bases(step.change)
+        return self.batches.map(lambda batch: batch.linear(change))
 
-    def leverages(self, weights: Floats) -> Floats:
-        solved, found = self._solved(weights, weights)[0], np.empty(self.batch.height)
+    def leverages(self, weights: Shards[Floats]) -> Shards[Floats]:
+        solved = self._solved(weights, weights, self.live, _STILL_SOLVABLE)[0]
 
-        def add(scratch: Floats, block: Block, rows: slice) -> None:
-            find_leverages(self.batch.in_basis(block), solved, weights[rows], scratch, found[rows])
+        def leverages(batch: Batch, weights: Floats) -> Floats:
+            found = np.empty(batch.height)
 
-        self.batch.each_block(lambda: np.empty(self.batch.layout.width), add)
-        return found
+            def add(scratch: Floats, block: Block, rows: slice) -> None:
+                find_leverages(batch.in_basis(block), solved, weights[rows], scratch, found[rows])
 
-    def _solved(self, weights: Floats, values: Floats) -> tuple[Equations, Step]:
+            batch.each_block(lambda: np.empty(batch.layout.width), add)
+            return found
+
+        return self.batches.map(leverages, weights)
+
+    def _solved(
+        self, weights: Shards[Floats], values: Shards[Floats], live: Mask, tolerance: float
+    ) -> tuple[Equations, Step]:
         equations, step = self.equations_with(weights, values), self._no_step()
-        solver = Solver(self.batch.level_starts, self.live, _STILL_SOLVABLE, np.inf)
-        solve(equations, solver, np.ones(self.batch.count, bool), step)
+        solver = Solver(self.coding.level_starts, live, tolerance, np.inf)
+        solve(equations, solver, np.ones(len(live), bool), step)
         return equations, step
 
     def _no_step(self) -> Step:
         return Step(
-            self.batch.no_coefficients(),
+            self.coding.no_coefficients(),
             np.zeros(self.live.shape),
-            *np.zeros((2, self.batch.count)),
+            *np.zeros((2, self.coding.count)),
         )
 
-    def _working(self, active: Mask, block: Block, rows: slice, loss: Floats) -> Working:
+    def _equations(self, active: Mask, batch: Batch) -> Equations:
+        return batch.equations(active, partial(self._working, active, batch.rows))
+
+    def _working(
+        self, active: Mask, own: Regression, block: Block, rows: slice, loss: Floats
+    ) -> Working:
         size = rows.stop - rows.start
-        linear, outcomes = np.zeros(size), self.outcomes[rows].astype(np.float64)
-        priors = np.ones(size) if self.priors is None else self.priors[rows]
+        linear, outcomes = np.zeros(size), own.outcomes[rows].astype(np.float64)
+        priors = np.ones(size) if own.priors is None else own.priors[rows]
         predict(block, self.coefficients, active, linear)
         if not self.logistic:
             return Working(priors, priors * (outcomes - linear))
@@ -154,34 +178,34 @@ class Fit:
         longest = _LONGEST_LEVEL_STEP if self.logistic else np.inf
         solve(
             equations,
-            Solver(self.batch.level_starts, self.live, tolerance, longest),
+            Solver(self.coding.level_starts, self.live, tolerance, longest),
             active,
             self._step,
         )
         if is_first:
             shares = self._step.own_shares
             self.live &= shares > tolerance
-            if self.batch.basis is None:
-                dense = shares[:, : len(self.batch.layout.dense)]
+            if not self.coding.bases:
+                dense = shares[:, : len(self.coding.layout.dense)]
                 self.is_doubtful[:] = ((dense > _DOUBTFUL[0]) & (dense < _DOUBTFUL[1])).any(axis=1)
 
     def _move(self, strata: Mask, share: float) -> None:
         """Going back, the step that is left is what was not taken back."""
-        picks = (strata, strata[self.batch.level_strata])
+        picks = (strata, strata[self.coding.level_strata])
         for own, change, picked in zip(self.coefficients, self._step.change, picks, strict=True):
             own[picked] += share * change[picked]
             change[picked] *= abs(share)
 
     def _fill_unseen_levels(self) -> None:
         """A level with no fitted row takes the mean intercept."""
-        is_unseen, batch = self.level_totals == 0, self.batch
+        is_unseen, coding = self.level_totals == 0, self.coding
         if is_unseen.any():
             weights, intercepts = (
                 self.level_totals * ~self.is_one_sided,
                 self.coefficients.intercepts,
             )
-            totals = sum_by(batch.level_strata, weights, batch.count)
-            means = sum_by(batch.level_strata, weights * intercepts, batch.count) / np.where(
+            totals = sum_by(coding.level_strata, weights, coding.count)
+            means = sum_by(coding.level_strata, weights * intercepts, coding.count) / np.where(
                 totals > 0, totals, 1
             )
-            intercepts[is_unseen] = means[batch.level_strata[is_unseen]]
+            intercepts[is_unseen] = means[coding.level_strata[is_unseen]]

@@ -7,7 +7,8 @@ import numpy as np
 
 from dfmatch._types import Floats
 from dfmatch._verbs.plots.balance import USUAL_LIMIT
-from dfmatch._verbs.reports.description import Description, Line
+from dfmatch._verbs.reports.description import Description
+from dfmatch._verbs.reports.lines import Line
 
 MOST_DROPPED, MOST_OUTSIDE, LEAST_SIZE, MOST_GAP = 0.1, 0.05, 30, 2
 FEWEST_DESCRIBED = 5  # The mean of fewer comes too close to showing a person.
@@ -62,7 +63,7 @@ def _dropped(found: Description, names: list[str], places: list[str]) -> Iterato
 
 
 def _keeps_own_weights(found: Description) -> bool:
-    return found.estimand != "ATE" and found.estimand in found.comparison.set_sizes().estimands()
+    return found.estimand != "ATE" and found.estimand in found.sets.estimands
 
 
 def _how_they_differ(lines: list[Line], names: list[str], group: int) -> str:
@@ -141,7 +142,7 @@ def _balance(found: Description, names: list[str], places: list[str]) -> Iterato
 
 
 def _sizes(found: Description, places: list[str]) -> Iterator[Check]:
-    after = found.phases.after
+    after = found.sizes[1]
     sizes = after.effective_sizes()
     stratum, group = _largest(np.where(after.has_both[:, None], 1 / sizes, np.nan))
     yield Check(
@@ -166,7 +167,7 @@ def _score_gap(found: Description, scores: Floats, places: list[str]) -> Iterato
     means = after.moments(scores).means
     gaps, chance = (
         np.abs(means[:, 1] - means[:, 0]),
-        known.std(ddof=1) * np.sqrt((1 / after.effective_sizes()).sum(axis=1)),
+        known.std(ddof=1) * np.sqrt((1 / after.sizes.effective_sizes()).sum(axis=1)),
     )
     ratios = np.where(gaps == 0, 0, gaps / chance)
     (at,) = _largest(ratios)

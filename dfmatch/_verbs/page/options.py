@@ -8,6 +8,7 @@ import numpy as np
 
 from dfmatch._arguments import check_text
 from dfmatch._columns.field import Data, Field, is_time
+from dfmatch._columns.shards import whole_table
 from dfmatch._columns.times import DAY, read_amounts
 from dfmatch._errors import MatchError, hearing_warnings
 from dfmatch._types import Floats, Measure
@@ -18,6 +19,7 @@ from dfmatch._verbs.plots.canvas import require_extra, require_matplotlib
 from dfmatch._verbs.plots.distributions import draw_histograms
 from dfmatch._verbs.reports.balance import Balance
 from dfmatch._verbs.reports.description import Describer, Description
+from dfmatch._verbs.reports.effect.answer import answer
 from dfmatch._verbs.reports.effect.options import Effect
 from dfmatch._verbs.reports.effect.question import Question
 from dfmatch._verbs.reports.labels import LabelMap, check_label_map, labelled
@@ -59,15 +61,15 @@ class StudyReport:
         self.balance.matched.fields(scope)  # It must have been matched.
         describer, question = self.balance.describer(scope), self._question(scope)
         score, earlier = self._score_fields(scope, describer)
-        more = [*score, *(question.columns if question else ())]
+        more = [*score, *(question.reading.fields if question else ())]
         data = describer.collect(scope, more, earlier)
         with hearing_warnings() as warnings:
-            found = describer.describe(data)
+            found = describer.describe(whole_table(data))
             _check_size(found)
             effects = self._effects(question, found, data) if question else []
         scores = _scores(describer, [*score, *earlier], data) if score else None
         names = labelled(found.lines, self.labels)
-        strata = found.comparison.stratum_names(found.phases.first_rows)
+        strata = found.stratum_names(found.first_rows)
         heard = [
             Check("A warning", False, own[0].upper() + own[1:], "")
             for own in dict.fromkeys(warnings)
@@ -125,14 +127,14 @@ class StudyReport:
         return [scope.amounts(self.score, "score")], earlier
 
     def _effects(self, question: Question, found: Description, data: Data) -> list[dict[str, Any]]:
-        table = question.answer(data)
+        table = answer(question, whole_table(data))
         rows = table["row"].to_numpy() if question.fields.keys else np.zeros(table.height, np.int64)
-        names = found.comparison.stratum_names(rows)
+        names = found.stratum_names(rows)
         return [row | {"stratum": name} for row, name in zip(table.to_dicts(), names, strict=True)]
 
 
 def _check_size(found: Description) -> None:
-    rows = (len(found.lines) + 2) * len(found.phases.first_rows)
+    rows = (len(found.lines) + 2) * len(found.first_rows)
     if rows > MOST_TABLE_ROWS:
         raise MatchError(
             f"the page's Table 1 would have {rows:,} rows, above {MOST_TABLE_ROWS:,}. Report "

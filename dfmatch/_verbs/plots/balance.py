@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dfmatch._arguments import check_flag
+from dfmatch._columns.shards import whole_table
 from dfmatch._progress import shown
 from dfmatch._types import Floats
 from dfmatch._verbs.plots.canvas import (
@@ -51,7 +52,7 @@ class BalancePlot:
         scope.local("plot.balance")
         describer = self.balance.describer(scope)
         with shown():
-            found = describer.describe(describer.collect(scope))
+            found = describer.describe(whole_table(describer.collect(scope)))
         names = labelled(found.lines, self.labels)
         return draw_love(
             found, names, axes(self.ax), self.ax is None, sort=self.sort, absolute=self.absolute
@@ -67,10 +68,10 @@ def draw_love(
     sort: bool = False,
     absolute: bool = False,
 ) -> "Axes":
-    strata = found.comparison.stratum_names(found.phases.first_rows)
+    strata = found.stratum_names(found.first_rows)
     smds = np.array([line.smds for line in found.lines]).reshape(len(names), 2, len(strata))
     if sort:
-        sizes = np.nan_to_num(np.abs(smds[:, 0 if found.phases.has_before else 1]), nan=-1)
+        sizes = np.nan_to_num(np.abs(smds[:, 0 if found.has_before else 1]), nan=-1)
         order = np.argsort(-sizes.max(axis=1, initial=-1), kind="stable")
         smds, names = smds[order], [names[at] for at in order]
     smds = (np.abs(smds) if absolute else smds).transpose(1, 2, 0)  # By phase, stratum and line.

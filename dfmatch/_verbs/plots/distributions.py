@@ -12,6 +12,7 @@ from dfmatch._columns.covariates import Labels, read_covariate
 from dfmatch._columns.field import Field, check_is_name
 from dfmatch._columns.numbers import read_finite, to_logit
 from dfmatch._columns.selection import select_covariates
+from dfmatch._columns.shards import Held
 from dfmatch._columns.stacking import stack_covariate
 from dfmatch._types import Floats, Ints, Missing, Scale
 from dfmatch._verbs.plots.canvas import (
@@ -24,8 +25,14 @@ from dfmatch._verbs.plots.canvas import (
     legend_above,
     require_matplotlib,
 )
-from dfmatch._verbs.reports.comparison import Comparison, Phases, before_frame
-from dfmatch._verbs.reports.matched_rows import MatchedFrame
+from dfmatch._verbs.reports.comparison import (
+    Comparison,
+    Phases,
+    before_frame,
+    check_before,
+    has_before,
+)
+from dfmatch._verbs.reports.matched_rows import MatchedFrame, MatchedRows
 from dfmatch._verbs.scope import Scope
 
 if TYPE_CHECKING:
@@ -58,7 +65,14 @@ class _DistributionPlot:
         data = dict(backend.collect([*fields.fields, field]))
         if earlier:
             data |= earlier.backend.collect(earlier.fields)
-        return field, Comparison(fields, earlier, self.missing, data)
+        frame = MatchedRows(fields, data)
+        return field, Comparison(earlier, self.missing, has_before(earlier, Held(frame)), frame)
+
+
+def _phases(comparison: Comparison) -> Phases:
+    phases = comparison.phases()
+    check_before(phases.before.sizes, phases.after.sizes)
+    return phases
 
 
 @dataclass(kw_only=True)
@@ -73,7 +87,7 @@ class ScorePlot(_DistributionPlot):
             scope, "plot.scores", lambda own: own.numeric(self.column, "score")
         )
         scores = np.concatenate(comparison.read(field, read_finite))
-        phases, label = comparison.phases(), str(self.column)
+        phases, label = _phases(comparison), str(self.column)
         if self.scale == "logit":
             label, drawn = f"logit of {label}", _drawn(phases)
             scores[drawn] = to_logit(field, scores[drawn])
@@ -90,7 +104,7 @@ class CovariatePlot(_DistributionPlot):
 
         field, comparison = self._compare(scope, "plot.covariate", find)
         parts = comparison.read(field, partial(read_covariate, is_declared=False))
-        values, phases = stack_covariate(field, parts, False), comparison.phases()
+        values, phases = stack_covariate(field, parts, False), _phases(comparison)
         if not isinstance(values, Labels):
             numbers = values.astype(np.float64)
             if not np.isin(numbers[_drawn(phases)], (0, 1)).all():

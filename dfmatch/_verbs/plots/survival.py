@@ -2,11 +2,12 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from dfmatch._columns.field import is_time
+from dfmatch._columns.field import Field, is_time
+from dfmatch._columns.shards import whole_table
 from dfmatch._columns.times import DAY
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._types import Floats, MissingOutcomes
@@ -19,8 +20,8 @@ from dfmatch._verbs.plots.canvas import (
     require_matplotlib,
 )
 from dfmatch._verbs.reports.effect.options import Effect
+from dfmatch._verbs.reports.effect.study import EffectStudy
 from dfmatch._verbs.reports.matched_rows import MatchedFrame
-from dfmatch._verbs.reports.outcome_rows import OutcomeRows
 from dfmatch._verbs.scope import Scope
 
 if TYPE_CHECKING:
@@ -50,11 +51,10 @@ class SurvivalPlot:
             level=0.95,
             missing=self.missing,
         ).question(scope)
-        study = OutcomeRows(question.fields, self.missing, backend.collect(question.columns))
-        time = next(filter(None, [question.time]))
-        events, times = study.read(question.outcome), study.read(time)
-        groups, has_days = study.groups, is_time(time.dtype)
-        question.check_values(groups.rows, events, times)
+        table = whole_table(backend.collect(question.reading.fields))
+        study = EffectStudy(question, table).rows.whole
+        events, times, groups = study.outcomes, cast(Floats, study.follow_up), study.groups
+        has_days = is_time(cast(Field, question.time).dtype)
         ax, handles = axes(self.ax), []
         for label, is_treated, colour, style in (
             ("Treated", True, BLUE, "-"),

@@ -10,11 +10,11 @@ import polars as pl
 
 from dfmatch._arguments import check_choice
 from dfmatch._backends.shapes import report_table
-from dfmatch._columns.field import Data
-from dfmatch._columns.selection import select_covariates
+from dfmatch._columns.shards import Table
 from dfmatch._types import Estimand, MissingCovariates
 from dfmatch._verbs.reports.comparison import before_frame
-from dfmatch._verbs.reports.description import STATISTICS, Describer
+from dfmatch._verbs.reports.description import Describer
+from dfmatch._verbs.reports.lines import STATISTICS
 from dfmatch._verbs.reports.matched_rows import MatchedFrame
 from dfmatch._verbs.scope import Scope
 
@@ -38,13 +38,13 @@ class Balance:
         check_choice("missing", self.missing, MissingCovariates)
 
     def run(self, scope: Scope) -> Any:
-        backend, describer = scope.local("balance"), self.describer(scope)
-        return backend.report(describer.report(partial(_table, describer), SCHEMA))
+        describer = self.describer(scope)
+        return scope.backend.summed(describer.reading, partial(_table, describer), SCHEMA)
 
     def describer(self, scope: Scope) -> Describer:
         find = self.matched.fields_if_matched if self.before is None else self.matched.fields
         fields = find(scope)
-        selection = select_covariates(self.covariates, scope.backend.names)
+        selection = scope.selection(self.covariates)
         own = scope.covariates(selection)
         earlier = before_frame(
             scope, fields, self.before, lambda other: other.covariates(selection)
@@ -52,9 +52,9 @@ class Balance:
         return Describer(fields, own, selection.formula, earlier, self.estimand, self.missing)
 
 
-def _table(describer: Describer, data: Data) -> pl.DataFrame:
-    found = describer.describe(data, with_ks=True)
-    first_rows, names = found.phases.first_rows, [line.name for line in found.lines]
+def _table(describer: Describer, table: Table) -> pl.DataFrame:
+    found = describer.describe(table, with_ks=True)
+    first_rows, names = found.first_rows, [line.name for line in found.lines]
     figures = np.array([line.figures for line in found.lines])
     figures = figures.reshape(len(names), len(SCHEMA) - 1, len(first_rows)).transpose(1, 2, 0)
     return report_table(

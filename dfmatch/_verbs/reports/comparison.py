@@ -12,21 +12,23 @@ import polars as pl
 
 from dfmatch._backends.base import Backend
 from dfmatch._backends.choose import backend_for
-from dfmatch._backends.shapes import Report
-from dfmatch._columns.field import Data, Field
+from dfmatch._backends.shapes import Reading, Report
+from dfmatch._columns.field import Field
 from dfmatch._columns.missing import Gaps
 from dfmatch._columns.sampling import read_sampling_weights
+from dfmatch._columns.shards import Shards, strata_in
 from dfmatch._columns.stacking import stack_keys
-from dfmatch._columns.strata import add_key_gaps, strata_of_rows
+from dfmatch._columns.strata import add_key_gaps
 from dfmatch._columns.treatment import read_treatment
 from dfmatch._errors import MatchError
 from dfmatch._types import Floats, Ints, Mask, MissingCovariates
 from dfmatch._verbs.reports.matched_rows import MatchedFields, MatchedRows
 from dfmatch._verbs.reports.set_sizes import SetSizes
-from dfmatch._verbs.reports.weighted import WeightedGroups
+from dfmatch._verbs.reports.weighted import GroupSizes, WeightedGroups
 from dfmatch._verbs.scope import Scope
 
 Values = TypeVar("Values")
+Work = TypeVar("Work", Report, Reading)
 
 
 @dataclass(frozen=True)
@@ -41,10 +43,8 @@ class Before:
     def fields(self) -> list[Field]:
         return [self.treatment, *self.keys, *self.compared.values(), *filter(None, [self.sampling])]
 
-    def added_to(self, report: Report) -> Report:
-        return replace(
-            report, before=self.backend, before_fields=self.fields, before_keys=self.keys
-        )
+    def added_to(self, work: Work) -> Work:
+        return replace(work, before=self.backend, before_fields=self.fields, before_keys=self.keys)
 
 
 def before_frame(
@@ -96,12 +96,15 @@ class Comparison:
     """`read` each compared column first: its missing values decide the rows of `phases`."""
 
     def __init__(
-        self, fields: MatchedFields, before: Before | None, missing: MissingCovariates, data: Data
+        self,
+        before: Before | None,
+        missing: MissingCovariates,
+        has_before: bool,
+        frame: MatchedRows,
     ) -> None:
-        self._frame = frame = MatchedRows(fields, data)
-        self._has_own_before = before is None and not frame.is_matched.all()
+        self._frame, self._has_before, fields, data = frame, has_before, frame.fields, frame.data
         self._before, self._data = before, data
-        self._used: Mask = frame.is_matched | self._has_own_before
+        self._used: Mask = frame.is_matched | (has_before and before is None)
         self._gaps, self._before_gaps = Gaps(missing), Gaps(missing)
         self._gaps.add(fields.treatment, frame.unlabelled, self._used)
         add_key_gaps(self._gaps, fields.keys, data, self._used)
@@ -148,7 +151,7 @@ class Comparison:
             self._before_gaps.mask(len(self._is_treated) - frame.height)
         )
         rows = np.concatenate([units, earlier])
-        strata, first_rows = strata_of_rows(self._keys, rows)
+        strata, first_rows = strata_in(self._data, self._keys, rows)
 
         def phase(picked: Ints, weights: Floats | None = None) -> WeightedGroups:
             weights = np.ones(len(picked)) if weights is None else weights
@@ -166,10 +169,17 @@ class Comparison:
             if self._before
             else np.arange(len(units), dtype=np.int64)
         )
-        if ((after.totals > 0) & (before.totals == 0)).any():
-            raise MatchError(
-                "before= lacks a stratum or a group that the matched frame has. Pass the whole "
-                "frame that was matched, with the same dtypes in its keys."
-            )
-        has_before = self._before is not None or self._has_own_before
-        return Phases(before, after, has_before, first_rows)
+        return Phases(before, after, self._has_before, first_rows)
+
+
+def has_before(before: Before | None, frames: Shards[MatchedRows]) -> bool:
+    """A frame with unmatched rows is its own "before"."""
+    return before is not None or bool(frames.add_up(lambda own: not own.is_matched.all()))
+
+
+def check_before(before: GroupSizes, after: GroupSizes) -> None:
+    if ((after.totals > 0) & (before.totals == 0)).any():
+        raise MatchError(
+            "before= lacks a stratum or a group that the matched frame has. Pass the whole "
+            "frame that was matched, with the same dtypes in its keys."
+        )

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dfmatch._errors import MatchError
-from dfmatch._verbs.reports.description import Line
+from dfmatch._verbs.reports.lines import Line
 
 LabelMap = Mapping[Any, str] | None
 

@@ -1,6 +1,6 @@
 """Reads a matched frame, which may have been through a file."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import cast
@@ -10,9 +10,11 @@ import polars as pl
 import pyarrow as pa
 
 from dfmatch._arguments import check_text
+from dfmatch._backends.shapes import Reading
 from dfmatch._columns.field import Data, Field
 from dfmatch._columns.numbers import check_numeric, filled, read_numbers
-from dfmatch._columns.strata import number_strata, strata_of_rows
+from dfmatch._columns.shards import strata_in
+from dfmatch._columns.strata import number_strata
 from dfmatch._columns.treatment import read_treatment
 from dfmatch._engine.sums import one_of_each
 from dfmatch._errors import MatchError
@@ -38,6 +40,11 @@ class MatchedFields:
     @property
     def fields(self) -> list[Field]:
         return [self.treatment, *self.keys, *self.match.values(), *filter(None, [self.sampling])]
+
+    def reading(self, more: Sequence[Field], cluster: Field | None = None) -> Reading:
+        """A shard has all of a person's rows, or else all of a set's."""
+        together = filter(None, [self.match.get("row"), self.match.get("id"), cluster])
+        return Reading([*self.fields, *more], self.treated, self.keys, list(together))
 
 
 @dataclass
@@ -123,9 +130,8 @@ class MatchedRows:
 
     @cached_property
     def strata(self) -> tuple[Indices, Ints]:
-        return strata_of_rows(
-            [self.data[key] for key in self.fields.keys], np.arange(self.height, dtype=np.int64)
-        )
+        keys = [self.data[key] for key in self.fields.keys]
+        return strata_in(self.data, keys, np.arange(self.height, dtype=np.int64))
 
     @cached_property
     def sets(self) -> tuple[Indices, int]:

@@ -1,4 +1,4 @@
-"""The matched rows that have an outcome, with their weights."""
+"""The matched rows of one shard that have an outcome, with their weights."""
 
 from functools import cached_property
 
@@ -9,7 +9,8 @@ from dfmatch._columns.field import Data, Field, is_time
 from dfmatch._columns.missing import Gaps
 from dfmatch._columns.numbers import read_finite
 from dfmatch._columns.sampling import read_sampling_weights
-from dfmatch._columns.strata import add_key_gaps, describe_strata, strata_of_rows
+from dfmatch._columns.shards import strata_in
+from dfmatch._columns.strata import add_key_gaps
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._engine.sums import one_of_each
 from dfmatch._types import Floats, Mask, MissingOutcomes
@@ -40,20 +41,24 @@ class OutcomeRows:
         add_key_gaps(keyless, fields.keys, data)
         if keyless.usable is None:
             self._strata, self.first_rows = frame.strata
+            self._keyed_strata = self._strata
         else:
             keyed = np.flatnonzero(keyless.usable)
             self._strata = np.zeros(frame.height, np.int32)
-            self._strata[keyed], self.first_rows = strata_of_rows(
-                [data[key] for key in fields.keys], keyed
-            )
+            keys = [data[key] for key in fields.keys]
+            self._keyed_strata, self.first_rows = strata_in(data, keys, keyed)
+            self._strata[keyed] = self._keyed_strata
 
     def read(self, field: Field) -> Floats:
         values = self._data[field]
         values = microseconds(values) if is_time(values.dtype) else values
         return read_finite(field, values, self.gaps, self.frame.is_matched)
 
-    def where(self, strata: Mask) -> str:
-        return describe_strata(self.frame.fields.keys, self._data, self.first_rows, strata)
+    def has_strata(self) -> Mask:
+        """Whether each has a row here, matched or not."""
+        if not self.frame.fields.keys:
+            return np.ones(1, bool)
+        return np.bincount(self._keyed_strata, minlength=len(self.first_rows)) > 0
 
     @cached_property
     def whole_sets(self) -> SetSizes:
@@ -65,6 +70,13 @@ class OutcomeRows:
         )
 
     @cached_property
+    def usable_sets(self) -> SetSizes:
+        is_usable = self.gaps.usable
+        return (
+            self.whole_sets if is_usable is None else SetSizes(self.frame, is_usable, self.sampling)
+        )
+
+    @cached_property
     def groups(self) -> WeightedGroups:
         """In order of stratum."""
         frame = self.frame
@@ -73,17 +85,14 @@ class OutcomeRows:
             frame.is_matched if is_usable is None else frame.is_matched & is_usable
         )
         weights = frame.weights[rows]
-        sizes = self.whole_sets if is_usable is None else SetSizes(frame, is_usable, self.sampling)
-        if self._missing == "skip_sets" and is_usable is not None:
-            self.whole_sets.warn_if_broken()
+        if self._missing == "skip_sets":
+            sizes = self.usable_sets
             sets, sides = frame.sets[0][rows], frame.is_treated[rows].astype(np.int32)
             left = sizes.sampled_totals[sets, sides]
             weights = weights * (
                 self.whole_sets.sampled_totals[sets, sides] / np.where(left > 0, left, 1)
             )
             rows, weights = rows[sizes.has_both[sets]], weights[sizes.has_both[sets]]
-        else:
-            sizes.warn_if_broken("Pass missing='skip_sets' to drop or reweight their partners too.")
         if self.sampling is not None:  # A row of no weight stands for no one.
             is_sampled = self.sampling[rows] > 0
             rows, weights = rows[is_sampled], (weights * self.sampling[rows])[is_sampled]

@@ -13,7 +13,7 @@ from dfmatch._columns.field import Data, check_distinct
 from dfmatch._columns.match_columns import MATCH_COLUMNS
 from dfmatch._verbs.output_names import refuse_classes
 from dfmatch._verbs.reports.matched_rows import MatchedFields, MatchedFrame, MatchedRows
-from dfmatch._verbs.reports.set_sizes import SetSizes
+from dfmatch._verbs.reports.set_checks import set_checks
 from dfmatch._verbs.scope import Scope
 
 
@@ -48,7 +48,7 @@ class PairTable:
 def _find(fields: MatchedFields, names: list[str], data: Data) -> pl.DataFrame:
     rows = MatchedRows(fields, data)
     leaves, centres = rows.leaves()
-    SetSizes(rows, rows.is_matched).warn_if_broken()
+    set_checks(rows).warn_if_broken()
     ids = rows.ids.gather(leaves).to_numpy()
     order = np.lexsort((centres, ids))
     leaves, centres = leaves[order], centres[order]

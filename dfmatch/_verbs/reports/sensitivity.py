@@ -12,6 +12,7 @@ import polars as pl
 from dfmatch._arguments import check_choice, is_number
 from dfmatch._backends.shapes import Report, report_table
 from dfmatch._columns.field import Data, Field
+from dfmatch._columns.shards import Held
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._engine.sums import sum_by
 from dfmatch._errors import MatchError, warn
@@ -21,6 +22,7 @@ from dfmatch._types import Alternative, Floats, Indices, Mask, MissingOutcomes
 from dfmatch._verbs.output_names import refuse_classes
 from dfmatch._verbs.reports.matched_rows import MatchedFields, MatchedFrame
 from dfmatch._verbs.reports.outcome_rows import OutcomeRows
+from dfmatch._verbs.reports.outcome_study import OutcomeStudy
 from dfmatch._verbs.scope import Scope
 
 SCHEMA: Mapping[str, pl.DataType] = dict.fromkeys(("gamma", "p_value"), pl.Float64())
@@ -58,6 +60,7 @@ class Sensitivity:
         study = OutcomeRows(fields, self.missing, data)
         outcomes = study.read(outcome) * (1 if self.alternative == "greater" else -1)
         _check_sets(study)
+        where = OutcomeStudy(fields, self.missing, Held(study), data).where
         sets, strata, is_treated = _sorted_sets(study, outcomes)
         count, scores = len(study.first_rows), np.zeros(len(sets.values))
         score_rows(sets, strata, _median_differences(sets, strata, count), scores)
@@ -72,7 +75,7 @@ class Sensitivity:
         informative = np.bincount(strata[scores[sets.starts[:-1]] != 0], minlength=count)
         if (is_few := study.groups.has_both & (informative < FEWEST_SETS)).any():
             warn(
-                f"the estimate{study.where(is_few)} rests on {informative[is_few.argmax()]} sets "
+                f"the estimate{where(is_few)} rests on {informative[is_few.argmax()]} sets "
                 "whose outcomes differ, too few for its p-values. Pool the strata, or use an "
                 "exact test."
             )

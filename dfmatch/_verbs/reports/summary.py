@@ -17,7 +17,7 @@ from dfmatch._errors import MatchError, warn
 from dfmatch._types import Floats, Ints, Mask
 from dfmatch._verbs.reports.comparison import Before, before_frame
 from dfmatch._verbs.reports.matched_rows import MatchedFields, MatchedFrame, MatchedRows
-from dfmatch._verbs.reports.set_sizes import SetSizes
+from dfmatch._verbs.reports.set_checks import set_checks
 from dfmatch._verbs.scope import Scope
 
 SCHEMA: Mapping[str, pl.DataType] = {
@@ -89,7 +89,7 @@ class Summary:
 def _summarise(fields: MatchedFields, before: Before | None, data: Data) -> pl.DataFrame:
     rows = MatchedRows(fields, data)
     figures = {"row": rows.strata[1], **_of_sets(rows), **_of_people(rows)}
-    SetSizes(rows, rows.is_matched).warn_if_broken(knows_sampling=False)
+    set_checks(rows).warn_if_broken(knows_sampling=False)
     if before:
         earlier = _count_before(before.treatment, fields.treated, before.keys, data)
         figures = _joined(figures, earlier, stack_keys(fields.keys, before.keys, data), rows.height)

@@ -10,11 +10,12 @@ import numpy as np
 import polars as pl
 
 from dfmatch._backends.shapes import report_table
-from dfmatch._columns.field import Data
+from dfmatch._columns.shards import Table
 from dfmatch._types import Floats
 from dfmatch._verbs.reports.balance import Balance
-from dfmatch._verbs.reports.description import Describer, Description, Line
+from dfmatch._verbs.reports.description import Describer, Description
 from dfmatch._verbs.reports.labels import LabelMap, check_label_map, labelled
+from dfmatch._verbs.reports.lines import Line
 from dfmatch._verbs.scope import Scope
 
 SCHEMA: Mapping[str, pl.DataType] = {
@@ -38,21 +39,21 @@ class Table1:
         check_label_map(self.labels)
 
     def run(self, scope: Scope) -> Any:
-        backend, describer = scope.local("table1"), self.balance.describer(scope)
-        return backend.report(describer.report(partial(self._table, describer), SCHEMA))
+        describer = self.balance.describer(scope)
+        return scope.backend.summed(describer.reading, partial(self._table, describer), SCHEMA)
 
-    def _table(self, describer: Describer, data: Data) -> pl.DataFrame:
-        found = describer.describe(data)
+    def _table(self, describer: Describer, table: Table) -> pl.DataFrame:
+        found = describer.describe(table)
         strata = table_rows(found, self.labels, is_matched=bool(describer.fields.match))
         rows = [row for own in strata for row in own]
-        first_rows = found.phases.first_rows.repeat([len(own) for own in strata])
+        first_rows = found.first_rows.repeat([len(own) for own in strata])
         columns = [[row[at] for row in rows] for at in range(len(SCHEMA))]
         return report_table(SCHEMA, columns, first_rows if describer.fields.keys else None)
 
 
 def table_rows(found: Description, labels: LabelMap, *, is_matched: bool) -> list[list[Row]]:
     """For each stratum."""
-    phases, shows = found.phases[:2], (found.phases.has_before, is_matched)
+    phases, shows = found.sizes, (found.has_before, is_matched)
     sizes = {
         "n": np.array([own.counts for own in phases]),
         "effective n": np.array([own.effective_sizes() for own in phases]),
@@ -73,7 +74,7 @@ def table_rows(found: Description, labels: LabelMap, *, is_matched: bool) -> lis
             row(name, partial(_cell, line, places), line.smds[:, at], at)
             for name, line, places in named
         ]
-        for at in range(len(found.phases.first_rows))
+        for at in range(len(found.first_rows))
     ]
 
 

@@ -22,11 +22,54 @@ def both_groups(holds: Mask) -> Mask:
     return holds[:, 0] & holds[:, 1]
 
 
+class GroupSizes(NamedTuple):
+    counts: Floats
+    totals: Floats  # Of the weights,
+    squares: Floats  # and of their squares.
+
+    @property
+    def has_both(self) -> Mask:
+        return both_groups(self.totals > 0)
+
+    def effective_sizes(self) -> Floats:
+        return self.totals**2 / np.where(self.squares > 0, self.squares, 1)
+
+
 class Moments(NamedTuple):
-    means: Floats
-    variances: Floats
-    totals: Floats  # Of the weights of the rows that have a value.
+    """Of the rows that have a value. A mean is an origin and an offset, to spare its digits."""
+
+    origins: Floats
+    offsets: Floats
+    squares: Floats  # About the mean.
+    totals: Floats  # Of the weights.
+    squared_weights: Floats
     is_binary: bool
+
+    @property
+    def means(self) -> Floats:
+        return self.origins + self.offsets
+
+    @property
+    def variances(self) -> Floats:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return self.squares / self.totals / (1 - self.squared_weights / self.totals**2)
+
+    def merged(self, other: "Moments") -> "Moments":
+        """By the formula of Chan, Golub and LeVeque."""
+        totals = self.totals + other.totals
+        with np.errstate(invalid="ignore", over="ignore"):
+            gap = (other.origins - self.origins) + (other.offsets - self.offsets)
+            move = gap * (other.totals / totals)
+            squares = self.squares + other.squares + gap * move * self.totals
+        origins, offsets, squares = np.select(
+            [self.totals == 0, other.totals == 0],
+            [np.array(other[:3]), np.array(self[:3])],
+            np.array([self.origins, self.offsets + move, squares]),
+        )
+        squared_weights = self.squared_weights + other.squared_weights
+        return Moments(
+            origins, offsets, squares, totals, squared_weights, self.is_binary and other.is_binary
+        )
 
 
 class WeightedGroups:
@@ -49,9 +92,9 @@ class WeightedGroups:
     def counts(self) -> Floats:
         return self.total(np.ones(len(self.rows)))
 
-    def effective_sizes(self) -> Floats:
-        squares = self.total(self.weights**2)
-        return self.totals**2 / np.where(squares > 0, squares, 1)
+    @cached_property
+    def sizes(self) -> GroupSizes:
+        return GroupSizes(self.counts, self.totals, self.total(self.weights**2))
 
     def moments(self, column: Floats) -> Moments:
         values, members, size = (
@@ -75,7 +118,7 @@ class WeightedGroups:
             means[1] = offsets / totals
             mean = means.sum(axis=0)
             if all(answers):
-                spread = mean * (1 - mean)
+                spread = mean * (1 - mean) * totals
             else:
                 adds = zip(squares, slices, strict=True)
                 run_together(
@@ -85,22 +128,16 @@ class WeightedGroups:
                     ],
                     len(self.rows),
                 )
-                spread = squares.sum(axis=0)[:size] / totals
-            variances = spread / (1 - squared_weights / totals**2)
-        return Moments(
-            mean.reshape(-1, 2), variances.reshape(-1, 2), totals.reshape(-1, 2), all(answers)
-        )
+                spread = squares.sum(axis=0)[:size]
+        figures = np.array([*means, spread, totals, squared_weights]).reshape(5, -1, 2)
+        return Moments._make([*figures, all(answers)])
 
-    def shares(self, labels: Labels) -> Floats:
-        """The result for each level."""
+    def level_totals(self, labels: Labels) -> Floats:
+        """The total weight of each level, which is the first axis."""
         size = len(labels.levels) + 1  # The first is for gaps.
         cells = self.groups.astype(np.int64) * size + (labels.codes[self.rows] + 1)
-        totals = sum_by(cells, self.weights, 2 * self.count * size).reshape(self.count, 2, size)[
-            ..., 1:
-        ]
-        with np.errstate(invalid="ignore"):
-            shares: Floats = (totals / totals.sum(axis=2, keepdims=True)).transpose(2, 0, 1)
-        return shares
+        totals = sum_by(cells, self.weights, 2 * self.count * size).reshape(self.count, 2, size)
+        return totals[..., 1:].transpose(2, 0, 1)
 
     def ks(self, column: Floats, totals: Floats) -> Floats:
         """The largest gap between the groups' distribution functions."""

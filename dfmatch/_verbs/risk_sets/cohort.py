@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import tzinfo
 
 import numpy as np
 import polars as pl
@@ -67,7 +68,7 @@ def _clock(field: Field) -> str:
     if not isinstance(field.dtype, pl.Date | pl.Datetime):
         return "durations" if is_time(field.dtype) else "numbers"
     zone = getattr(field.dtype, "time_zone", None)
-    if zone and field.native is not None and not hasattr(field.native, "categories"):
+    if zone and isinstance(field.native, str | tzinfo):
         zone = field.native  # pandas' own.
     return f"times in the zone {zone}" if zone else "dates or times with no zone"
 

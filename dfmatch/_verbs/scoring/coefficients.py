@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from dfmatch._backends.shapes import Report, report_table
-from dfmatch._columns.field import Data
-from dfmatch._engine.regression.fit import Fit
-from dfmatch._engine.regression.inference import coefficient_table
+from dfmatch._backends.shapes import report_table
+from dfmatch._columns.shards import Table
+from dfmatch._engine.regression.inference import coefficient_tables
 from dfmatch._verbs.scope import Scope
+from dfmatch._verbs.scoring.model_study import ModelStudy
 from dfmatch._verbs.scoring.separation import warn_of_separation
-from dfmatch._verbs.scoring.treatment_model import ModelFields, ModelRows, TreatmentModel
+from dfmatch._verbs.scoring.treatment_model import ModelFields, TreatmentModel
 
 SCHEMA: Mapping[str, pl.DataType] = {
     "term": pl.String(),
@@ -28,23 +28,22 @@ class CoefficientTable:
     of: TreatmentModel
 
     def run(self, scope: Scope) -> Any:
-        backend, fields = scope.local("coefficients"), self.of.fields(scope)
-        return backend.report(Report(fields.fields, partial(_table, fields), SCHEMA, fields.keys))
+        fields = self.of.fields(scope)
+        return scope.backend.summed(fields.reading, partial(_table, fields), SCHEMA)
 
 
-def _table(fields: ModelFields, data: Data) -> pl.DataFrame:
-    study = ModelRows(fields, data)
-    tables: list[list[tuple[str, float, float]]] = [[] for _ in study.first_rows]
-    is_separated = np.zeros(len(tables), bool)
-
-    def use(fit: Fit, strata: slice, _: slice) -> None:
-        tables[strata.start], is_separated[strata] = list(coefficient_table(fit)), fit.is_separated
-
-    study.fit(use, apart=True)
-    warn_of_separation(
-        study, is_separated, "some coefficients are infinite, and their figures mean nothing"
+def _table(fields: ModelFields, table: Table) -> pl.DataFrame:
+    study, is_weighted = ModelStudy(fields, table), fields.sampling is not None
+    fits = study.fit(
+        lambda fit: (coefficient_tables(fit, is_weighted=is_weighted), fit.is_separated)
     )
-    rows = [row for table in tables for row in table]
+    warn_of_separation(
+        study,
+        [is_separated for _, is_separated in fits],
+        "some coefficients are infinite, and their figures mean nothing",
+    )
+    tables = [own for batch, _ in fits for own in batch]
+    rows = [row for own in tables for row in own]
     figures = np.array([row[1:] for row in rows], np.float64).reshape(-1, 2).T.copy()
-    first_rows = study.first_rows.repeat([len(table) for table in tables]) if fields.keys else None
+    first_rows = study.first_rows.repeat([len(own) for own in tables]) if fields.keys else None
     return report_table(SCHEMA, [[row[0] for row in rows], *figures], first_rows)

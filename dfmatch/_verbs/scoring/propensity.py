@@ -1,24 +1,27 @@
 """Each row's fitted probability of treatment."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import polars as pl
 
 from dfmatch._arguments import check_text
-from dfmatch._columns.field import Data
+from dfmatch._columns.shards import Shards, Table, end_to_end, whole_table
+from dfmatch._engine.regression.batch import Batch
 from dfmatch._engine.regression.fit import Fit
+from dfmatch._engine.sums import reduce_runs
 from dfmatch._errors import MatchError
 from dfmatch._progress import counted
-from dfmatch._types import Floats
+from dfmatch._types import Floats, Mask
 from dfmatch._verbs.scope import Scope
+from dfmatch._verbs.scoring.model_rows import ModelRows
+from dfmatch._verbs.scoring.model_study import ModelStudy
 from dfmatch._verbs.scoring.remembered import Remembered
 from dfmatch._verbs.scoring.separation import warn_of_separation
-from dfmatch._verbs.scoring.treatment_model import ModelFields, ModelRows, TreatmentModel
+from dfmatch._verbs.scoring.treatment_model import ModelFields, TreatmentModel
 from dfmatch._verbs.scoring.user_model import (
     classifier_scores,
     fix_randomness,
@@ -40,49 +43,69 @@ class Propensity:
         self.model = None if self.model is None else own_copy(self.model)
 
     def run(self, scope: Scope) -> Any:
-        backend = scope.local("propensity")
-        if self.name in backend.names:
-            raise MatchError(
-                f"the frame already has a column {self.name!r}. Pass another name=, or drop it."
+        backend = scope.backend
+        if self.model is not None:
+            backend.require_whole_table(
+                "propensity with model=",
+                "Leave it out for logistic regression, or add a score with Spark's own models.",
             )
+        for name in backend.names:
+            if backend.fold(name) == backend.fold(self.name):
+                raise MatchError(
+                    f"the frame already has a column {name!r}. Pass another name=, or drop it."
+                )
         fields = self.of.fields(scope)
         if fields.sampling and self.model is not None:
             weight_argument(self.model)
-        compute: Callable[[Data], pl.Series] = partial(_scores, fields, self.model)
+        compute = partial(_scores, fields, self.model)
         if backend.runs_later and (self.model is not None or fields.selection.code):
             fix_randomness(self.model)
-            compute = Remembered(compute)
-        return backend.with_scores(self.name, fields.fields, compute)
-
-
-def _scores(fields: ModelFields, classifier: Any, data: Data) -> pl.Series:
-    study = ModelRows(fields, data)
-    scores = np.empty(len(study.is_treated))
-    if classifier is None:
-        _fit_logistic(study, scores)
-    else:
-        for at, (start, stop) in enumerate(counted("fitting", list(pairwise(study.starts)))):
-            is_treated = study.is_treated[start:stop]
-            scores[start:stop] = classifier_scores(
-                classifier,
-                study.model,
-                study.rows(at),
-                is_treated,
-                None if study.weights is None else study.weights[start:stop],
+            remembered = Remembered(lambda data: compute(whole_table(data)).whole)
+            return backend.with_fitted(
+                self.name, fields.reading, lambda table: table.shards.map(remembered)
             )
-    return pl.Series(study.in_input_order(scores), nan_to_null=True)
+        return backend.with_fitted(self.name, fields.reading, compute)
 
 
-def _fit_logistic(study: ModelRows, scores: Floats) -> None:
+def _scores(fields: ModelFields, classifier: Any, table: Table) -> Shards[pl.Series]:
+    study = ModelStudy(fields, table)
+    if classifier is None:
+        scores = _logistic_scores(study)
+    else:
+        scores = study.rows.map(partial(_users_scores, classifier))
+    return study.rows.map(
+        lambda rows, own: pl.Series(rows.in_input_order(own), nan_to_null=True), scores
+    )
+
+
+def _users_scores(classifier: Any, rows: ModelRows) -> Floats:
+    scores = np.empty(len(rows.is_treated))
+    for at, (start, stop) in enumerate(counted("fitting", list(pairwise(rows.starts)))):
+        weights = None if rows.weights is None else rows.weights[start:stop]
+        scores[start:stop] = classifier_scores(
+            classifier, rows.model, rows.rows(at), rows.is_treated[start:stop], weights
+        )
+    return scores
+
+
+def _logistic_scores(study: ModelStudy) -> Shards[Floats]:
+    def use(fit: Fit) -> tuple[Shards[Floats], Mask]:
+        logits = fit.linear()
+        is_certain = fit.batches.add_up(_has_certain_rows, logits)
+        return logits.map(_probabilities), fit.is_separated | is_certain
+
+    fits = study.fit(use)
+    warn_of_separation(study, [own for _, own in fits], "their scores are near 0 or 1")
+    return end_to_end(study.rows, [scores for scores, _ in fits])
+
+
+def _has_certain_rows(batch: Batch, logits: Floats) -> Mask:
+    low, high = (reduce_runs(logits, batch.starts, own) for own in (np.minimum, np.maximum))
+    return np.maximum(-low, high) > _ROUNDS_TO_CERTAINTY
+
+
+def _probabilities(logits: Floats) -> Floats:
+    """In place."""
     from scipy.special import expit
 
-    is_separated = np.zeros(len(study.first_rows), bool)
-
-    def use(fit: Fit, strata: slice, rows: slice) -> None:
-        logits = fit.linear()
-        expit(logits, out=scores[rows])
-        largest = np.maximum.reduceat(np.abs(logits, out=logits), fit.batch.starts[:-1])
-        is_separated[strata] = fit.is_separated | (largest > _ROUNDS_TO_CERTAINTY)
-
-    study.fit(use)
-    warn_of_separation(study, is_separated, "their scores are near 0 or 1")
+    return cast(Floats, expit(logits, out=logits))

@@ -1,47 +1,67 @@
 """Warns when the covariates predict some rows' treatment perfectly, and names the suspects."""
 
+from functools import partial
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from dfmatch._columns.model import Model
+from dfmatch._columns.merging import Agreed, span_of
 from dfmatch._errors import warn
-from dfmatch._types import Ints, Mask
-from dfmatch._verbs.scoring.treatment_model import ModelRows
+from dfmatch._types import Mask
+from dfmatch._verbs.scoring.model_rows import ModelRows
+from dfmatch._verbs.scoring.model_study import ModelStudy
 
 MOST_NAMED = 5
 
 
-def warn_of_separation(study: ModelRows, is_separated: Mask, effect: str) -> None:
+def warn_of_separation(study: ModelStudy, batches: list[Mask], effect: str) -> None:
+    is_separated = np.concatenate([np.zeros(0, bool), *batches])
     if not is_separated.any():
         return
-    first = int(is_separated.argmax())
-    own = slice(study.starts[first], study.starts[first + 1])
-    rows, is_treated = study.rows(first), study.is_treated[own]
-    if study.weights is not None:
-        rows, is_treated = rows[study.weights[own] > 0], is_treated[study.weights[own] > 0]
     warn(
         f"the logistic regression did not converge{study.where(is_separated)}: the covariates "
         f"predict some rows' treatment perfectly (separation), so {effect}. Those rows have no "
         "counterpart: filter them out, fit again, and report them. Drop or coarsen a covariate "
         "only if it is no confounder, as when it follows from the treatment."
-        + _suspects(study.model, rows, is_treated)
+        + _suspects(study.rows.add_up(partial(_values_by_group, int(is_separated.argmax()))))
     )
 
 
-def _suspects(model: Model, rows: Ints, is_treated: Mask) -> str:
-    """A level in one group only is often a misspelt label."""
-    design, levels, numbers = model.design(rows), [], []
+class _Values(NamedTuple):
+    """Of one term: which levels each group has, or each group's span."""
+
+    term: Agreed[tuple[str, list[str] | None]]
+    groups: list[Any]
+
+
+def _values_by_group(stratum: int, own: ModelRows) -> list[_Values]:
+    picked = slice(own.starts[stratum], own.starts[stratum + 1])
+    rows, is_treated = own.rows(stratum), own.is_treated[picked]
+    if own.weights is not None:
+        rows, is_treated = rows[own.weights[picked] > 0], is_treated[own.weights[picked] > 0]
+    design, found = own.model.design(rows), []
     for term in design.terms:
         values = design.values(term)
-        treated, controls = values[is_treated], values[~is_treated]
-        if term.levels is not None:
-            has = [np.bincount(own, minlength=len(term.levels)) > 0 for own in (treated, controls)]
-            levels += [
-                f"{term.name}={term.levels[code]!r}" for code in np.flatnonzero(has[0] != has[1])
-            ]
-        elif values.min() < values.max() and (
-            treated.max() <= controls.min() or controls.max() <= treated.min()
+        groups = [
+            span_of(group)
+            if term.levels is None
+            else np.bincount(group, minlength=len(term.levels)) > 0
+            for group in (values[is_treated], values[~is_treated])
+        ]
+        found.append(_Values(Agreed((term.name, term.levels)), groups))
+    return found
+
+
+def _suspects(terms: list[_Values]) -> str:
+    """A level in one group only is often a misspelt label."""
+    levels, numbers = [], []
+    for ((name, labels),), (treated, controls) in terms:
+        if labels is not None:
+            levels += [f"{name}={labels[code]!r}" for code in np.flatnonzero(treated != controls)]
+        elif np.less(*treated.merged(controls)) and (
+            treated.high <= controls.low or controls.high <= treated.low
         ):
-            numbers.append(repr(term.name))
+            numbers.append(repr(name))
     found = {"Levels found in one group only": levels, "Numbers that part the groups": numbers}
     return "".join(
         f" {title}: {', '.join(names[:MOST_NAMED])}"

@@ -5,16 +5,17 @@ its controls'. So after one sort, each Newton step is a pass over the events.
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from dfmatch._columns.shards import Held
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._engine.sums import sum_by
 from dfmatch._kernels.statistics.running import running_sums
 from dfmatch._types import Floats, Indices, Ints, Mask
 from dfmatch._verbs.reports.effect.estimate import Estimate
-from dfmatch._verbs.reports.outcome_rows import OutcomeRows
+from dfmatch._verbs.reports.effect.study import EffectStudy
 from dfmatch._verbs.reports.weighted import WeightedGroups, both_groups
 
 _MOST_STEPS = 200
@@ -32,8 +33,10 @@ class _Events(NamedTuple):
     treated: Floats
 
 
-def log_hazard_ratio(study: OutcomeRows, outcomes: Floats, follow_up: Floats) -> Estimate:
-    groups = _averaging_one(study.groups)
+def log_hazard_ratio(study: EffectStudy) -> Estimate:
+    rows = study.rows.whole
+    groups, outcomes = _averaging_one(rows.groups), rows.outcomes
+    follow_up = cast(Floats, rows.follow_up)
     ordered = sort_rows(follow_up[groups.rows], groups.strata, groups.count)
     is_new = ordered.tie_starts()
     time_of = np.empty(len(is_new), np.int64)
@@ -62,7 +65,7 @@ def log_hazard_ratio(study: OutcomeRows, outcomes: Floats, follow_up: Floats) ->
         residuals[own] = is_event[own] * at_event[time_of[own]] - so_far[time_of[own]]
     influence = groups.weights * residuals / information[groups.strata]
     return Estimate(
-        np.where(is_finite, log_ratio, np.nan), influence, groups.moments(outcomes).means, None
+        np.where(is_finite, log_ratio, np.nan), Held(influence), study.moments.means, None
     )
 
 

@@ -2,7 +2,7 @@
 
 from dfmatch._errors import warn
 from dfmatch._types import Floats, Ints, Mask
-from dfmatch._verbs.reports.outcome_rows import OutcomeRows
+from dfmatch._verbs.reports.outcome_study import OutcomeStudy
 
 LEAST_EFFECTIVE_SIZE = 10
 FEWEST_CLUSTERS = 10
@@ -13,9 +13,9 @@ GROUP_NAMES = ("controls", "treated")
 class Evidence:
     """Each check speaks only of the strata that no earlier one has."""
 
-    def __init__(self, study: OutcomeRows) -> None:
+    def __init__(self, study: OutcomeStudy) -> None:
         self._study = study
-        self._open = study.people.has_both.copy()
+        self._open = study.people.has_both
 
     def _first(self, is_short: Mask) -> tuple[int, str] | None:
         picked = self._open & is_short

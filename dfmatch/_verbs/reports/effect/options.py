@@ -2,17 +2,17 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import polars as pl
 
 from dfmatch._arguments import check_choice, check_flag, is_number
-from dfmatch._backends.shapes import Report
 from dfmatch._columns.covariates import Selection
 from dfmatch._columns.numbers import check_numeric
-from dfmatch._columns.selection import select_covariates
 from dfmatch._errors import MatchError
 from dfmatch._types import Estimand, Measure, MissingOutcomes
+from dfmatch._verbs.reports.effect.answer import answer
 from dfmatch._verbs.reports.effect.question import COLUMNS, DETAILS, Question
 from dfmatch._verbs.reports.matched_rows import MatchedFrame
 from dfmatch._verbs.scope import Scope
@@ -51,19 +51,20 @@ class Effect:
             )
 
     def run(self, scope: Scope) -> Any:
-        backend, question = scope.local("effect"), self.question(scope)
-        return backend.report(
-            Report(question.columns, question.answer, question.schema, question.fields.keys)
-        )
+        question = self.question(scope)
+        if question.time:
+            scope.backend.require_whole_table("measure='hazard_ratio'")
+        if self.missing == "skip_sets" and (question.cluster or "row" in question.fields.match):
+            scope.backend.require_whole_table(
+                "missing='skip_sets' with cluster=, or with people in several sets,",
+                "Filter out the sets that have a gap, or pass missing='skip'.",
+            )
+        return scope.backend.summed(question.reading, partial(answer, question), question.schema)
 
     def question(self, scope: Scope) -> Question:
         backend, fields = scope.backend, self.matched.fields(scope)
         outcome = scope.numeric(self.outcome, "outcome")
-        selection = (
-            Selection({})
-            if self.adjust is None
-            else select_covariates(self.adjust, backend.names, "adjust")
-        )
+        selection = Selection({}) if self.adjust is None else scope.selection(self.adjust, "adjust")
         for own in (fields.treatment, outcome):
             if own.name in selection.columns:
                 raise MatchError(f"{own} is in adjust=. Leave it out of the covariates.")
