@@ -40,6 +40,7 @@ def build_space(cloud: Cloud, seekers: Kinds, partners: Kinds, list_size: int) -
             np.empty((count, size), np.int32),
             np.empty((count, size)),
             np.zeros(count, np.int32),
+            np.full(count, size, np.int32),
             np.full(count, np.inf),
         )
         return Space(seekers.tree.points, seekers.strata, tree, cloud.metric, lists)
@@ -55,6 +56,7 @@ def build_space(cloud: Cloud, seekers: Kinds, partners: Kinds, list_size: int) -
     # Where the tree is slow, a longer list spares more of the later searches.
     space = with_lists(_WIDE_LIST) if dense else probed
     by_tree = np.flatnonzero(~np.isin(seekers.strata, dense)).astype(np.int32)
+    space.lists.widths[by_tree] = list_size  # It can decide a tie, which no other stratum may.
     spare: list[Finds] = []
     with stage("finding neighbours", count) as advance:
 

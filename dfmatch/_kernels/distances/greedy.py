@@ -50,7 +50,7 @@ def _nearest_kinds(space: Space, seeker: int, stock: Stock, may_keep: bool) -> i
             count += 1
     if lists.bounds[seeker] == math.inf or (count and finds.costs[0] < lists.bounds[seeker]):
         return count
-    wanted = lists.slots.shape[1]
+    wanted = widen(lists.widths[seeker])
     if count == 0:
         count = search(space, seeker, stock.prices, wanted, math.inf, finds)
         if may_keep:

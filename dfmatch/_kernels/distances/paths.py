@@ -114,7 +114,7 @@ def _find_path(space: Space, solver: Solver, root: int, stamp: int) -> int:
         solver.finds,
         solver.flows,
     )
-    slots, wanted, reached, closed = len(marks.offered_by), space.lists.slots.shape[1], 0, 0
+    slots, wanted, reached, closed = len(marks.offered_by), widen(space.lists.widths[root]), 0, 0
     state[END] = math.inf
     _reach_seeker(space, solver, root, 0.0, widen(-1), stamp)
     while state[SIZE] and heap.keys[heap.items[0]] < state[END]:

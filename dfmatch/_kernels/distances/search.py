@@ -16,6 +16,7 @@ class Lists(NamedTuple):
     slots: Indices
     costs: Floats
     sizes: Indices
+    widths: Indices  # The most that it keeps.
     bounds: Floats  # No other kind has a lower cost plus price, as long as prices only rise.
 
 
@@ -113,11 +114,12 @@ def keep(lists: Lists, seeker: int, finds: Finds, count: int) -> None:
     for k in range(count):
         lists.slots[seeker, k], lists.costs[seeker, k] = finds.slots[k], finds.costs[k]
     lists.sizes[seeker] = count
-    lists.bounds[seeker] = finds.totals[count - 1] if count == lists.slots.shape[1] else math.inf
+    lists.bounds[seeker] = finds.totals[count - 1] if count == lists.widths[seeker] else math.inf
 
 
 @kernel
 def fill_lists(space: Space, prices: Prices, seekers: Indices, finds: Finds) -> None:
     for seeker in seekers:
-        count = search(space, widen(seeker), prices, space.lists.slots.shape[1], math.inf, finds)
+        wanted = widen(space.lists.widths[seeker])
+        count = search(space, widen(seeker), prices, wanted, math.inf, finds)
         keep(space.lists, widen(seeker), finds, count)

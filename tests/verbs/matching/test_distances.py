@@ -368,3 +368,22 @@ def test_bad_distances():
     )
     with pytest.raises(MatchError, match="1,500 columns.*group_by"):
         codes.match.nearest("t", distance=Mahalanobis(["code"]))
+
+
+@pytest.mark.parametrize("verb", ["nearest", "optimal"])
+@pytest.mark.parametrize("seed", range(6))
+def test_no_other_stratum_decides_a_tie(verb, seed, monkeypatch):
+    """A cluster sees strata in any company. Only the first here is searched by products."""
+    monkeypatch.setattr(space, "_LEAST_FOR_PRODUCTS", 400)
+    monkeypatch.setattr(space, "_TREE_COST", 1e9)
+    rng = np.random.default_rng(seed)
+    frame = pl.DataFrame({name: rng.integers(0, 6, 1800) for name in "abc"}).with_columns(
+        t=rng.random(1800) < 0.45, row=pl.int_range(1800), g=pl.int_range(1800) >= 1400
+    )
+    frame = frame.with_columns(d=pl.when(~pl.col("g")).then("row").otherwise(0))
+    options = {"distance": Euclidean(["a", "b", "c", "d"]), "ratio": 1 + seed % 2}
+    together = getattr(frame.match.group_by("g"), verb)("t", **options).filter("g")
+    alone = getattr(frame.filter("g").match, verb)("t", **options)
+    assert_frame_equal(
+        *(own.with_columns(match_id=pl.min("row").over("match_id")) for own in (together, alone))
+    )

@@ -11,6 +11,7 @@ from dfmatch._kernels.arrays import Pairs
 from dfmatch._kernels.distances.flows import AMOUNT, SEEKER, SLOT, no_flows
 from dfmatch._kernels.distances.heap import empty_heap
 from dfmatch._kernels.distances.paths import Marks, Solver, match_by_paths
+from dfmatch._kernels.distances.tree import START
 from dfmatch._kernels.pulse import no_pulse
 from dfmatch._types import Floats, Indices, Ints
 
@@ -49,7 +50,9 @@ def optimal_pairs(cloud: Cloud, ratio: int, penalty: float) -> Pairs:
         flows, *prices, penalties, marks, heap, new_finds(tree), np.zeros(4), no_pulse()
     )
     # In a sorted order, each newcomer would push on all that came before it.
-    order = sort_rows(random_at(seekers.tree.kinds, 0), seekers.strata, cloud.stratum_count).rows
+    # Kinds are counted within their stratum, so that no other stratum decides its ties.
+    places = seekers.tree.kinds - seekers.tree.nodes[seekers.strata, START]
+    order = sort_rows(random_at(places, 0), seekers.strata, cloud.stratum_count).rows
     with pulsing(solver.pulse, len(cloud.points), len(order), SLOW_SEARCHES):
         match_by_paths(space, solver, order, wants)
 
