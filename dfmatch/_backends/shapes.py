@@ -9,6 +9,7 @@ import polars as pl
 from dfmatch._columns.field import Data, Field, check_distinct
 from dfmatch._columns.inputs import Inputs, Whole
 from dfmatch._columns.match_columns import CLASS_COLUMNS, MATCH_COLUMNS, Matched
+from dfmatch._columns.shards import Shards
 from dfmatch._types import Ints, Keep
 
 
@@ -20,6 +21,15 @@ class Source(Protocol):
     def collect(self, fields: Sequence[Field]) -> Data: ...
 
 
+class OwnStrata(NamedTuple):
+    """A matching that parts its rows itself. Rows of a set agree on all of this."""
+
+    fields: Sequence[Field]
+    codes: Callable[[Data, Whole], Ints]  # Each row's depends on no other row.
+    tally: Callable[[Data, Whole], Any]  # Of whole strata.
+    advise: Callable[[Any], None]  # From the sum of the tallies, where the user can hear it.
+
+
 class Needs(NamedTuple):
     """What a matching needs beyond the rows of one stratum. Text is the argument, for errors."""
 
@@ -27,6 +37,10 @@ class Needs(NamedTuple):
     row_order: str | None = None
     positions: str | None = None
     whole_table: str | None = None
+    overview: Callable[[Shards[Data]], object] | None = None  # Figures to add up first.
+    exact: Sequence[Field] = ()  # As in `Reading`.
+    own_strata: OwnStrata | None = None
+    person: Field | None = None  # One's rows are read together, whatever their strata.
 
 
 @dataclass(frozen=True)
@@ -92,6 +106,7 @@ class Reading:
     before: Source | None = None
     before_fields: Sequence[Field] = ()
     before_keys: Sequence[Field] = ()
+    exact: Sequence[Field] = ()  # Covariates that are only compared, and so need no levels.
 
 
 def check_key_names(names: Iterable[Hashable]) -> None:

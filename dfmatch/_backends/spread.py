@@ -96,7 +96,9 @@ class SpreadBackend(Backend):
     def table(self, reading: Reading) -> Iterator[tuple[Table, Census]]:
         with self.holding(reading) as run:
             shards = Spread[Data](run)
-            fields = [*reading.fields, *reading.before_fields]
+            fields = [
+                own for own in (*reading.fields, *reading.before_fields) if own not in reading.exact
+            ]
             asked = Asked(fields, reading.treated, reading.keys, reading.before_keys)
             census = Census(asked, shards)
             yield Table(shards.map(census.shard), census.keys), census

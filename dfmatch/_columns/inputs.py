@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from dfmatch._columns.field import Field
 from dfmatch._columns.times import Bound
-from dfmatch._types import Ints, Missing, Scale
+from dfmatch._types import Ints, Missing, Numbers, Scale
 
 
 @dataclass(frozen=True)
@@ -39,3 +39,7 @@ class Whole(NamedTuple):
 
     deviation: float | None = None  # Of the score.
     positions: Ints | None = None  # Stands in for row numbers.
+    overview: Any = None  # What the matching's own `Needs.overview` found.
+
+    def numbers_of(self, rows: Numbers) -> Numbers:
+        return rows if self.positions is None else self.positions[rows]

@@ -49,9 +49,12 @@ class Gaps:
     """Gathers the missing values of all a call's columns, so that one error can name them all."""
 
     def __init__(
-        self, policy: MissingCovariates | MissingOutcomes, remedy: str | None = None
+        self,
+        policy: MissingCovariates | MissingOutcomes,
+        remedy: str | None = None,
+        where: str = "",
     ) -> None:
-        self._policy, self._remedy = policy, remedy
+        self._policy, self._remedy, self._where = policy, remedy, where
         self._counts: dict[Field, int] = {}
         self._usable: Mask | None = None
 
@@ -73,7 +76,8 @@ class Gaps:
             remedy = self._remedy or (_INDICATE if are_covariates else SKIP_THEM)
             if self._policy == "indicate":
                 remedy = "missing='indicate' serves for covariates only. Filter out those rows."
-            raise missing_error({str(column): n for column, n in self._counts.items()}, remedy)
+            counts = {f"{column}{self._where}": n for column, n in self._counts.items()}
+            raise missing_error(counts, remedy)
         return self._usable
 
     def mask(self, height: int) -> Mask:

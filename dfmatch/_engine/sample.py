@@ -50,6 +50,11 @@ class Sample:
             return self.whole.deviation
         return standard_deviation(self.scores, self.largest_magnitude)
 
+    @cached_property
+    def rows(self) -> Indices:
+        """The treated rows in order, and then the controls."""
+        return np.concatenate([self.treated.rows, self.controls.rows])
+
     def no_owners(self) -> Indices:
         return np.full(len(self.controls.rows), -1, np.int32)
 
@@ -127,8 +132,7 @@ def read_sample(inputs: Inputs, data: Data, whole: Whole) -> Sample:
 
 
 def random_keys(inputs: Inputs, whole: Whole, rows: Indices) -> Floats:
-    positions = rows if whole.positions is None else whole.positions[rows]
-    return random_at(positions, inputs.seed or 0)
+    return random_at(whole.numbers_of(rows), inputs.seed or 0)
 
 
 def _shuffle_ties(ordered: Sorted, inputs: Inputs, whole: Whole) -> None:

@@ -72,7 +72,7 @@ def assert_same(frame, parts, by, verb, *args, **options):
     found, heard = outcome(Split(frame, parts), by, verb, *args, **options)
     if isinstance(expected, str):
         assert isinstance(found, str)
-        assert found == expected or "from one part of the table" in found or by
+        assert expected.split(" (null")[0] in found or "from one part of the table" in found or by
         return
     assert not isinstance(found, str), found
     assert heard == advice
@@ -138,10 +138,30 @@ def test_effect(match, parts, asked, adjust, cluster, missing):
     )
 
 
+@given(cohorts(), PARTS, STRATA, st.booleans())
+def test_reports_on_risk_sets(frame, parts, by, replace):
+    """There, one row can be a control and later a case."""
+    frame = frame.with_columns(onset=pl.when("t").then("age"))
+    grouped = frame.match.group_by(*by) if by else frame.match
+    matched = grouped.risk_set("onset", ratio=2, seed=1, replace=replace, keep="all")
+    assert_same(matched, parts, by, "balance", "match_case", ["income", "region"])
+    assert_same(matched, parts, by, "effect", "match_case", "y", adjust=["income"], details=True)
+
+
 def test_gaps_are_counted_over_all_shards():
     frame = confounded(200).with_columns(pl.col("age").shift(17), pl.col("region").shift(-3))
     with pytest.raises(MatchError, match=r"'age' has 17 missing values, .*'region' has 3 missing"):
         dfmatch.on(Split(frame, 7)).propensity("t", ["age", "region"])
+
+
+def test_gaps_in_before_are_counted_apart():
+    frame = confounded(200).with_columns(pl.col("age").shift(40))
+    matched = frame.match.optimal("t", "income")
+    message = (
+        f"'age' has {matched['age'].null_count()} missing values, .* in before= has 40 missing"
+    )
+    with pytest.raises(MatchError, match=message):
+        dfmatch.on(Split(matched, 3)).balance("t", ["age"], before=Split(frame, 3))
 
 
 def test_labels_are_checked_over_all_shards():

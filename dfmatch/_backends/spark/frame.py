@@ -6,14 +6,13 @@ from functools import cached_property, partial
 from typing import Any
 
 import polars as pl
-from pyspark.sql import DataFrame, Window, types
+from pyspark.sql import DataFrame, types
 from pyspark.sql import functions as F
 
 from dfmatch._backends.shapes import Matching, Reading, Totals, check_key_names
+from dfmatch._backends.spark.matching import planned
 from dfmatch._backends.spark.passes import Passes
-from dfmatch._backends.spark.survey import survey
 from dfmatch._backends.spark.table import (
-    column,
     own_fields,
     plain_name,
     polars_dtype,
@@ -23,7 +22,7 @@ from dfmatch._backends.spark.table import (
     with_plain_names,
     without_collation,
 )
-from dfmatch._backends.spark.task import match_partition, with_computed
+from dfmatch._backends.spark.task import with_computed
 from dfmatch._backends.spark.totals import add_up
 from dfmatch._backends.spread import Run, SpreadBackend, Task
 from dfmatch._columns.field import Field, find_column
@@ -116,58 +115,4 @@ class SparkFrame(SpreadBackend):
         return with_plain_names(self.frame).mapInArrow(work, schema).toDF(*self.names, name)
 
     def match(self, job: Matching) -> DataFrame:
-        self._check(job)
-        table, width = with_plain_names(self.frame), len(self.names)
-        whole = survey(table, job.inputs, job.needs.deviation)
-        if self._id and job.needs.positions:
-            table = _with_positions(table, self._id)
-        added = result_fields(job.schema)
-        added[0].nullable = job.keep == "all"  # So `summary` can warn without starting a job.
-        own = own_fields(self.frame)
-        return (
-            table.withColumn("hash", F.xxhash64(*map(column, job.inputs.keys)))
-            .repartition("hash")
-            .withColumn("deviation", whole)
-            .sortWithinPartitions("hash", *map(column, filter(None, [self._id])))
-            .withColumn("serial", F.monotonically_increasing_id())
-            .mapInArrow(
-                partial(match_partition, job, self._id, width), types.StructType(own + added)
-            )
-            .toDF(*self.names, *job.schema)
-        )
-
-    def _check(self, job: Matching) -> None:
-        if not job.inputs.keys:
-            raise MatchError(
-                "Spark matches one stratum at a time, so it needs group_by(...). Without strata, "
-                "take the id, treatment and score to Polars: "
-                "pl.from_arrow(df.select(...).toArrow())."
-            )
-        argument = job.needs.positions or job.needs.row_order
-        if argument and self._id is None:
-            raise MatchError(
-                f"{argument} needs a row order, and Spark has none. Name a unique id column: "
-                "dfmatch.on(df, id='person')."
-            )
-
-
-def _with_positions(table: DataFrame, id_field: Field) -> DataFrame:
-    """Adds each row's position in id order. Only ids are ranked, integers in parallel blocks."""
-    ids = column(id_field)
-    block = F.shiftright(ids.cast("long"), 16) if id_field.dtype.is_integer() else ids.isNull()
-    counted = table.groupBy(ids.alias("id"), block.alias("block")).agg(F.count("*").alias("rows"))
-    sizes = counted.groupBy("block").count()
-    # Partitioned by a constant that Spark cannot fold, or it would warn of this small window.
-    in_order = Window.partitionBy(F.col("count") < 0).orderBy("block")
-    starts = sizes.select(
-        F.col("block").alias("of_block"),
-        (F.sum("count").over(in_order) - F.col("count")).alias("start"),
-    )
-    rank = F.row_number().over(Window.partitionBy("block").orderBy("id"))
-    positions = counted.join(starts.hint("merge"), F.col("block") == F.col("of_block")).select(
-        "id",
-        (F.col("start") + rank - 1).alias("position"),
-        (F.col("rows") > 1).alias("is_repeated"),
-    )
-    # The hints keep this work out of a broadcast, which has a time limit.
-    return table.join(positions.hint("merge"), ids == F.col("id"), "left").drop("id")
+        return planned(self, job, self._id)

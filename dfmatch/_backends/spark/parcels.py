@@ -3,13 +3,14 @@
 Spark caches, shuffles and sorts a parcel as it would one row, so the JVM's cost is not per row.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import count
+from typing import cast
 
 import numpy as np
 import pyarrow as pa
 
-from dfmatch._types import Ints
+from dfmatch._types import MAX_ROWS, Ints
 
 # `origin` is a parcel's place in the table: sorted by it, rows come in the same order at each try.
 PARCELS = "bucket int, origin long, rows long, content binary"
@@ -36,16 +37,12 @@ def gathered(batches: Iterable[pa.RecordBatch], rows: int) -> Iterator[pa.Table]
         yield pa.Table.from_batches(pending)
 
 
-def packed(
-    partition: int,
-    tables: Iterable[pa.Table],
-    buckets_of: Callable[[pa.Table], Ints] | None = None,
-) -> Iterator[pa.RecordBatch]:
-    origins = count(partition << 32)
-    for table in tables:
+def packed(task: int, tables: Iterable[tuple[pa.Table, Ints | None]]) -> Iterator[pa.RecordBatch]:
+    """Each table comes with its rows' buckets, if they have any."""
+    origins = count(task << 32)
+    for table, buckets in tables:
         sizes = {LOOSE: len(table)}
-        if buckets_of:
-            buckets = buckets_of(table)
+        if buckets is not None:
             counts = np.bincount(buckets)
             # NumPy has a radix sort for narrow integers.
             order = np.argsort(buckets.astype(np.min_scalar_type(len(counts))), kind="stable")
@@ -74,16 +71,23 @@ def unpacked(parcels: Iterable[pa.RecordBatch], rows: int) -> Iterator[pa.Table]
             table = pa.ipc.open_stream(content.as_buffer()).read_all()
             is_full = height >= rows or size >= _BYTES_IN_A_CALL
             if is_full and (bucket == LOOSE or bucket != last):
-                yield pa.concat_tables(pending)
-                pending, height, size = [], 0, 0
+                yield _emptied(pending)
+                height = size = 0
             pending.append(table)
             height, size, last = height + len(table), size + content.as_buffer().size, bucket
     if pending:
-        yield pa.concat_tables(pending)
+        yield _emptied(pending)
+
+
+def _emptied(tables: list[pa.Table]) -> pa.Table:
+    """In a few large batches. Not in one, as a text column may not fit in one array."""
+    batches = [batch for table in tables for batch in table.to_batches()]
+    tables.clear()
+    return pa.concat_tables(own.combine_chunks() for own in gathered(batches, MAX_ROWS))
 
 
 def _to_bytes(table: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, table.schema) as writer:
         writer.write_table(table.combine_chunks())
-    return bytes(sink.getvalue())
+    return cast(bytes, sink.getvalue().to_pybytes())

@@ -14,7 +14,8 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from dfmatch._backends.spark.table import column, is_missing, is_treated, label
+from dfmatch._backends.shapes import Needs
+from dfmatch._backends.spark.table import amount, column, hash_of, is_missing, is_treated, label
 from dfmatch._columns.field import Field
 from dfmatch._columns.inputs import Inputs
 from dfmatch._columns.missing import missing_error
@@ -22,33 +23,58 @@ from dfmatch._columns.treatment import check_label_counts
 from dfmatch._errors import MatchError
 
 
-def with_labels_checked(table: DataFrame, treatment: Field, treated: object) -> DataFrame:
-    return table.withColumn(
-        "deviation", _survey(table, treatment, treated, {}, F.lit(None).cast("double"))
-    )
+def labels_checked(table: DataFrame, treatment: Field, treated: object) -> Column:
+    return _survey(table, treatment, treated, {}, F.lit(None).cast("double"))
 
 
-def survey(table: DataFrame, inputs: Inputs, needs_deviation: bool) -> Column:
+def survey(table: DataFrame, inputs: Inputs, needs: Needs) -> Column:
     """Its value is the score's standard deviation."""
     gaps = {field: is_missing(field) for field in inputs.fields}
     if inputs.widths:
         gaps[inputs.widths] &= is_treated(inputs.treatment, inputs.treated).eqNullSafe(
             not inputs.swapped
         )
-    score = (column(inputs.score) if inputs.score and needs_deviation else F.lit(None)).cast(
-        "double"
-    )
-    if inputs.scale == "logit":  # The tasks refuse the other scores.
-        score = F.when((score > 0) & (score < 1), F.log(score / (1 - score)))
-    score = F.when(F.lit(needs_deviation) & ~reduce(or_, gaps.values()), score)
+    score = F.lit(None).cast("double")
+    if inputs.score and needs.deviation:
+        score = amount(inputs.score)
+        if inputs.scale == "logit":  # The tasks refuse the other scores.
+            score = F.when((score > 0) & (score < 1), F.log(score / (1 - score)))
+        score = F.when(~reduce(or_, gaps.values()), score)
     required = gaps if inputs.missing == "raise" else {}
-    return _survey(table, inputs.treatment, inputs.treated, required, score)
+    treatment = None if inputs.treatment.role == "time" else inputs.treatment
+    deviation = _survey(table, treatment, inputs.treated, required, score)
+    if needs.person:
+        return deviation + _people_checked(table, needs.person, inputs.keys)
+    return deviation
+
+
+def _people_checked(table: DataFrame, person: Field, keys: Sequence[Field]) -> Column:
+    """Zero, if each person's rows are in one stratum."""
+    strata = hash_of(keys)
+    spans = table.filter(~is_missing(person)).groupBy(column(person))
+    movers = spans.agg((F.min(strata) != F.max(strata)).alias("moves")).agg(F.count_if("moves"))
+    return movers.mapInArrow(partial(_judge_movers, person), "zero double").scalar()
+
+
+def _judge_movers(person: Field, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    if movers := sum(count for batch in batches for count in batch[0].to_pylist()):
+        raise MatchError(
+            f"{movers:,} people in {person} have rows in several strata, and Spark matches one "
+            "stratum at a time. Take the columns that change out of group_by, and pass each as a "
+            "number in within={column: 0}."
+        )
+    yield pa.record_batch({"zero": [0.0]})
 
 
 def _survey(
-    table: DataFrame, treatment: Field, treated: object, gaps: dict[Field, Column], score: Column
+    table: DataFrame,
+    treatment: Field | None,
+    treated: object,
+    gaps: dict[Field, Column],
+    score: Column,
 ) -> Column:
-    by_label = table.groupBy(label(treatment).alias("label")).agg(
+    labels = label(treatment) if treatment else F.lit(None).cast("boolean")
+    by_label = table.groupBy(labels.alias("label")).agg(
         F.count("*").alias("rows"),
         F.count(score).alias("scores"),
         F.avg(score).alias("mean"),
@@ -60,11 +86,15 @@ def _survey(
 
 
 def _judge(
-    treatment: Field, treated: object, required: Sequence[Field], batches: Iterable[pa.RecordBatch]
+    treatment: Field | None,
+    treated: object,
+    required: Sequence[Field],
+    batches: Iterable[pa.RecordBatch],
 ) -> Iterator[pa.RecordBatch]:
     groups = [group for batch in batches for group in batch.to_pylist()]
     counts = {g["label"]: g["rows"] for g in groups if g["label"] is not None}
-    check_label_counts(treatment, counts, treated)
+    if treatment:
+        check_label_counts(treatment, counts, treated)
     gaps = {str(field): sum(g[f"gaps{at}"] for g in groups) for at, field in enumerate(required)}
     if any(gaps.values()):
         raise missing_error({name: count for name, count in gaps.items() if count})

@@ -3,10 +3,13 @@
 from collections.abc import Mapping, Sequence
 
 import polars as pl
+import pyarrow as pa
 from pyspark.sql import Column, DataFrame, types
 from pyspark.sql import functions as F
 
-from dfmatch._columns.field import Field
+from dfmatch._backends.arrow import from_arrow
+from dfmatch._columns.field import Data, Field, as_data, is_time
+from dfmatch._columns.times import DAY
 
 _DTYPES: dict[type, pl.DataType] = {
     types.BooleanType: pl.Boolean(),
@@ -102,6 +105,10 @@ def with_own_collation(key: Field, values: Column) -> Column:
     return values.cast(key.native.simpleString() if key.dtype == pl.String else key.native)
 
 
+def hash_of(keys: Sequence[Field]) -> Column:
+    return F.xxhash64(*map(column, keys)) if keys else F.lit(0)
+
+
 def hash_of_set(keys: Sequence[Field], together: Field) -> Column:
     """Null for a row that has no value in `together`, and so belongs with no other."""
     value = F.col(plain_name(together.position))
@@ -112,8 +119,25 @@ def hash_of_set(keys: Sequence[Field], together: Field) -> Column:
     return F.when(value.isNotNull(), F.xxhash64(*plain_keys, value))
 
 
+def amount(field: Field) -> Column:
+    """As a double. Times are in microseconds."""
+    values = column(field)
+    if field.dtype == pl.Date:
+        return F.unix_date(values) * DAY
+    if isinstance(field.native, types.TimestampType):
+        return F.unix_micros(values).cast("double")
+    if is_time(field.dtype):
+        if isinstance(field.native, types.TimestampNTZType):
+            values -= F.expr("TIMESTAMP_NTZ '1970-01-01'")
+        values = values.cast("interval day to second").cast("decimal(20, 6)") * 1_000_000
+    return values.cast("double")
+
+
 def is_missing(field: Field) -> Column:
     values = column(field)
+    if field.role in ("time", "exit"):  # Of risk sets. These may be null, and follow-up endless.
+        size = F.abs(amount(field)) if field.role == "time" else -amount(field)
+        return size.eqNullSafe(float("inf"))
     if field.dtype.is_float():
         return values.isNull() | F.isnan(values) | (F.abs(values) == float("inf"))
     return values.isNull()
@@ -128,3 +152,7 @@ def is_treated(treatment: Field, treated: object) -> Column:
     if isinstance(treated, str):
         return label(treatment) == str(treated)
     return label(treatment).cast("double") == (1.0 if treated is None else float(treated))  # type: ignore[arg-type]
+
+
+def read_fields(fields: Sequence[Field], table: pa.Table) -> Data:
+    return as_data(fields, (from_arrow(table[plain_name(field.position)]) for field in fields))

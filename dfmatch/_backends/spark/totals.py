@@ -9,16 +9,17 @@ from pyspark.sql import DataFrame, types
 from pyspark.sql import functions as F
 
 from dfmatch._backends.shapes import Pass, Totals
-from dfmatch._backends.spark.chunks import whole_strata
-from dfmatch._backends.spark.survey import with_labels_checked
+from dfmatch._backends.spark import shuffle
+from dfmatch._backends.spark.parcels import gathered, unpacked
+from dfmatch._backends.spark.survey import labels_checked
 from dfmatch._backends.spark.table import (
     hash_of_set,
     only,
     plain_name,
+    read_fields,
     result_fields,
     with_own_collation,
 )
-from dfmatch._backends.spark.task import read_fields
 from dfmatch._columns.field import Field
 
 
@@ -31,14 +32,17 @@ def add_up(frame: DataFrame, totals: Totals) -> DataFrame:
             source, fields, keys = report.before.frame, report.before_fields, report.before_keys
         table = only(source, fields)
         treatment = next(field for field in fields if field.name == totals.treatment.name)
-        table = with_labels_checked(table, treatment, totals.treated)
-        if own.together:
-            table = _gathered(table, keys, own.together)
         schema = types.StructType(
             [table.schema[plain_name(key.position)] for key in keys]
             + [types.StructField(name, types.DoubleType()) for name in figures]
         )
-        return table.mapInArrow(partial(_take, fields, own, schema.names), schema)
+        checked = labels_checked(table, treatment, totals.treated)
+        read: Callable[..., Iterator[pa.Table]] = gathered
+        if own.together:  # Rows in no set stay spread as they were.
+            hashes = F.coalesce(hash_of_set(keys, own.together), F.spark_partition_id())
+            table, read = shuffle.shuffled(table, hashes), unpacked
+        take = partial(_take, fields, own, schema.names, partial(read, rows=shuffle.ROWS_IN_A_CALL))
+        return table.withColumn("checked", checked).mapInArrow(take, schema)
 
     keys = [plain_name(key.position) for key in report.keys]
     added = (
@@ -61,16 +65,14 @@ def add_up(frame: DataFrame, totals: Totals) -> DataFrame:
     )
 
 
-def _gathered(table: DataFrame, keys: Sequence[Field], together: Field) -> DataFrame:
-    group = F.coalesce(hash_of_set(keys, together), F.spark_partition_id().cast("long"))
-    return table.withColumn("hash", group).repartition("hash").sortWithinPartitions("hash")
-
-
 def _take(
-    fields: Sequence[Field], own: Pass, names: list[str], batches: Iterable[pa.RecordBatch]
+    fields: Sequence[Field],
+    own: Pass,
+    names: list[str],
+    read: Callable[[Iterable[pa.RecordBatch]], Iterator[pa.Table]],
+    batches: Iterable[pa.RecordBatch],
 ) -> Iterator[pa.RecordBatch]:
-    for chunk in whole_strata(batches) if own.together else ([one] for one in batches if len(one)):
-        table = pa.Table.from_batches(chunk)
+    for table in read(batches):
         figures = own.compute(read_fields(fields, table))
         columns = {
             name: table[name].take(figures["row"].to_numpy())

@@ -42,11 +42,11 @@ class Cloud:
         self, distance: Distance, sample: Sample, caliper: float, most: float = math.inf
     ) -> None:
         treated, controls, inputs = sample.treated, sample.controls, sample.inputs
-        rows = np.concatenate([treated.rows, controls.rows])
+        rows = sample.rows
         limits = [(sample.numbers[field][rows], limit) for field, limit in inputs.within.items()]
         if caliper < math.inf:
             limits.append((np.concatenate([treated.values, controls.values]), caliper))
-        self.points, self.unit = fill_coordinates(distance, sample, rows, len(limits))
+        self.points, self.unit = fill_coordinates(distance, sample, len(limits))
         width = self.points.shape[1] - len(limits)
         for at, (values, _) in enumerate(limits, width):
             self.points[:, at] = values

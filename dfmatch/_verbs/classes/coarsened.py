@@ -1,7 +1,7 @@
 """Classes of rows that agree on every covariate, after binning."""
 
 import datetime as dt
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,26 +11,30 @@ import pandas as pd
 import polars as pl
 
 from dfmatch._arguments import as_count, is_number
+from dfmatch._backends.shapes import Needs, OwnStrata
 from dfmatch._columns.covariates import as_array, read_covariate
-from dfmatch._columns.field import Field, is_text, is_time
-from dfmatch._columns.inputs import Inputs
+from dfmatch._columns.field import Data, Field, is_text, is_time
+from dfmatch._columns.inputs import Inputs, Whole
+from dfmatch._columns.merging import Span, span_of
 from dfmatch._columns.missing import missing_rows
 from dfmatch._columns.numbers import check_numeric
 from dfmatch._columns.selection import select_covariates
+from dfmatch._columns.shards import Held, Shards
 from dfmatch._columns.strata import number_strata
 from dfmatch._errors import MatchError
-from dfmatch._types import Floats, Numbers
+from dfmatch._types import Floats, Ints, Numbers
 from dfmatch._verbs.classes.cuts import as_cuts, bins_of, check_bin_count, plain_number
-from dfmatch._verbs.classes.method import Cells, ClassMethod
+from dfmatch._verbs.classes.method import Cells, ClassMethod, Losses
 from dfmatch._verbs.classes.rows import UsableRows
 from dfmatch._verbs.scope import Scope
 
 Bins = Mapping[Any, Any] | str | None
+# Text if there is no binning. Else a count, cut points, or None for the usual count.
+Rule = str | int | Floats | None
 
 
 @dataclass(kw_only=True)
 class Coarsened(ClassMethod):
-    name = "coarsened"
     remedy = "Pass fewer bins=, or fewer covariates."
 
     covariates: Iterable[Hashable] | str
@@ -46,7 +50,7 @@ class Coarsened(ClassMethod):
                 "bins must be 'exact', or map columns to a count, a list of cut points or 'exact', "
                 f"as {{'age': 5}}, not {self.bins!r}."
             )
-        self._rules: dict[Field, object] = {}
+        self._rules: dict[Field, Rule] = {}
 
     def inputs(self, scope: Scope) -> Inputs:
         inputs = self.scores.inputs(scope, may_lack_score=True)
@@ -62,28 +66,55 @@ class Coarsened(ClassMethod):
                 f"bins names {name!r}, which is not among the covariates. List it there too, or "
                 "mend its spelling."
             )
-        self._rules = {scope.backend.field(name, "covariate"): given.get(name) for name in names}
-        for field, rule in self._rules.items():
-            _checked_rule(field, rule)
+        fields = [scope.backend.field(name, "covariate") for name in names]
+        self._rules = {own: _checked_rule(own, given.get(own.name)) for own in fields}
         return replace(inputs, unchecked=tuple(self._rules))
 
-    def cells(self, rows: UsableRows) -> Cells:
-        rules = {field: _checked_rule(field, rule) for field, rule in self._rules.items()}
-        columns = {field: _read(field, rule, rows) for field, rule in rules.items()}
-        height = len(rows.is_treated)
+    def needs(self, usable: Callable[[Data], UsableRows]) -> Needs:
+        def overview(shards: Shards[Data]) -> list[Floats | None]:
+            return self._cuts(shards.map(lambda data: self._columns(usable(data))))
+
+        def bin_codes(data: Data, whole: Whole) -> Ints:
+            rows = usable(data)
+            columns = self._columns(rows)
+            codes = np.zeros(len(rows.is_treated), np.int64)
+            for values, cuts in zip(columns, whole.overview, strict=True):
+                if cuts is not None:  # An overflow only puts two cells on one machine.
+                    codes = codes * (len(cuts) + 1) + bins_of(values, cuts[None])
+            return rows.spread(codes, 0)
+
+        def losses(data: Data, whole: Whole) -> Losses:
+            return self.losses(usable(data), whole)
+
+        alike = {field: rule for field, rule in self._rules.items() if isinstance(rule, str)}
+        exact = [field for field, rule in alike.items() if rule == "exact"]
+        strata = OwnStrata(list(alike), bin_codes, losses, self.warn_of_lost_rows)
+        return Needs(overview=overview, exact=exact, own_strata=strata)
+
+    def cells(self, rows: UsableRows, whole: Whole) -> Cells:
+        columns = self._columns(rows)
         codes = [rows.strata[0]] if rows.inputs.keys else []
-        for field, rule in rules.items():
-            values = rows.pick(columns[field])
-            codes.append(
-                values
-                if isinstance(rule, str) or not height
-                else bins_of(values, _cuts(values, rule)[None])
-            )
-        return Cells(*number_strata([pl.Series(own) for own in codes], height), of_score=False)
+        for values, cuts in zip(columns, whole.overview or self._cuts(Held(columns)), strict=True):
+            codes.append(values if cuts is None else bins_of(values, cuts[None]))
+        numbered = number_strata([pl.Series(own) for own in codes], len(rows.is_treated))
+        return Cells(*numbered, of_score=False)
+
+    def _columns(self, rows: UsableRows) -> list[Numbers]:
+        columns = [_read(field, rule, rows) for field, rule in self._rules.items()]
+        return list(map(rows.pick, columns))
+
+    def _cuts(self, columns: Shards[list[Numbers]]) -> list[Floats | None]:
+        """For each column, or None where it is not binned."""
+        rules = list(self._rules.values())
+        counts = {at: rule for at, rule in enumerate(rules) if isinstance(rule, int | None)}
+        spans = columns.add_up(lambda own: {at: (len(own[at]), span_of(own[at])) for at in counts})
+        cuts = [rule if isinstance(rule, np.ndarray) else None for rule in rules]
+        for at, (rows, span) in spans.items():
+            cuts[at] = _equal_cuts(rows, span, counts[at])
+        return cuts
 
 
-def _checked_rule(field: Field, rule: object) -> str | int | Floats | None:
-    """Text if there is no binning. Else a count, cut points, or None for the usual count."""
+def _checked_rule(field: Field, rule: object) -> Rule:
     name = f"bins[{field.name!r}]"
     if isinstance(rule, str) and rule == "exact":
         return rule
@@ -130,11 +161,9 @@ def _read(field: Field, rule: object, rows: UsableRows) -> Numbers:
     return as_array(read_covariate(field, values, rows.gaps, is_declared=False))
 
 
-def _cuts(values: Numbers, rule: int | Floats | None) -> Floats:
-    if isinstance(rule, np.ndarray):
-        return rule
-    count = rule or (len(values) - 1).bit_length() + 1  # Sturges' ceil(log2(n) + 1).
-    low, high = float(values.min()), float(values.max())
-    return 2 * (
-        low / 2 + np.arange(1, count, dtype=np.int64) * ((high / 2 - low / 2) / count)
-    )  # Halves cannot overflow.
+def _equal_cuts(rows: int, span: Span, count: int | None) -> Floats:
+    if not rows:
+        return np.empty(0)
+    count = count or (rows - 1).bit_length() + 1  # Sturges' ceil(log2(n) + 1).
+    low, high = float(span.low) / 2, float(span.high) / 2  # Halves cannot overflow.
+    return 2 * (low + np.arange(1, count, dtype=np.int64) * ((high - low) / count))

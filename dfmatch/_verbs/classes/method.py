@@ -1,7 +1,7 @@
 """What `subclass` and `coarsened` share: the way from cells to classes and their weights."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
@@ -10,18 +10,19 @@ import numpy as np
 
 from dfmatch._arguments import check_choice, check_text
 from dfmatch._backends.shapes import Matching, Needs
-from dfmatch._columns.field import Data, Field
+from dfmatch._columns.field import Data
 from dfmatch._columns.inputs import Inputs, Whole
 from dfmatch._columns.match_columns import CLASS_COLUMNS, Matched
-from dfmatch._columns.sampling import read_sampling_weights
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._errors import warn
-from dfmatch._types import Estimand, Indices, Keep, Mask
+from dfmatch._types import Estimand, Indices, Keep, Mask, Numbers
 from dfmatch._verbs.classes.advice import warn_of_score_left
 from dfmatch._verbs.classes.rows import UsableRows
 from dfmatch._verbs.matching.method import Scores
 from dfmatch._verbs.output_names import refuse_taken_names, taken_names
 from dfmatch._verbs.scope import Scope
+
+Losses = dict[str, tuple[int, int]]  # For each group: its unmatched rows, and all of them.
 
 
 class Cells(NamedTuple):
@@ -32,7 +33,6 @@ class Cells(NamedTuple):
 
 @dataclass(kw_only=True)
 class ClassMethod(ABC):
-    name: ClassVar[str]
     remedy: ClassVar[str]
 
     scores: Scores
@@ -50,33 +50,35 @@ class ClassMethod(ABC):
     def inputs(self, scope: Scope) -> Inputs: ...
 
     @abstractmethod
-    def cells(self, rows: UsableRows) -> Cells: ...
+    def needs(self, usable: Callable[[Data], UsableRows]) -> Needs: ...
+
+    @abstractmethod
+    def cells(self, rows: UsableRows, whole: Whole) -> Cells: ...
 
     def run(self, scope: Scope) -> Any:
-        scope.backend.require_whole_table(self.name)
         inputs, sampling = self.inputs(scope), scope.sampling_weights(self.sampling_weights)
         # Reports would read an id or a row, and take the frame for one of sets.
         refuse_taken_names(
             self.prefix, taken_names(scope, self.prefix, [*CLASS_COLUMNS, "id", "row"])
         )
         inputs = replace(inputs, unchecked=(*inputs.unchecked, *filter(None, [sampling])))
-        compute = partial(self._compute, inputs, sampling)
+        usable = partial(UsableRows, inputs, sampling=sampling)
+        compute, needs = partial(self._compute, usable), self.needs(usable)
+        if needs.whole_table:
+            scope.backend.require_whole_table(needs.whole_table)
         return scope.backend.match(
             Matching(
-                inputs, compute, self.keep, self.prefix, Needs(), False, False, makes_classes=True
+                inputs, compute, self.keep, self.prefix, needs, False, False, makes_classes=True
             )
         )
 
     def _compute(
-        self, inputs: Inputs, sampling: Field | None, data: Data, keep: Keep, _: Whole
+        self, usable: Callable[[Data], UsableRows], data: Data, keep: Keep, whole: Whole
     ) -> Matched:
-        rows = UsableRows(inputs, data)
-        sizes = read_sampling_weights(sampling, data[sampling], rows.gaps) if sampling else None
-        cells = self.cells(rows)
-        sizes = None if sizes is None else rows.pick(sizes)
-        sides = 2 * cells.codes + rows.is_treated
-        totals = np.bincount(sides, sizes, 2 * cells.size).reshape(-1, 2)
-        kept = np.flatnonzero((totals[:, 0] > 0) & (totals[:, 1] > 0))
+        rows = usable(data)
+        cells, sizes = self.cells(rows, whole), rows.sizes
+        sides, totals, has_both = _groups_in(cells, rows)
+        kept = np.flatnonzero(has_both)
         if not cells.of_score:
             first_rows, treated = (
                 np.full(cells.size, rows.height, np.int64),
@@ -87,7 +89,7 @@ class ClassMethod(ABC):
         numbers = np.full(cells.size, -1, np.int32)
         numbers[kept] = np.arange(len(kept), dtype=np.int32)
         classes = numbers.take(cells.codes)
-        self._warn_of_lost_rows(rows.is_treated, classes < 0)
+        self.warn_of_lost_rows(_losses(rows.is_treated, classes < 0))
 
         # One more class, of no weight, stands for -1.
         stands_for = totals[kept, 0] * (self.estimand != "ATT") + totals[kept, 1] * (
@@ -109,17 +111,33 @@ class ClassMethod(ABC):
             classes.astype(np.int64), None, own_weights, bitmap, rows.height, keep == "matched"
         )
 
-    def _warn_of_lost_rows(self, is_treated: Mask, is_lost: Mask) -> None:
-        sides = {"treated rows": is_treated} | (
-            {} if self.estimand == "ATT" else {"controls": ~is_treated}
-        )
+    def losses(self, rows: UsableRows, whole: Whole) -> Losses:
+        cells = self.cells(rows, whole)
+        return _losses(rows.is_treated, ~_groups_in(cells, rows)[2][cells.codes])
+
+    def warn_of_lost_rows(self, losses: Losses) -> None:
         counts = [
-            f"{lost:,} of {np.count_nonzero(own):,} {name}"
-            for name, own in sides.items()
-            if (lost := np.count_nonzero(own & is_lost))
+            f"{lost:,} of {rows:,} {name}"
+            for name, (lost, rows) in losses.items()
+            if lost and (name != "controls" or self.estimand != "ATT")
         ]
         if counts:
             warn(
                 f"{' and '.join(counts)} are in classes with only one group, and stay unmatched, "
                 f"so the estimate is about the rest. {self.remedy}"
             )
+
+
+def _groups_in(cells: Cells, rows: UsableRows) -> tuple[Indices, Numbers, Mask]:
+    """Each row's cell and group as one code, their totals, and the cells that have both groups."""
+    sides = 2 * cells.codes + rows.is_treated
+    totals = np.bincount(sides, rows.sizes, 2 * cells.size).reshape(-1, 2)
+    return sides, totals, (totals[:, 0] > 0) & (totals[:, 1] > 0)
+
+
+def _losses(is_treated: Mask, is_lost: Mask) -> Losses:
+    groups = {"treated rows": is_treated, "controls": ~is_treated}
+    return {
+        name: (int(np.count_nonzero(own & is_lost)), int(np.count_nonzero(own)))
+        for name, own in groups.items()
+    }

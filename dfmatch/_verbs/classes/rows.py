@@ -4,10 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from dfmatch._columns.field import Data
+from dfmatch._columns.field import Data, Field
 from dfmatch._columns.inputs import Inputs
 from dfmatch._columns.missing import SKIP_THEM, Gaps
 from dfmatch._columns.numbers import read_finite
+from dfmatch._columns.sampling import read_sampling_weights
 from dfmatch._columns.strata import add_key_gaps, strata_of_rows
 from dfmatch._columns.treatment import read_treatment
 from dfmatch._types import Floats, Indices, Mask, Numbers
@@ -16,7 +17,7 @@ from dfmatch._types import Floats, Indices, Mask, Numbers
 class UsableRows:
     """Add each further column's gaps to `gaps`, and then `pick` from it."""
 
-    def __init__(self, inputs: Inputs, data: Data) -> None:
+    def __init__(self, inputs: Inputs, data: Data, sampling: Field | None = None) -> None:
         self.inputs, self.data, self.gaps = inputs, data, Gaps(inputs.missing, SKIP_THEM)
         self._is_treated, unlabelled = read_treatment(
             inputs.treatment, data[inputs.treatment], inputs.treated
@@ -28,6 +29,9 @@ class UsableRows:
             read_finite(inputs.score, data[inputs.score], self.gaps)
             if inputs.score
             else np.empty(0)
+        )
+        self._sizes = (
+            read_sampling_weights(sampling, data[sampling], self.gaps) if sampling else None
         )
 
     def pick(self, values: Numbers) -> Numbers:
@@ -48,6 +52,11 @@ class UsableRows:
     @cached_property
     def scores(self) -> Floats:
         return self.pick(self._scores)
+
+    @cached_property
+    def sizes(self) -> Floats | None:
+        """The sampling weights."""
+        return None if self._sizes is None else self.pick(self._sizes)
 
     @cached_property
     def strata(self) -> tuple[Indices, int]:

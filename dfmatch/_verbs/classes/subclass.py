@@ -1,12 +1,14 @@
 """Classes of the score."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from dfmatch._arguments import as_count, is_number
-from dfmatch._columns.inputs import Inputs
+from dfmatch._backends.shapes import Needs
+from dfmatch._columns.field import Data
+from dfmatch._columns.inputs import Inputs, Whole
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._kernels.arrays import Sorted
 from dfmatch._types import Floats
@@ -18,7 +20,6 @@ from dfmatch._verbs.scope import Scope
 
 @dataclass(kw_only=True)
 class Subclass(ClassMethod):
-    name = "subclass"
     remedy = "Ask for fewer classes=, or trim first."
 
     classes: int | Iterable[float]
@@ -34,7 +35,10 @@ class Subclass(ClassMethod):
     def inputs(self, scope: Scope) -> Inputs:
         return self.scores.inputs(scope)
 
-    def cells(self, rows: UsableRows) -> Cells:
+    def needs(self, usable: Callable[[Data], UsableRows]) -> Needs:
+        return Needs(whole_table="subclass")
+
+    def cells(self, rows: UsableRows, whole: Whole) -> Cells:
         strata, count = rows.strata
         size = self._cuts if isinstance(self._cuts, int) else len(self._cuts) + 1
         check_bin_count("classes", size * count)

@@ -1,7 +1,7 @@
 """What the matching verbs share: their common arguments, and the way from frame to frame."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, cast
@@ -14,6 +14,7 @@ from dfmatch._calipers import SD, Caliper, Column, Lipschitz, Piecewise, Smalles
 from dfmatch._columns.field import Data, is_time
 from dfmatch._columns.inputs import Inputs, Whole
 from dfmatch._columns.match_columns import MATCH_COLUMNS, Matched
+from dfmatch._columns.shards import Shards
 from dfmatch._columns.times import DAY, Bound, check_bound
 from dfmatch._engine.assemble import assemble, assemble_pairs, assemble_with_reuse, on_a_line
 from dfmatch._engine.functions.variables import frozen
@@ -98,6 +99,9 @@ class Method(ABC):
             whole_table="a Smallest caliper" if isinstance(self.caliper, Smallest) else None,
         )
 
+    def overview(self, inputs: Inputs) -> Callable[[Shards[Data]], object] | None:
+        return None
+
     def inputs(self, scope: Scope) -> Inputs:
         inputs = self.scores.inputs(scope, may_lack_score=self.may_lack_score, may_be_time=True)
         inputs = replace(inputs, seed=self.seed)
@@ -119,8 +123,6 @@ class Method(ABC):
         inputs, backend = self.inputs(scope), scope.backend
         for bound in inputs.bounds:
             check_bound(*bound)
-        if needs.deviation and inputs.score and is_time(inputs.score.dtype):
-            backend.require_whole_table("SD of dates")
         if backend.runs_later and isinstance(self.caliper, Lipschitz | Piecewise):
             self.caliper = replace(self.caliper, fn=frozen(self.caliper.fn))
         # The row column is reserved even where it is not written, because reports would read it.
@@ -132,7 +134,7 @@ class Method(ABC):
                 compute,
                 self.keep,
                 self.prefix,
-                needs,
+                needs._replace(overview=self.overview(inputs)),
                 self.repeats_rows,
                 self.is_one_to_one,
             )

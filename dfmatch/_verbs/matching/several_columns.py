@@ -1,14 +1,18 @@
 """The arguments that bring other columns into a match: `distance` and `within`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 from dfmatch._backends.shapes import Needs
 from dfmatch._calipers import Column, Lipschitz, Piecewise, Smallest
-from dfmatch._columns.field import Field, check_distinct
-from dfmatch._columns.inputs import Inputs
+from dfmatch._columns.field import Data, Field, check_distinct
+from dfmatch._columns.inputs import Inputs, Whole
 from dfmatch._columns.selection import select_covariates
-from dfmatch._distances import Distance
-from dfmatch._engine.distances.coordinates import check_coordinate
+from dfmatch._columns.shards import Shards
+from dfmatch._distances import Distance, Mahalanobis
+from dfmatch._engine.distances.coordinates import basis_of, check_coordinate
+from dfmatch._engine.sample import read_sample
 from dfmatch._errors import MatchError
 from dfmatch._verbs.matching.method import PartnerMethod
 from dfmatch._verbs.scope import Scope
@@ -50,9 +54,15 @@ class ColumnsMethod(PartnerMethod):
         return self.distance is None
 
     def needs(self) -> Needs:
-        return (
-            super().needs()._replace(whole_table="distance=") if self.distance else super().needs()
-        )
+        if isinstance(self.distance, Mahalanobis) and self.distance.ranks:
+            return super().needs()._replace(whole_table="Mahalanobis with ranks=True")
+        return super().needs()
+
+    def overview(self, inputs: Inputs) -> Callable[[Shards[Data]], object] | None:
+        if not isinstance(self.distance, Mahalanobis):
+            return None
+        read = partial(read_sample, replace(inputs, seed=None), whole=Whole())
+        return lambda shards: basis_of(shards.map(read))
 
     def inputs(self, scope: Scope) -> Inputs:
         if self.scores.score is None and self.distance is None and None not in scope.backend.names:

@@ -105,7 +105,7 @@ class Comparison:
         self._frame, self._has_before, fields, data = frame, has_before, frame.fields, frame.data
         self._before, self._data = before, data
         self._used: Mask = frame.is_matched | (has_before and before is None)
-        self._gaps, self._before_gaps = Gaps(missing), Gaps(missing)
+        self._gaps, self._before_gaps = Gaps(missing), Gaps(missing, where=" in before=")
         self._gaps.add(fields.treatment, frame.unlabelled, self._used)
         add_key_gaps(self._gaps, fields.keys, data, self._used)
         self._is_treated = frame.is_treated

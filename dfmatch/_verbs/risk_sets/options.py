@@ -78,7 +78,7 @@ class RiskSet:
             )
 
     def run(self, scope: Scope) -> Any:
-        backend = scope.local("risk_set")
+        backend = scope.backend
         entry, exit, score = (
             None if name is None else scope.amounts(name, role)
             for name, role in ((self.entry, "entry"), (self.exit, "exit"), (self.score, "score"))
@@ -108,7 +108,7 @@ class RiskSet:
                 compute,
                 self.keep,
                 self.prefix,
-                Needs(),
+                Needs(isinstance(self.caliper, SD), positions="risk_set", person=person),
                 repeats_rows=True,
                 weighs_one=False,
                 time=follow_up.time,
@@ -116,7 +116,7 @@ class RiskSet:
         )
 
     def _compute(
-        self, inputs: Inputs, follow_up: FollowUp, data: Data, keep: Keep, _: Whole
+        self, inputs: Inputs, follow_up: FollowUp, data: Data, keep: Keep, whole: Whole
     ) -> Matched:
         with np.errstate(over="ignore"):
             cohort = read_cohort(inputs, follow_up, data)
@@ -128,13 +128,15 @@ class RiskSet:
                 draws=self.seed is not None,
                 only_counts=False,
             )
-            sets = find_sets(cohort, plan, self._width(cohort.scores), self.seed or 0)
+            sets = find_sets(cohort, plan, self._width(cohort.scores, whole), self.seed or 0, whole)
             return assemble_roles(cohort, sets, data[follow_up.time], keep)
 
-    def _width(self, scores: Floats | None) -> float:
+    def _width(self, scores: Floats | None, whole: Whole) -> float:
         if scores is None or self.caliper is None:
             return math.inf
-        if isinstance(self.caliper, SD):
-            largest = float(np.abs(scores).max(initial=0))
-            return self.caliper.multiple * standard_deviation(scores, largest)
-        return plain_limit(self.caliper)
+        if not isinstance(self.caliper, SD):
+            return plain_limit(self.caliper)
+        deviation = whole.deviation
+        if deviation is None:
+            deviation = standard_deviation(scores, float(np.abs(scores).max(initial=0)))
+        return self.caliper.multiple * deviation

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dfmatch._columns.inputs import Whole
 from dfmatch._engine.pulse import SLOW_SEARCHES, pulsing
 from dfmatch._engine.randomness import random_at
 from dfmatch._engine.sorting import sort_rows
@@ -30,7 +31,7 @@ class RiskSets(NamedTuple):
     controls: Indices  # Those of each case in turn.
 
 
-def find_sets(cohort: Cohort, plan: Plan, caliper: float, seed: int) -> RiskSets:
+def find_sets(cohort: Cohort, plan: Plan, caliper: float, seed: int, whole: Whole) -> RiskSets:
     size = len(cohort.times)
     if np.isnan(cohort.times).all():
         return RiskSets(*np.empty((3, 0), np.int32))
@@ -46,7 +47,8 @@ def find_sets(cohort: Cohort, plan: Plan, caliper: float, seed: int) -> RiskSets
     by_stratum = plan.reuses or cohort.people is None
     order = sort_rows(times, strata[cases] if by_stratum else None, cohort.stratum_count).rows
     cases = cases[order]
-    seeds = random_at(cases if cohort.rows is None else cohort.rows[cases], seed).astype(np.int64)
+    case_rows = whole.numbers_of(cases if cohort.rows is None else cohort.rows[cases])
+    seeds = random_at(case_rows, seed).astype(np.int64)
     turns = Cases(places[cases], strata[cases], times[order], seeds, np.zeros(len(cases), np.int32))
     events = _events(cohort, rows, float(times.min()), float(times.max()))
     people = np.empty(0, np.int32) if by_stratum or cohort.people is None else cohort.people[rows]

@@ -90,7 +90,9 @@ class Nearest(ColumnsMethod):
         return bool(self.replace)
 
     def needs(self) -> Needs:
-        needs = super().needs()._replace(row_order="order='data'" if self.order == "data" else None)
+        needs = (
+            super().needs()._replace(row_order="order='data'" if self._order == "data" else None)
+        )
         return needs._replace(positions="replace=True") if self.replace else needs
 
     def match(self, sample: Sample, limit: Limit) -> Sets | Pairs | Measured:

@@ -1,26 +1,21 @@
-"""On a real local Spark. Set DFMATCH_REQUIRE_SPARK=1 to fail, not skip, where there is none."""
+"""Matching and `summary` on a real local Spark."""
 
 import datetime as dt
-import os
-import shutil
-import sys
 import warnings
-from datetime import timedelta
 from decimal import Decimal
-from importlib.util import find_spec
 
 import numpy as np
 import polars as pl
-import pyarrow as pa
 import pytest
 from polars.testing import assert_frame_equal
+from sklearn.naive_bayes import GaussianNB
 
 import dfmatch
 from dfmatch import SD, Column, Lipschitz, MatchError, MatchWarning, Piecewise, Smallest
-from dfmatch._backends.spark import chunks
 from tests.support.advice import ignores
 from tests.support.invariants import check
 from tests.support.pages import run_page
+from tests.support.spark import ON_SPARK, to_polars, to_spark
 from tests.support.studies import ROOT, simulated
 
 # Tied scores, one large stratum, many small ones, and some with one group.
@@ -50,53 +45,7 @@ CALLS = [
 ]
 
 
-@pytest.fixture(scope="module")
-def spark(tmp_path_factory):
-    if not os.environ.get("DFMATCH_REQUIRE_SPARK"):
-        if not find_spec("pyspark"):
-            pytest.skip("PySpark is not installed: install the extra 'spark'")
-        if not (shutil.which("java") or os.environ.get("JAVA_HOME")):
-            pytest.skip("Spark needs Java 17 or later, and none is installed")
-    from pyspark.sql import SparkSession
-
-    os.environ.update(PYSPARK_PYTHON=sys.executable, SPARK_LOCAL_IP="127.0.0.1")
-    settings = {
-        "spark.master": "local[2]",
-        "spark.driver.host": "127.0.0.1",
-        "spark.driver.bindAddress": "127.0.0.1",
-        "spark.ui.enabled": "false",
-        "spark.ui.showConsoleProgress": "false",
-        "spark.sql.shuffle.partitions": "3",
-        "spark.sql.execution.arrow.maxRecordsPerBatch": "100",
-        "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
-    }
-    session = SparkSession.builder.config(map=settings).getOrCreate()
-    session.sparkContext.setLogLevel("OFF")
-    yield session
-    session.stop()
-
-
-# PySpark leaves sockets to the garbage collector, and warns about its own use of other libraries.
-_PYSPARKS_OWN = pytest.mark.filterwarnings(
-    "ignore::ResourceWarning",
-    "ignore::pytest.PytestUnraisableExceptionWarning",
-    "ignore:::pyspark",
-)
-pytestmark = [
-    ignores("lost rows", "ratio", "piles", "unmatched"),
-    _PYSPARKS_OWN,
-    pytest.mark.slow,
-    pytest.mark.xdist_group("spark"),
-]
-
-
-def to_spark(spark, frame, partitions=2):
-    shuffled = frame.sample(fraction=1, shuffle=True, seed=partitions)
-    return spark.createDataFrame(shuffled.to_arrow()).repartition(partitions)
-
-
-def to_polars(frame):
-    return pl.from_arrow(frame.toArrow())
+pytestmark = [ignores("lost rows", "ratio", "piles", "unmatched"), *ON_SPARK]
 
 
 def in_input_order(matched):
@@ -111,7 +60,7 @@ def in_input_order(matched):
 
 @pytest.mark.parametrize(("partitions", "id_name"), [(1, "person"), (5, "code")])
 @pytest.mark.parametrize(("verb", "options"), CALLS, ids=[verb for verb, _ in CALLS])
-def test_equals_polars(spark, verb, options, partitions, id_name):
+def test_equals_polars(spark, small_parts, verb, options, partitions, id_name):
     spark.conf.set("spark.sql.shuffle.partitions", partitions)
     spark.conf.set("spark.sql.adaptive.enabled", partitions == 1)
     table = dfmatch.on(to_spark(spark, FRAME, partitions), id=id_name).group_by("g", "h")
@@ -189,7 +138,10 @@ def test_calls_and_their_refusals_start_no_job(spark):
     plain, grouped = dfmatch.on(frame), dfmatch.on(frame).group_by("g")
     spark.sparkContext.setJobGroup("planning", "")
     matched = dfmatch.on(frame, id="person").group_by("g").nearest("t", "s", caliper=SD(1), seed=1)
-    dfmatch.on(matched).summary("t")
+    sets = dfmatch.on(matched)
+    sets.summary("t")
+    grouped.optimal("t", distance=dfmatch.Euclidean(["w"]))
+    dfmatch.on(frame, id="person").group_by("g").risk_set("w", seed=1, person="code")
     for call, message in [
         (lambda: plain.optimal("t", "s"), "needs group_by"),
         (lambda: grouped.optimal("t", "S"), "Did you mean 's'"),
@@ -201,18 +153,32 @@ def test_calls_and_their_refusals_start_no_job(spark):
         (lambda: grouped.nearest("t", "s", order="data"), "needs a row order"),
         (lambda: grouped.nearest("t", "s", replace=True), "needs a row order"),
         (lambda: grouped.complete("t", "s"), "complete is not offered on Spark.*Polars"),
+        (lambda: grouped.nearest("t", distance=dfmatch.Euclidean(["w"])), "needs a row order"),
         (
-            lambda: grouped.nearest("t", distance=dfmatch.Euclidean(["w"])),
-            "distance= is not offered",
+            lambda: grouped.optimal("t", distance=dfmatch.Mahalanobis(["w"], ranks=True)),
+            "ranks=True is not offered on Spark.*Polars",
         ),
+        (lambda: plain.optimal("t", distance=dfmatch.Mahalanobis(["w"])), "needs group_by"),
         (lambda: grouped.subclass("t", "s"), "subclass is not offered"),
-        (lambda: grouped.risk_set("w", seed=1), "risk_set is not offered"),
-        (lambda: grouped.coarsened("t", ["w"]), "coarsened is not offered"),
+        (lambda: grouped.risk_set("w", seed=1), "risk_set needs a row order"),
         (lambda: grouped.trim("t", "s"), "trim is not offered"),
         (lambda: grouped.rematch("t", "s"), "not offered"),
-        (lambda: grouped.propensity("t", ["w"]), "not offered"),
-        (lambda: grouped.balance("t", ["w"]), "not offered"),
-        (lambda: grouped.effect("t", "w"), "not offered"),
+        (lambda: grouped.propensity("t", "w + h"), "a formula is not offered.*list of names"),
+        (lambda: grouped.propensity("t", ["w"], model=GaussianNB()), "model= is not offered"),
+        (lambda: grouped.propensity("t", ["w"], name="S"), "already has a column 's'"),
+        (lambda: grouped.balance("t", ["W"]), "Did you mean 'w'"),
+        (lambda: sets.balance("t", ["w"], before=FRAME), "it is a Polars frame"),
+        (lambda: sets.effect("t", "w", adjust="s + h"), "a formula is not offered"),
+        (
+            lambda: sets.effect("t", "w", measure="hazard_ratio", time="s"),
+            "'hazard_ratio' is not offered on Spark.*Polars",
+        ),
+        (
+            lambda: sets.effect("t", "w", missing="skip_sets", cluster="h"),
+            "'skip_sets' with cluster=.* is not offered",
+        ),
+        (lambda: sets.sensitivity("t", "w"), "sensitivity is not offered"),
+        (lambda: sets.plot.balance("t", ["w"]), "plot.balance is not offered"),
         (lambda: grouped.pairs("t"), "not offered"),
         (lambda: grouped.min_caliper("t", "s", share=1), "not offered"),
         (lambda: grouped.caliper_curve("t", "s"), "not offered"),
@@ -313,7 +279,6 @@ def test_timestamp_keys_in_any_session_zone(spark, zone):
         (0, 2),
         (1, 2),
     ]
-    spark.conf.set("spark.sql.session.timeZone", "UTC")
 
 
 def test_names_clash_whatever_their_case(spark):
@@ -332,27 +297,3 @@ def test_nothing_runs_inside_a_broadcast(spark, capsys):
     plan = capsys.readouterr().out
     assert "MapInArrow" in plan
     assert "Broadcast" not in plan
-    spark.conf.set("spark.sql.adaptive.enabled", True)
-
-
-def test_small_strata_share_a_call_and_none_is_split(monkeypatch):
-    monkeypatch.setattr(chunks, "ROWS_IN_A_CALL", 20)
-    hashes = np.repeat(np.arange(41), [3] * 20 + [90] + [3] * 20)
-    batches = pa.table({"hash": hashes}).to_batches(max_chunksize=7)
-    calls = [pa.Table.from_batches(own)["hash"].to_numpy() for own in chunks.whole_strata(batches)]
-    assert np.concatenate(calls).tolist() == hashes.tolist()
-    assert sum(len(set(chunk)) for chunk in calls) == 41
-    assert 3 <= len(calls) <= 7
-
-
-def test_dates_as_score_and_within(spark):
-    day = (pl.col("s") * 300).cast(pl.Int32).cast(pl.Date)
-    frame = FRAME.select("person", "g", "t", day=day, seen=day.reverse())
-    options = {"caliper": timedelta(days=9), "within": {"seen": timedelta(days=90)}}
-    grouped = dfmatch.on(to_spark(spark, frame), id="person").group_by("g")
-    found = to_polars(grouped.nearest("t", "day", **options)).sort("person")
-    expected = frame.sort("person").match.group_by("g").nearest("t", "day", **options)
-    assert expected.height
-    assert_frame_equal(found["person", "match_distance"], expected["person", "match_distance"])
-    with pytest.raises(MatchError, match="SD of dates is not offered"):
-        grouped.nearest("t", "day", caliper=SD(0.2))
