@@ -124,7 +124,7 @@ def test_other_columns_come_through_unchanged(spark):
 
 
 def test_the_docs_example(spark):
-    assert run_page(ROOT / "docs/spark.md")["matched"].columns[-1] == "match_weight"
+    assert run_page(ROOT / "docs/spark.md")["matched"].unpersist().columns[-1] == "match_weight"
 
 
 def test_an_empty_table(spark):
