@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dfmatch._errors import MatchError
+from dfmatch._types import MAX_ROWS
 
 
 def is_number(value: object) -> bool:
@@ -73,3 +74,13 @@ def as_seed(seed: object) -> int | None:
     if isinstance(seed, bool) or not isinstance(seed, Integral):
         raise MatchError(f"seed must be an integer or None, not {seed!r}.")
     return int(seed)
+
+
+def check_min_ratio(min_ratio: int, ratio: int) -> None:
+    if min_ratio > ratio:
+        raise MatchError(f"min_ratio={min_ratio} would drop every set. Raise ratio={ratio} to it.")
+
+
+def check_height(height: int) -> None:
+    if height > MAX_ROWS:
+        raise MatchError(f"the frame has {height:,} rows, above {MAX_ROWS:,}. Match it in parts.")

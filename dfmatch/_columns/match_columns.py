@@ -20,6 +20,15 @@ MATCH_COLUMNS: Mapping[str, pl.DataType] = {
 CLASS_COLUMNS: Mapping[str, pl.DataType] = {"class": pl.Int64(), "weight": pl.Float64()}
 
 
+def as_bitmap(is_matched: Mask) -> NDArray[np.uint32]:
+    bitmap, packed = (
+        np.zeros(len(is_matched) // 32 + 1, np.uint32),
+        np.packbits(is_matched, bitorder="little"),
+    )
+    bitmap.view(np.uint8)[: len(packed)] = packed
+    return bitmap
+
+
 class Roles(NamedTuple):
     """What a risk set adds to each of the output's rows."""
 

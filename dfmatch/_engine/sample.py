@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from dfmatch._arguments import check_height
 from dfmatch._columns.covariates import Covariates, read_covariate
 from dfmatch._columns.field import Data, Field
 from dfmatch._columns.inputs import Inputs, Whole
@@ -16,9 +17,8 @@ from dfmatch._columns.treatment import read_treatment
 from dfmatch._engine.deviation import standard_deviation
 from dfmatch._engine.randomness import random_at
 from dfmatch._engine.sorting import sort_rows
-from dfmatch._errors import MatchError
 from dfmatch._kernels.arrays import Sets, Sorted
-from dfmatch._types import MAX_ROWS, Floats, Indices, Mask
+from dfmatch._types import Floats, Indices, Mask
 
 
 @dataclass(frozen=True)
@@ -77,8 +77,7 @@ class Sample:
 
 def read_sample(inputs: Inputs, data: Data, whole: Whole) -> Sample:
     height = len(data[inputs.treatment])
-    if height > MAX_ROWS:
-        raise MatchError(f"the frame has {height:,} rows, above {MAX_ROWS:,}. Match it in parts.")
+    check_height(height)
     gaps = Gaps(inputs.missing, SKIP_THEM)
     is_treated, unlabelled = read_treatment(
         inputs.treatment, data[inputs.treatment], inputs.treated

@@ -12,7 +12,7 @@ from dfmatch._arguments import check_choice, check_text
 from dfmatch._backends.shapes import Matching, Needs
 from dfmatch._columns.field import Data
 from dfmatch._columns.inputs import Inputs, Whole
-from dfmatch._columns.match_columns import CLASS_COLUMNS, Matched
+from dfmatch._columns.match_columns import CLASS_COLUMNS, Matched, as_bitmap
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._errors import warn
 from dfmatch._types import Estimand, Indices, Keep, Mask, Numbers
@@ -104,8 +104,7 @@ class ClassMethod(ABC):
         is_matched = classes >= 0
         if keep == "matched" and not is_matched.all():
             classes, is_treated = classes[is_matched], is_treated[is_matched]
-        bitmap = np.zeros(rows.height // 32 + 1, np.uint32)
-        bitmap.view(np.uint8)[: -(-rows.height // 8)] = np.packbits(is_matched, bitorder="little")
+        bitmap = as_bitmap(is_matched)
         own_weights = weights.take(2 * classes + is_treated)
         return Matched(
             classes.astype(np.int64), None, own_weights, bitmap, rows.height, keep == "matched"

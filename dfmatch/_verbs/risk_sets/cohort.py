@@ -7,6 +7,7 @@ from datetime import tzinfo
 import numpy as np
 import polars as pl
 
+from dfmatch._arguments import check_height
 from dfmatch._columns.field import Data, Field, is_time
 from dfmatch._columns.inputs import Inputs
 from dfmatch._columns.missing import SKIP_THEM, Gaps, missing_rows, not_finite
@@ -14,7 +15,7 @@ from dfmatch._columns.strata import add_key_gaps, number_strata
 from dfmatch._columns.times import DAY, read_amounts
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._errors import MatchError
-from dfmatch._types import MAX_ROWS, Closed, Floats, Indices, Ints, Mask, Numbers
+from dfmatch._types import Closed, Floats, Indices, Ints, Mask, Numbers
 
 _LONG_AGO = float(np.finfo(np.float64).min)
 
@@ -76,8 +77,7 @@ def _clock(field: Field) -> str:
 def read_cohort(inputs: Inputs, follow_up: FollowUp, data: Data) -> Cohort:
     time, entry, exit, person = follow_up.time, follow_up.entry, follow_up.exit, follow_up.person
     height, gaps = len(data[time]), Gaps(inputs.missing, SKIP_THEM)
-    if height > MAX_ROWS:
-        raise MatchError(f"the frame has {height:,} rows, above {MAX_ROWS:,}. Match it in parts.")
+    check_height(height)
     fields = [*follow_up.times, *inputs.within, *filter(None, [inputs.score])]
     numbers = {field: read_amounts(field, data[field]) for field in fields}
     for field, values in numbers.items():

@@ -9,7 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from dfmatch._arguments import as_count, as_seed, check_choice, check_flag, check_text
+from dfmatch._arguments import (
+    as_count,
+    as_seed,
+    check_choice,
+    check_flag,
+    check_min_ratio,
+    check_text,
+)
 from dfmatch._backends.shapes import Matching, Needs
 from dfmatch._calipers import SD, as_caliper
 from dfmatch._columns.field import Data
@@ -62,10 +69,7 @@ class RiskSet:
                 "or SD."
             )
         self.caliper = caliper
-        if self.min_ratio > self.ratio:
-            raise MatchError(
-                f"min_ratio={self.min_ratio} would drop every set. Raise ratio={self.ratio} to it."
-            )
+        check_min_ratio(self.min_ratio, self.ratio)
         if self.score is None and caliper is not None:
             raise MatchError(
                 "caliper= is about the score, and there is none. Pass score= to take the nearest, "

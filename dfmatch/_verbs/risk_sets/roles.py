@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from dfmatch._columns.match_columns import Matched, Roles
+from dfmatch._columns.match_columns import Matched, Roles, as_bitmap
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._types import Keep
 from dfmatch._verbs.risk_sets.cohort import Cohort
@@ -44,14 +44,13 @@ def assemble_roles(cohort: Cohort, sets: RiskSets, times: pl.Series, keep: Keep)
         )
         weights, distances = (np.pad(own, (0, len(rest))) for own in (weights, distances))
     by_row = sort_rows(rows.astype(np.float64)).rows
-    ids, bitmap = ids[by_row], np.zeros(len(rows) // 32 + 1, np.uint32)
-    bitmap.view(np.uint8)[: -(-len(rows) // 8)] = np.packbits(ids >= 0, bitorder="little")
+    ids = ids[by_row]
     roles = Roles(is_case[by_row], case_rows[by_row], times)
     return Matched(
         ids,
         distances[by_row],
         weights[by_row],
-        bitmap,
+        as_bitmap(ids >= 0),
         len(rows),
         keep == "matched",
         rows[by_row],

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dfmatch._arguments import as_count, check_choice, check_flag
+from dfmatch._arguments import as_count, check_choice, check_flag, check_min_ratio
 from dfmatch._backends.shapes import Needs
 from dfmatch._calipers import Column, Piecewise
 from dfmatch._engine.distances.cloud import Cloud
@@ -37,10 +37,7 @@ class Nearest(ColumnsMethod):
         check_flag("rounds", self.rounds)
         check_flag("replace", self.replace)
         check_flag("rematch", self.rematch)
-        if self.min_ratio > self.ratio:
-            raise MatchError(
-                f"min_ratio={self.min_ratio} would drop every set. Raise ratio={self.ratio} to it."
-            )
+        check_min_ratio(self.min_ratio, self.ratio)
         if self.order == "random" and self.seed is None:
             raise MatchError("order='random' needs a seed=, so that the match can be repeated.")
         if self.order in ("largest", "smallest") and self.distance and self.scores.score is None:
