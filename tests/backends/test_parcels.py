@@ -34,3 +34,10 @@ def test_wide_rows_make_smaller_parcels_and_calls(monkeypatch):
     assert max(own.nbytes for own in sent) < 5_000
     assert max(own.nbytes for own in calls) < 13_000
     assert pa.concat_tables(calls).equals(table)
+
+
+def test_where_a_loose_row_goes_does_not_depend_on_the_order():
+    table = table_of([parcels.LOOSE, 4] * 20)
+    for rows in (table, table[::-1]):
+        (sent,) = parcels.packed(6, [(rows, rows["of"].to_numpy())])
+        assert sent.select(["bucket", "rows"]).to_pydict() == {"bucket": [-7, 4], "rows": [20, 20]}

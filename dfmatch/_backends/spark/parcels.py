@@ -14,7 +14,9 @@ from dfmatch._types import MAX_ROWS, Ints
 
 # `origin` is a parcel's place in the table: sorted by it, rows come in the same order at each try.
 PARCELS = "bucket int, origin long, rows long, content binary"
-LOOSE = -1  # The bucket of rows that need not stay together.
+# For rows that need not stay together. Each task gives them a negative bucket of its own: dealt
+# out by their order, some would be lost or doubled if a retry read them in another.
+LOOSE = -1
 ROWS_TO_SPLIT = 4_000_000  # Into buckets at once. More rows make fewer, larger parcels.
 _SCHEMA = pa.schema(
     {"bucket": pa.int32(), "origin": pa.int64(), "rows": pa.int64(), "content": pa.binary()}
@@ -43,13 +45,15 @@ def packed(task: int, tables: Iterable[tuple[pa.Table, Ints | None]]) -> Iterato
     for table, buckets in tables:
         sizes = {LOOSE: len(table)}
         if buckets is not None:
-            counts = np.bincount(buckets)
+            codes = buckets - LOOSE
+            counts = np.bincount(codes)
             # NumPy has a radix sort for narrow integers.
-            order = np.argsort(buckets.astype(np.min_scalar_type(len(counts))), kind="stable")
-            table, sizes = table.take(order), dict(enumerate(counts.tolist()))
+            order = np.argsort(codes.astype(np.min_scalar_type(len(counts))), kind="stable")
+            table, sizes = table.take(order), dict(enumerate(counts.tolist(), LOOSE))
         step = max(1, _BYTES_IN_A_PARCEL * len(table) // max(table.nbytes, 1))
         parcels, size, start = [], 0, 0
-        for bucket, height in sizes.items():
+        for code, height in sizes.items():
+            bucket = LOOSE - task if code == LOOSE else code
             for offset in range(0, height, step):
                 rows = table.slice(start + offset, min(step, height - offset))
                 parcels.append((bucket, next(origins), len(rows), _to_bytes(rows)))
@@ -63,14 +67,14 @@ def packed(task: int, tables: Iterable[tuple[pa.Table, Ints | None]]) -> Iterato
 
 
 def unpacked(parcels: Iterable[pa.RecordBatch], rows: int) -> Iterator[pa.Table]:
-    """As `gathered`, from parcels that are sorted by bucket. No bucket is split."""
+    """As `gathered`, from parcels that are sorted by bucket. Only loose rows are split."""
     pending: list[pa.Table] = []
     height, size, last = 0, 0, LOOSE
     for batch in parcels:
         for bucket, content in zip(batch["bucket"].to_pylist(), batch["content"], strict=True):
             table = pa.ipc.open_stream(content.as_buffer()).read_all()
             is_full = height >= rows or size >= _BYTES_IN_A_CALL
-            if is_full and (bucket == LOOSE or bucket != last):
+            if is_full and (bucket <= LOOSE or bucket != last):
                 yield _emptied(pending)
                 height = size = 0
             pending.append(table)

@@ -6,13 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from dfmatch._backends.shapes import Reading
 from dfmatch._backends.spark import sums
-from dfmatch._backends.spark.parcels import PARCELS, ROWS_TO_SPLIT, gathered, packed, unpacked
+from dfmatch._backends.spark.parcels import (
+    LOOSE,
+    PARCELS,
+    ROWS_TO_SPLIT,
+    gathered,
+    packed,
+    unpacked,
+)
 from dfmatch._backends.spark.shuffle import task_number
 from dfmatch._backends.spark.table import hash_of_set, only
 from dfmatch._backends.spread import Task
@@ -92,7 +98,7 @@ def _pack(rows: int, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBat
 
 def _repack(name: str, count: int, parcels: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     def split(table: pa.Table) -> tuple[pa.Table, Ints]:
-        anywhere = pa.array(np.arange(len(table), dtype=np.int64))
-        return table, pc.coalesce(table[name], anywhere).to_numpy() % count
+        buckets = table[name].fill_null(0).to_numpy() % count
+        return table, np.where(table[name].is_null().to_numpy(), LOOSE, buckets)
 
     return packed(task_number(), map(split, unpacked(parcels, ROWS_TO_SPLIT)))

@@ -9,7 +9,7 @@ from pyspark import TaskContext
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from dfmatch._backends.spark.parcels import PARCELS, ROWS_TO_SPLIT, gathered, packed
+from dfmatch._backends.spark.parcels import LOOSE, PARCELS, ROWS_TO_SPLIT, gathered, packed
 from dfmatch._types import Ints
 
 ROWS_IN_A_CALL = 1_000_000
@@ -22,11 +22,13 @@ def task_number() -> int:
 
 
 def shuffled(table: DataFrame, hashes: Column, codes: Codes | None = None) -> DataFrame:
-    """`codes` parts the rows of one hash further."""
+    """Rows with a null hash are loose. `codes` parts the rows of one hash further."""
     partitions = str(table.sparkSession.conf.get("spark.sql.shuffle.partitions"))
     count = max(_FEWEST_BUCKETS, int(partitions) if partitions.isdigit() else 0)
     return (
-        table.withColumn("bucket", F.pmod(hashes, F.lit(count)).cast("int"))
+        table.withColumn(
+            "bucket", F.coalesce(F.pmod(hashes, F.lit(count)), F.lit(LOOSE)).cast("int")
+        )
         .mapInArrow(partial(_split, count, codes), PARCELS)
         .repartition("bucket")
         .sortWithinPartitions("bucket", "origin")

@@ -38,9 +38,8 @@ def add_up(frame: DataFrame, totals: Totals) -> DataFrame:
         )
         checked = labels_checked(table, treatment, totals.treated)
         read: Callable[..., Iterator[pa.Table]] = gathered
-        if own.together:  # Rows in no set stay spread as they were.
-            hashes = F.coalesce(hash_of_set(keys, own.together), F.spark_partition_id())
-            table, read = shuffle.shuffled(table, hashes), unpacked
+        if own.together:
+            table, read = shuffle.shuffled(table, hash_of_set(keys, own.together)), unpacked
         take = partial(_take, fields, own, schema.names, partial(read, rows=shuffle.ROWS_IN_A_CALL))
         return table.withColumn("checked", checked).mapInArrow(take, schema)
 
