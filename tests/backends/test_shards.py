@@ -76,6 +76,13 @@ def assert_same(frame, parts, by, verb, *args, **options):
         return
     assert not isinstance(found, str), found
     assert heard == advice
+    if verb == "table1":  # A figure such as 38.75 may be printed either way.
+        cells = pl.col("^(treated|control)_.*$")
+        figures = cells.str.extract_all(r"-?[\d.]+").cast(pl.List(pl.Float64))
+        assert_frame_equal(found.select(figures), expected.select(figures), abs_tol=0.11)
+        found, expected = (
+            own.with_columns(cells.str.replace_all(r"\d", "")) for own in (found, expected)
+        )
     is_separated = any("separat" in own or "near 0" in own for own in advice) or (advice and by)
     if not (is_separated and verb == "coefficients"):  # Those have no limit to agree on.
         assert_frame_equal(found, expected, rel_tol=1e-6, abs_tol=1e-6)

@@ -136,7 +136,7 @@ def test_keys_keep_their_types(spark):
     found = dfmatch.on(frame).group_by(*frame.columns[2:]).balance("t", ["x"])
     assert found.dtypes[:7] == frame.dtypes[2:]
     # PySpark 4.0.0 collects no row of any table that has a collated column.
-    found = found.withColumn("a.b", found[0].cast("string collate UTF8_BINARY"))
+    found = found.withColumn("a.b", found["`a.b`"].cast("string collate UTF8_BINARY"))
     assert [row[:9] for row in found.collect()] == [("A", *keys, "x", 37.0), ("a", *keys, "x", 5.0)]
 
 
