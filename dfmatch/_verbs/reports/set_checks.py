@@ -48,7 +48,8 @@ class SetChecks:
     @cached_property
     def estimands(self) -> list[Estimand]:
         """Those that the weights allow, most likely first. Plain pairs allow all three."""
-        controls, treated = self._sizes.add_up(SetSizes.sides_weighted)
+        people = self._fields.match.get("row", self._id)  # Naming it spares a pass over before=.
+        controls, treated = self._sizes.add_up(SetSizes.sides_weighted, together=people)
         sides: dict[Estimand, bool] = {"ATT": treated, "ATC": controls}
         found = [name for name, is_weighted in sides.items() if not is_weighted]
         return found if len(found) == 1 else [*found, "ATE"]
