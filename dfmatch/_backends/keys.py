@@ -1,9 +1,11 @@
-"""Puts a report's stratum keys in front of it, for both Polars back ends."""
+"""Puts a report's stratum keys in front of it, for the Polars and Spark back ends."""
+
+from collections.abc import Iterable
 
 import polars as pl
 
 from dfmatch._backends.shapes import Report
-from dfmatch._columns.field import Data
+from dfmatch._columns.field import Data, as_data
 from dfmatch._columns.stacking import common_dtype, stack_keys
 
 
@@ -21,8 +23,10 @@ def keyed_table(report: Report, data: Data) -> pl.DataFrame:
     if not report.keys:
         return table
     stacked = stack_keys(report.keys, report.before_keys, data)
-    keys = {
-        str(key.name): values.gather(table["row"])
-        for key, values in zip(report.keys, stacked, strict=True)
-    }
-    return pl.DataFrame({**keys, **{name: table[name] for name in report.schema}})
+    return with_keys(table, as_data(report.keys, stacked), report.schema)
+
+
+def with_keys(table: pl.DataFrame, keys: Data, names: Iterable[str]) -> pl.DataFrame:
+    """The keys at the table's "row", and then its columns `names`."""
+    found = {str(key.name): values.gather(table["row"]) for key, values in keys.items()}
+    return pl.DataFrame({**found, **{name: table[name] for name in names}})

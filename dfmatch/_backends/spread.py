@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from dfmatch._backends.base import Backend
+from dfmatch._backends.keys import with_keys
 from dfmatch._backends.shapes import Reading, check_key_names
 from dfmatch._columns.census import Asked, Census
 from dfmatch._columns.field import Data, Field
@@ -113,9 +114,7 @@ class SpreadBackend(Backend):
         with self.table(reading) as (table, _):
             found = compute(table)
         if reading.keys:
-            found = found.filter(found["row"] >= 0)
-            keys = {str(key.name): table.keys[key].gather(found["row"]) for key in reading.keys}
-            found = pl.DataFrame({**keys, **{name: found[name] for name in schema}})
+            found = with_keys(found.filter(found["row"] >= 0), table.keys, schema)
         return self.small_frame(reading.keys, found)
 
     def with_fitted(

@@ -21,10 +21,8 @@ CLASS_COLUMNS: Mapping[str, pl.DataType] = {"class": pl.Int64(), "weight": pl.Fl
 
 
 def as_bitmap(is_matched: Mask) -> NDArray[np.uint32]:
-    bitmap, packed = (
-        np.zeros(len(is_matched) // 32 + 1, np.uint32),
-        np.packbits(is_matched, bitorder="little"),
-    )
+    packed = np.packbits(is_matched, bitorder="little")
+    bitmap = np.zeros(len(is_matched) // 32 + 1, np.uint32)
     bitmap.view(np.uint8)[: len(packed)] = packed
     return bitmap
 

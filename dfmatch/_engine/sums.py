@@ -17,10 +17,8 @@ def one_of_each(codes: Indices, values: Floats, count: int) -> tuple[Ints, Float
     return a_row, sum_by(codes, values, count)[codes[a_row]]
 
 
-def reduce_runs(
-    values: Numbers, starts: Ints, ufunc: np.ufunc = np.add, if_empty: float = 0.0
-) -> Floats:
-    """Of each run of rows from one of `starts` to the next."""
-    filled, found = np.flatnonzero(np.diff(starts)), np.full(len(starts) - 1, if_empty, np.float64)
+def reduce_runs(values: Numbers, starts: Ints, ufunc: np.ufunc = np.add) -> Floats:
+    """Of each run of rows from one of `starts` to the next, or 0 if it is empty."""
+    filled, found = np.flatnonzero(np.diff(starts)), np.zeros(len(starts) - 1)
     found[filled] = ufunc.reduceat(values, starts[filled], dtype=np.float64)
     return found

@@ -111,12 +111,11 @@ def hash_of(keys: Sequence[Field]) -> Column:
 
 def hash_of_set(keys: Sequence[Field], together: Field) -> Column:
     """Null for a row that has no value in `together`, and so belongs with no other."""
-    value = F.col(plain_name(together.position))
+    value = column(together)
     if together.role == "match":  # A CSV file may have made it text, or floats.
         value = value.try_cast("double")
         value = F.when(~F.isnan(value), value)
-    plain_keys = (F.col(plain_name(key.position)) for key in keys)
-    return F.when(value.isNotNull(), F.xxhash64(*plain_keys, value))
+    return F.when(value.isNotNull(), F.xxhash64(*map(column, keys), value))
 
 
 def amount(field: Field) -> Column:

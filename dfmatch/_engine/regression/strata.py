@@ -19,18 +19,18 @@ from dfmatch._types import Ints
 _ROWS_IN_A_START = 30_000
 
 
-Use = Callable[[Fit, slice, slice], Result]
+Use = Callable[[Fit, slice], Result]
 
 
 def fit_strata(
     rows: Shards[Regression], count: int, logistic: bool, use: Use[Result]
 ) -> list[Result]:
-    """`use(fit, strata, rows)` for each batch of the `count` strata, perhaps on several threads."""
+    """`use(fit, rows)` for each batch of the `count` strata, perhaps on several threads."""
     if not count:
         return []
     if not rows.is_whole:  # Each pass is a job, so all strata share it.
         with stage("fitting"):
-            return [use(_fitted(rows, logistic), slice(0, count), slice(None))]
+            return [use(_fitted(rows, logistic), slice(None))]
     whole = rows.whole
     starts = whole.starts
     batches = [slice(0, 1)] if count == 1 else list(_batches(starts, _layout(whole)))
@@ -46,7 +46,7 @@ def fit_strata(
                 whole.outcomes[own],
                 None if whole.priors is None else whole.priors[own],
             )
-            results[strata.start] = use(_fitted(Held(part), logistic), strata, own)
+            results[strata.start] = use(_fitted(Held(part), logistic), own)
             advance(own.stop - own.start)
 
         run_together([partial(fit, strata) for strata in batches], int(starts[-1]))

@@ -49,8 +49,8 @@ class ClassMethod(ABC):
     @abstractmethod
     def inputs(self, scope: Scope) -> Inputs: ...
 
-    @abstractmethod
-    def needs(self, usable: Callable[[Data], UsableRows]) -> Needs: ...
+    def needs(self, usable: Callable[[Data], UsableRows]) -> Needs:
+        return Needs()
 
     @abstractmethod
     def cells(self, rows: UsableRows, whole: Whole) -> Cells: ...
@@ -64,8 +64,6 @@ class ClassMethod(ABC):
         inputs = replace(inputs, unchecked=(*inputs.unchecked, *filter(None, [sampling])))
         usable = partial(UsableRows, inputs, sampling=sampling)
         compute, needs = partial(self._compute, usable), self.needs(usable)
-        if needs.whole_table:
-            scope.backend.require_whole_table(needs.whole_table)
         return scope.backend.match(
             Matching(
                 inputs, compute, self.keep, self.prefix, needs, False, False, makes_classes=True

@@ -1,13 +1,11 @@
 """Classes of the score."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from dfmatch._arguments import as_count, is_number
-from dfmatch._backends.shapes import Needs
-from dfmatch._columns.field import Data
 from dfmatch._columns.inputs import Inputs, Whole
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._kernels.arrays import Sorted
@@ -33,10 +31,8 @@ class Subclass(ClassMethod):
         )
 
     def inputs(self, scope: Scope) -> Inputs:
+        scope.backend.require_whole_table("subclass")
         return self.scores.inputs(scope)
-
-    def needs(self, usable: Callable[[Data], UsableRows]) -> Needs:
-        return Needs(whole_table="subclass")
 
     def cells(self, rows: UsableRows, whole: Whole) -> Cells:
         strata, count = rows.strata

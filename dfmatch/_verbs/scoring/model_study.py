@@ -54,7 +54,7 @@ class ModelStudy:
 
         def fit(stratum: int | None) -> list[Result]:
             rows = self.rows.map(lambda own: own.regression(means, stratum))
-            return fit_strata(rows, count if stratum is None else 1, True, lambda own, *_: use(own))
+            return fit_strata(rows, count if stratum is None else 1, True, lambda own, _: use(own))
 
         if not count:
             return []

@@ -16,6 +16,7 @@ from dfmatch._engine.sums import reduce_runs
 from dfmatch._errors import MatchError
 from dfmatch._progress import counted
 from dfmatch._types import Floats, Mask
+from dfmatch._verbs.output_names import taken_names
 from dfmatch._verbs.scope import Scope
 from dfmatch._verbs.scoring.model_rows import ModelRows
 from dfmatch._verbs.scoring.model_study import ModelStudy
@@ -49,11 +50,10 @@ class Propensity:
                 "propensity with model=",
                 "Leave it out for logistic regression, or add a score with Spark's own models.",
             )
-        for name in backend.names:
-            if backend.fold(name) == backend.fold(self.name):
-                raise MatchError(
-                    f"the frame already has a column {name!r}. Pass another name=, or drop it."
-                )
+        if taken := taken_names(scope, "", [self.name]):
+            raise MatchError(
+                f"the frame already has a column {taken[0]!r}. Pass another name=, or drop it."
+            )
         fields = self.of.fields(scope)
         if fields.sampling and self.model is not None:
             weight_argument(self.model)

@@ -49,7 +49,7 @@ def adjusted_means(study: EffectStudy) -> Means:
     means, influences = np.full((study.count, 2), np.nan), []
     ranks, unknown, certain = np.zeros((3, study.count, 2), np.int64)
 
-    def use(fit: Fit, _: slice, own: slice) -> _Side:
+    def use(fit: Fit, own: slice) -> _Side:
         return _side(
             fit, targets.map(itemgetter(own)), shares.map(itemgetter(own)), question.is_hc3
         )
