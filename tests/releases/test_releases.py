@@ -7,7 +7,7 @@ import dfmatch
 from tests.releases.record import cases
 from tests.releases.snapshots import FOLDER, parameters, public_callables, read, snapshot
 
-RELEASES = ["29bb89c"]
+RELEASES = ["29bb89c", "8fd6513"]
 # Defaults that were respelt, as (released, present). The recorded results hold what they mean.
 RESPELT_DEFAULTS = {("match.nearest", "order"): ("'largest'", "None")}
 
