@@ -18,7 +18,7 @@ def is_number(value: object) -> bool:
 
 
 def check_choice(name: str, value: object, literal: Any) -> None:
-    choices = get_args(literal)
+    choices = get_args(literal) or literal  # Or a list.
     if not (isinstance(value, str) and value in choices):
         raise MatchError(
             f"{name}={value!r} is unknown. Use one of {', '.join(map(repr, choices))}."

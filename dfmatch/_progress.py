@@ -34,11 +34,11 @@ _stages: ContextVar[list[_Stage] | None] = ContextVar("stages", default=None)
 @contextmanager
 def stage(name: str, total: float | None = None) -> Iterator[Advance]:
     """Of stages within stages, the bar shows the outermost."""
-    own, stages = _Stage(name, total), _stages.get()
+    current, stages = _Stage(name, total), _stages.get()
     stages = [] if stages is None else stages
-    stages.append(own)
+    stages.append(current)
     try:
-        yield own.advance
+        yield current.advance
     finally:
         stages.pop()
 
@@ -90,13 +90,13 @@ def _draw(stages: list[_Stage], is_done: threading.Event, file: TextIO) -> None:
     ) as bar:
         bar.start_t = started
         while True:
-            own = next(iter(stages), _Stage("working", None))
+            current = next(iter(stages), _Stage("working", None))
             bar.desc, bar.total, bar.n = (
-                f"dfmatch, {own.name}",
-                own.total,
-                min(own.done, own.total or 0),
+                f"dfmatch, {current.name}",
+                current.total,
+                min(current.done, current.total or 0),
             )
-            bar.bar_format = "{l_bar}{bar}| {elapsed}" if own.total else "{desc}: {elapsed}"
+            bar.bar_format = "{l_bar}{bar}| {elapsed}" if current.total else "{desc}: {elapsed}"
             bar.refresh()
             if is_done.wait(REFRESH):
                 return

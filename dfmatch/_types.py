@@ -21,7 +21,6 @@ Order = Literal["largest", "smallest", "data", "random", "closest"]
 Ties = Literal["first", "spread", "all"]
 Estimand = Literal["ATT", "ATC", "ATE"]
 PairEstimand = Literal["ATT", "ATC"]
-Measure = Literal["difference", "risk_ratio", "odds_ratio", "hazard_ratio"]
 Drop = Literal["both", "treated", "control"]
 Alternative = Literal["greater", "less"]
 

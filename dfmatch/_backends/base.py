@@ -1,14 +1,23 @@
 """What the verbs need from a back end."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import polars as pl
 
-from dfmatch._backends.shapes import Matching, Pairing, Reading, Report, Totals
+from dfmatch._backends.shapes import (
+    ColumnOf,
+    Matching,
+    Pairing,
+    Reading,
+    Report,
+    Schema,
+    TableOf,
+    Totals,
+)
 from dfmatch._columns.field import Data, Field, find_column
-from dfmatch._columns.shards import Shards, Table, whole_table
+from dfmatch._columns.shards import whole_table
 from dfmatch._errors import MatchError
 from dfmatch._forks import polars_threads_are_lost
 from dfmatch._types import Mask
@@ -42,18 +51,11 @@ class Backend(ABC):
     def totals(self, totals: Totals) -> Any:
         raise self.not_offered("a report")
 
-    def summed(
-        self,
-        reading: Reading,
-        compute: Callable[[Table], pl.DataFrame],
-        schema: Mapping[str, pl.DataType],
-    ) -> Any:
+    def summed(self, reading: Reading, compute: TableOf, schema: Schema) -> Any:
         """A report. `compute` gives a `Report`'s table, and a "row" of -1 is left out."""
         raise self.not_offered("a report")
 
-    def with_fitted(
-        self, name: str, reading: Reading, compute: Callable[[Table], Shards[pl.Series]]
-    ) -> Any:
+    def with_fitted(self, name: str, reading: Reading, compute: ColumnOf) -> Any:
         raise self.not_offered("a score")
 
     def require_whole_table(self, what: str, remedy: str = "") -> None:
@@ -84,31 +86,15 @@ class LocalBackend(Backend):
     def totals(self, totals: Totals) -> Any:
         return self.report(totals.whole)
 
-    def summed(
-        self,
-        reading: Reading,
-        compute: Callable[[Table], pl.DataFrame],
-        schema: Mapping[str, pl.DataType],
-    ) -> Any:
-        report = Report(
-            reading.fields,
-            lambda data: compute(whole_table(data)),
-            schema,
-            reading.keys,
-            reading.before,
-            reading.before_fields,
-            reading.before_keys,
-        )
-        return self.report(report)
+    def summed(self, reading: Reading, compute: TableOf, schema: Schema) -> Any:
+        return self.report(Report(reading, lambda data: compute(whole_table(data)), schema))
 
-    def with_fitted(
-        self, name: str, reading: Reading, compute: Callable[[Table], Shards[pl.Series]]
-    ) -> Any:
+    def with_fitted(self, name: str, reading: Reading, compute: ColumnOf) -> Any:
         return self.with_scores(name, reading.fields, lambda data: compute(whole_table(data)).whole)
 
-    def report_data(self, report: Report) -> Data:
-        before = report.before.collect(report.before_fields) if report.before else {}
-        return {**self.collect(report.fields), **before}
+    def read(self, reading: Reading) -> Data:
+        before = reading.before.collect(reading.before_fields) if reading.before else {}
+        return {**self.collect(reading.fields), **before}
 
 
 def require_polars_threads() -> None:

@@ -10,20 +10,21 @@ from dfmatch._columns.stacking import common_dtype, stack_keys
 
 
 def keyed_schema(report: Report) -> dict[str, pl.DataType]:
-    others = report.before_keys or report.keys
+    reading = report.reading
+    others = reading.before_keys or reading.keys
     keys = {
         str(key.name): common_dtype(key.dtype, other.dtype)
-        for key, other in zip(report.keys, others, strict=True)
+        for key, other in zip(reading.keys, others, strict=True)
     }
     return {**keys, **report.schema}
 
 
 def keyed_table(report: Report, data: Data) -> pl.DataFrame:
-    table = report.compute(data)
-    if not report.keys:
+    table, reading = report.compute(data), report.reading
+    if not reading.keys:
         return table
-    stacked = stack_keys(report.keys, report.before_keys, data)
-    return with_keys(table, as_data(report.keys, stacked), report.schema)
+    stacked = stack_keys(reading.keys, reading.before_keys, data)
+    return with_keys(table, as_data(reading.keys, stacked), report.schema)
 
 
 def with_keys(table: pl.DataFrame, keys: Data, names: Iterable[str]) -> pl.DataFrame:

@@ -83,7 +83,7 @@ def _check_nothing_is_lost(column: "pd.Series[Any]", array: pa.Array) -> None:
 
 def _hashable(value: Any) -> Hashable:
     if isinstance(value, dict):
-        return frozenset((key, _hashable(own)) for key, own in value.items() if own is not None)
+        return frozenset((key, _hashable(item)) for key, item in value.items() if item is not None)
     is_listed = isinstance(value, list | tuple | np.ndarray)
     return tuple(map(_hashable, value)) if is_listed else cast(Hashable, value)
 

@@ -40,7 +40,9 @@ class PandasFrame(LocalBackend):
     def match(self, job: Matching) -> pd.DataFrame:
         matched = job.run(self.collect(job.inputs.fields), job.keep)
         columns: list[Any] = [
-            own for own in (matched.ids, matched.distances, matched.weights()) if own is not None
+            column
+            for column in (matched.ids, matched.distances, matched.weights())
+            if column is not None
         ]
         if job.keep == "all":
             unmatched = ~matched.mask()
@@ -66,13 +68,13 @@ class PandasFrame(LocalBackend):
         return self.frame.take(np.flatnonzero(compute(self.collect(fields))))
 
     def report(self, report: Report) -> pd.DataFrame:
-        found = report.compute(self.report_data(report))
+        found, reading = report.compute(self.read(report.reading)), report.reading
         table = pd.DataFrame({column.name: column.to_pandas() for column in found})
-        rows = table.pop("row").to_numpy() if report.keys else np.empty(0, np.int64)
-        for at, key in enumerate(report.keys):
+        rows = table.pop("row").to_numpy() if reading.keys else np.empty(0, np.int64)
+        for at, key in enumerate(reading.keys):
             values = self._column(key.position)
-            if report.before and (rows >= len(values)).any():
-                others = report.before.frame.iloc[:, report.before_keys[at].position]
+            if reading.before and (rows >= len(values)).any():
+                others = reading.before.frame.iloc[:, reading.before_keys[at].position]
                 values = pd.concat([values, others]) if len(values) else others
             table.insert(at, key.name, values.array.take(rows))
         return table

@@ -36,7 +36,7 @@ class PolarsEager(LocalBackend):
         elif len(matched.ids) < frame.height:
             frame = frame.filter(pl.Series(matched.arrow_mask()))
         if not job.schema.keys().isdisjoint(self.names):
-            return pl.DataFrame({own.name: own for own in (*frame, *job.series(matched))})
+            return pl.DataFrame({column.name: column for column in (*frame, *job.series(matched))})
         return frame.hstack(job.series(matched))
 
     def with_scores(
@@ -49,15 +49,17 @@ class PolarsEager(LocalBackend):
 
     def _take(self, rows: Ints) -> pl.DataFrame:
         if polars_threads_are_lost():
-            return pl.DataFrame({own.name: nameless(own).gather(rows) for own in self.frame})
+            return pl.DataFrame(
+                {column.name: nameless(column).gather(rows) for column in self.frame}
+            )
         return self.frame[rows]
 
     def report(self, report: Report) -> pl.DataFrame:
-        return keyed_table(report, self.report_data(report))
+        return keyed_table(report, self.read(report.reading))
 
     def pairs(self, pairing: Pairing) -> pl.DataFrame:
-        treated, control, *own = pairing.compute(self.collect(pairing.fields))
-        columns = {column.name: column for column in own}
+        treated, control, *of_pair = pairing.compute(self.collect(pairing.fields))
+        columns = {column.name: column for column in of_pair}
         for position, names in pairing.sides.items():
             values = nameless(self.frame.to_series(position))
             columns.update(zip(names, map(values.gather, (treated, control)), strict=True))

@@ -67,7 +67,7 @@ class PolarsLazy(LocalBackend):
         *names, weight = job.schema
 
         def ids_and_distances(data: Data) -> pl.Series:
-            return _pack([pl.Series(own) for own in job.run(data, "all").ids_and_distances()])
+            return _pack([pl.Series(array) for array in job.run(data, "all").ids_and_distances()])
 
         columns = _call(
             job.inputs.fields, ids_and_distances, _plain_struct([pl.Int64(), pl.Float64()])
@@ -89,19 +89,19 @@ class PolarsLazy(LocalBackend):
         return self.frame.with_columns(is_kept.alias(name)).filter(name).drop(name)
 
     def report(self, report: Report) -> pl.LazyFrame:
-        schema = keyed_schema(report)
+        schema, reading = keyed_schema(report), report.reading
         dtype = _plain_struct(schema.values())
-        if report.before is None:
+        if reading.before is None:
             source = self.frame
-            table = _call(report.fields, lambda data: _pack(keyed_table(report, data)), dtype)
+            table = _call(reading.fields, lambda data: _pack(keyed_table(report, data)), dtype)
         else:
             # The frames differ in length, so each travels as one row of lists.
-            fields = [*report.fields, *report.before_fields]
+            fields = reading.all_fields
             lists = [
-                frame.lazy().select(column.implode() for column in _numbered(own, start))
-                for frame, own, start in (
-                    (self.frame, report.fields, 0),
-                    (report.before.frame, report.before_fields, len(report.fields)),
+                frame.lazy().select(column.implode() for column in _numbered(its_fields, start))
+                for frame, its_fields, start in (
+                    (self.frame, reading.fields, 0),
+                    (reading.before.frame, reading.before_fields, len(reading.fields)),
                 )
             ]
             source = lists[0].join(lists[1], how="cross")
@@ -118,8 +118,8 @@ class PolarsLazy(LocalBackend):
         packed = unused_name(self.names)
         dtype = _plain_struct([pl.Int64(), pl.Int64(), *pairing.schema.values()])
         found = _call(pairing.fields, partial(_padded_pairs, pairing), dtype)
-        treated, control, *own = _unpacked(packed, ["treated", "control", *pairing.schema])
-        outputs = dict(zip(pairing.schema, own, strict=True))
+        treated, control, *of_pair = _unpacked(packed, ["treated", "control", *pairing.schema])
+        outputs = dict(zip(pairing.schema, of_pair, strict=True))
         for position, names in pairing.sides.items():
             outputs.update(
                 zip(names, map(pl.nth(position).gather, (treated, control)), strict=True)

@@ -9,8 +9,12 @@ import polars as pl
 from dfmatch._columns.field import Data, Field, check_distinct
 from dfmatch._columns.inputs import Inputs, Whole
 from dfmatch._columns.match_columns import CLASS_COLUMNS, MATCH_COLUMNS, Matched
-from dfmatch._columns.shards import Shards
+from dfmatch._columns.shards import Shards, Table
 from dfmatch._types import Ints, Keep
+
+Schema = Mapping[str, pl.DataType]
+TableOf = Callable[[Table], pl.DataFrame]
+ColumnOf = Callable[[Table], Shards[pl.Series]]
 
 
 class Source(Protocol):
@@ -21,7 +25,7 @@ class Source(Protocol):
     def collect(self, fields: Sequence[Field]) -> Data: ...
 
 
-class OwnStrata(NamedTuple):
+class Partition(NamedTuple):
     """A matching that parts its rows itself. Rows of a set agree on all of this."""
 
     fields: Sequence[Field]
@@ -39,7 +43,7 @@ class Needs(NamedTuple):
     whole_table: str | None = None
     overview: Callable[[Shards[Data]], object] | None = None  # Figures to add up first.
     exact: Sequence[Field] = ()  # As in `Reading`.
-    own_strata: OwnStrata | None = None
+    partition: Partition | None = None
     person: Field | None = None  # One's rows are read together, whatever their strata.
 
 
@@ -75,31 +79,11 @@ class Matching:
 
 
 @dataclass(frozen=True)
-class Report:
-    """A table computed from a few columns.
-
-    With `keys`, its first column is "row": the position of a row that holds the stratum's keys,
-    counting on through `before_keys`. The back end swaps that column for the keys.
-    """
-
-    fields: Sequence[Field]
-    compute: Callable[[Data], pl.DataFrame]
-    schema: Mapping[str, pl.DataType]
-    keys: Sequence[Field] = ()
-    before: Source | None = None
-    before_fields: Sequence[Field] = ()
-    before_keys: Sequence[Field] = ()
-
-    def __post_init__(self) -> None:
-        check_key_names([*(key.name for key in self.keys), *self.schema])
-
-
-@dataclass(frozen=True)
 class Reading:
-    """The columns that some work reads in shards. See `dfmatch._columns.shards`."""
+    """The columns that some work reads: of its frame, and of the frame `before` matching."""
 
     fields: Sequence[Field]
-    treated: object
+    treated: object = None
     keys: Sequence[Field] = ()
     # Each field that `add_up` will keep rows together by. The first holds unless it names another.
     together: Sequence[Field] = ()
@@ -108,14 +92,32 @@ class Reading:
     before_keys: Sequence[Field] = ()
     exact: Sequence[Field] = ()  # Covariates that are only compared, and so need no levels.
 
+    @property
+    def all_fields(self) -> list[Field]:
+        return [*self.fields, *self.before_fields]
+
+
+@dataclass(frozen=True)
+class Report:
+    """A table computed from a few columns.
+
+    With `keys`, its first column is "row": the position of a row that holds the stratum's keys,
+    counting on through `before_keys`. The back end swaps that column for the keys.
+    """
+
+    reading: Reading
+    compute: Callable[[Data], pl.DataFrame]
+    schema: Schema
+
+    def __post_init__(self) -> None:
+        check_key_names([*(key.name for key in self.reading.keys), *self.schema])
+
 
 def check_key_names(names: Iterable[Hashable]) -> None:
     check_distinct(names, "is both a stratum key and a column of this report. Rename the key.")
 
 
-def report_table(
-    schema: Mapping[str, pl.DataType], columns: Sequence[Any], rows: Ints | None = None
-) -> pl.DataFrame:
+def report_table(schema: Schema, columns: Sequence[Any], rows: Ints | None = None) -> pl.DataFrame:
     """The table that a `Report` computes. An undefined figure is null, never NaN."""
     table = [
         pl.Series(name, values, nan_to_null=True).cast(dtype)
@@ -130,7 +132,7 @@ class Pairing:
 
     fields: Sequence[Field]
     compute: Callable[[Data], pl.DataFrame]
-    schema: Mapping[str, pl.DataType]
+    schema: Schema
     # The position of each other column, and its names for the treated row and for the control.
     sides: Mapping[int, tuple[str, str]]
 
@@ -149,7 +151,6 @@ class Totals:
 
     whole: Report  # The same, from all the rows at once.
     treatment: Field  # Its labels are checked over the whole table.
-    treated: object
     passes: Sequence[Pass]
     sums: Sequence[str]
     maxima: Sequence[str]

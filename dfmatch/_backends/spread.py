@@ -1,7 +1,7 @@
 """What any back end does whose rows are on other machines: it sends work, and gets sums."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial, reduce
 from typing import Any, cast
@@ -11,12 +11,12 @@ import polars as pl
 
 from dfmatch._backends.base import Backend
 from dfmatch._backends.keys import with_keys
-from dfmatch._backends.shapes import Reading, check_key_names
-from dfmatch._columns.census import Asked, Census
+from dfmatch._backends.shapes import ColumnOf, Reading, Schema, TableOf, check_key_names
 from dfmatch._columns.field import Data, Field
 from dfmatch._columns.merging import merged
 from dfmatch._columns.missing import with_gaps_of
-from dfmatch._columns.shards import Result, Shards, Table, Value
+from dfmatch._columns.shards import Result, ShardedArray, Shards, Table, Value
+from dfmatch._columns.table_levels import TableFields, TableLevels
 from dfmatch._errors import MatchError
 
 Task = Callable[[Data], Any]
@@ -35,11 +35,12 @@ class Spread(Shards[Value]):
     def __getstate__(self) -> dict[str, Any]:
         return {"_work": self._work, "_parts": self._parts}  # The way to the cluster stays here.
 
-    def map(self, work: Callable[..., Result], *others: Shards[Any]) -> "Spread[Result]":
-        return Spread(self._run, work, (self, *others))
+    def map(self, work: Callable[..., Result], *others: Any) -> "Spread[Result]":
+        parts = (part.shards if isinstance(part, ShardedArray) else part for part in others)
+        return Spread(self._run, work, (self, *parts))
 
     def add_up(
-        self, sums: Callable[..., Result], *others: Shards[Any], together: Field | None = None
+        self, sums: Callable[..., Result], *others: Any, together: Field | None = None
     ) -> Result:
         found = self._run(partial(_attempt, self.map(sums, *others), np.geterr()), together)
         if isinstance(found, MatchError):
@@ -70,7 +71,7 @@ def total(results: Iterable[Any]) -> Any:
     """None if there are none. An error outweighs any figures."""
     found = None
     for result in results:
-        errors = [own for own in (found, result) if isinstance(own, MatchError)]
+        errors = [figures for figures in (found, result) if isinstance(figures, MatchError)]
         try:
             found = reduce(with_gaps_of, errors) if errors else merged(found, result)
         except MatchError as error:
@@ -94,22 +95,15 @@ class SpreadBackend(Backend):
         """`compute` gives floats for any of the rows."""
 
     @contextmanager
-    def table(self, reading: Reading) -> Iterator[tuple[Table, Census]]:
+    def table(self, reading: Reading) -> Iterator[tuple[Table, TableLevels]]:
         with self.holding(reading) as run:
             shards = Spread[Data](run)
-            fields = [
-                own for own in (*reading.fields, *reading.before_fields) if own not in reading.exact
-            ]
-            asked = Asked(fields, reading.treated, reading.keys, reading.before_keys)
-            census = Census(asked, shards)
-            yield Table(shards.map(census.shard), census.keys), census
+            coded = [field for field in reading.all_fields if field not in reading.exact]
+            fields = TableFields(coded, reading.treated, reading.keys, reading.before_keys)
+            levels = TableLevels(fields, shards)
+            yield Table(shards.map(levels.shard), levels.keys), levels
 
-    def summed(
-        self,
-        reading: Reading,
-        compute: Callable[[Table], pl.DataFrame],
-        schema: Mapping[str, pl.DataType],
-    ) -> Any:
+    def summed(self, reading: Reading, compute: TableOf, schema: Schema) -> Any:
         check_key_names(map(self.fold, [*(key.name for key in reading.keys), *schema]))
         with self.table(reading) as (table, _):
             found = compute(table)
@@ -117,9 +111,7 @@ class SpreadBackend(Backend):
             found = with_keys(found.filter(found["row"] >= 0), table.keys, schema)
         return self.small_frame(reading.keys, found)
 
-    def with_fitted(
-        self, name: str, reading: Reading, compute: Callable[[Table], Shards[pl.Series]]
-    ) -> Any:
+    def with_fitted(self, name: str, reading: Reading, compute: ColumnOf) -> Any:
         with self.table(reading) as (table, _):
             recipe = cast(Spread[pl.Series], compute(table))
         return self.with_column(name, reading.fields, recipe.value)

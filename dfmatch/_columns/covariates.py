@@ -13,6 +13,7 @@ from dfmatch._columns.missing import Gaps, missing_rows, not_finite
 from dfmatch._columns.numbers import check_numeric, filled, read_as_held
 from dfmatch._columns.strata import number_strata
 from dfmatch._columns.text import check_labels
+from dfmatch._columns.times import microseconds
 from dfmatch._errors import warn
 from dfmatch._types import Indices, Mask, Numbers
 
@@ -60,7 +61,7 @@ def read_covariate(
     field: Field, values: pl.Series, gaps: Gaps, among: Mask | None = None, *, is_declared: bool
 ) -> Numbers | Labels:
     if is_time(values.dtype):
-        values = microseconds(values)
+        values = pl.Series(microseconds(values)[0])
     if not is_text(values.dtype):
         return read_as_held(field, values, gaps, among)
     labels = _read_labels(values)
@@ -85,16 +86,6 @@ def missing_level(values: Numbers | Labels) -> str:
     while isinstance(values, Labels) and level in values.levels:
         level = f"({level})"
     return level
-
-
-def microseconds(times: pl.Series) -> pl.Series:
-    counts = times.to_physical()
-    per_count = {"ns": 1e-3, "us": 1.0, "ms": 1e3, None: 86_400e6}[
-        getattr(times.dtype, "time_unit", None)
-    ]
-    if per_count < 1:  # Dropped as integers, so that no date rounds into the next.
-        counts, per_count = counts // 1000, 1.0
-    return pl.Series(counts.cast(pl.Float64).to_numpy() * per_count)
 
 
 def _read_labels(values: pl.Series) -> Labels:

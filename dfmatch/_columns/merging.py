@@ -12,19 +12,19 @@ Figures = TypeVar("Figures")
 def merged(first: Figures, second: Figures) -> Figures:
     """By their own `merged`, else item by item. Numbers add, and so masks give their union."""
     found: Any
-    own: Any = first
+    this: Any = first
     other: Any = second
-    if own is None or other is None:
-        found = other if own is None else own
-    elif hasattr(own, "merged"):
-        found = own.merged(other)
-    elif isinstance(own, dict):
-        found = {key: merged(own.get(key), other.get(key)) for key in own | other}
-    elif isinstance(own, tuple | list):
-        items = [merged(*pair) for pair in zip(own, other, strict=True)]
-        found = getattr(own, "_make", type(own))(items)
+    if this is None or other is None:
+        found = other if this is None else this
+    elif hasattr(this, "merged"):
+        found = this.merged(other)
+    elif isinstance(this, dict):
+        found = {key: merged(this.get(key), other.get(key)) for key in this | other}
+    elif isinstance(this, tuple | list):
+        items = [merged(*pair) for pair in zip(this, other, strict=True)]
+        found = getattr(this, "_make", type(this))(items)
     else:
-        found = own + other
+        found = this + other
     return cast(Figures, found)
 
 
@@ -51,7 +51,7 @@ def span_of(values: Numbers) -> Span:
     """Along the last axis."""
     if not values.shape[-1]:
         return Span(np.full(values.shape[:-1], np.inf), np.full(values.shape[:-1], -np.inf))
-    return Span(*(np.asarray(own, np.float64) for own in (values.min(-1), values.max(-1))))
+    return Span(*(np.asarray(end, np.float64) for end in (values.min(-1), values.max(-1))))
 
 
 class Found(NamedTuple):

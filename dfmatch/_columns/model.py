@@ -70,13 +70,13 @@ def with_gaps_indicated(
     `means` has the position of each covariate that has a gap in any shard.
     """
     whole, extra, fields = dict(covariates), {}, list(covariates)
-    for at, own in means.items():
+    for at, stand_ins in means.items():
         field, values = fields[at], covariates[fields[at]]
         if isinstance(values, Labels):
             codes = np.where(values.codes < 0, np.int32(len(values.levels)), values.codes)
             whole[field] = Labels(codes, [*values.levels, missing_level(values)])
         else:
             gaps = ~np.isfinite(values)
-            whole[field] = np.where(gaps, cast(Floats, own)[strata], values)
+            whole[field] = np.where(gaps, cast(Floats, stand_ins)[strata], values)
             extra[Field(f"{field.name}=missing", field.role, -1, pl.Boolean())] = gaps
     return Model(whole, formula, extra)

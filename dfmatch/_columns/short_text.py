@@ -23,13 +23,13 @@ def number_short_texts(key: pl.Series) -> tuple[Indices, int] | None:
             chunk.buffers()[1], np.int64, 2 * len(chunk), 16 * chunk.offset
         ).reshape(-1, 2)
         views.flags.writeable = False
-        own, row = codes[done : done + len(chunk)], 0
-        while row < len(own):
-            row, count = number_texts(views, table, count, own, row)
+        chunk_codes, row = codes[done : done + len(chunk)], 0
+        while row < len(chunk_codes):
+            row, count = number_texts(views, table, count, chunk_codes, row)
             if row < 0:
                 return None
-            if row < len(own):
+            if row < len(chunk_codes):
                 full, table = table, np.full(4 * len(table), -1, np.int64)
                 move_table(full, table)
-        done += len(own)
+        done += len(chunk_codes)
     return codes, count

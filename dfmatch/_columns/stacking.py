@@ -23,7 +23,7 @@ def common_dtype(first: pl.DataType, second: pl.DataType) -> pl.DataType:
         return pl.Int64()
     times = [dtype for dtype in (first, second) if isinstance(dtype, pl.Datetime)]
     if len(times) == 2 and bool(times[0].time_zone) == bool(times[1].time_zone):
-        return max(times, key=lambda own: ["ms", "us", "ns"].index(own.time_unit))
+        return max(times, key=lambda dtype: ["ms", "us", "ns"].index(dtype.time_unit))
     if first.is_numeric() and second.is_numeric():
         return pl.Float64()
     return pl.String()

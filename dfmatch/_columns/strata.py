@@ -23,13 +23,15 @@ def number_strata(keys: Sequence[pl.Series], height: int) -> tuple[Indices, int]
     """A code for each row, and a bound on the codes. Some codes may go unused."""
     codes, count = np.zeros(height, np.int32), 1
     for key in keys if height else ():
-        own, own_count = _number(key)
+        key_codes, key_count = _number(key)
         if count == 1:
-            codes, count = own, own_count
-        elif count * own_count <= height:
-            codes, count = codes * np.int32(own_count) + own, count * own_count
+            codes, count = key_codes, key_count
+        elif count * key_count <= height:
+            codes, count = codes * np.int32(key_count) + key_codes, count * key_count
         else:
-            codes, count = _number_by_hash(pl.Series(codes.astype(np.int64) * own_count + own))
+            codes, count = _number_by_hash(
+                pl.Series(codes.astype(np.int64) * key_count + key_codes)
+            )
     return codes, count
 
 

@@ -41,7 +41,9 @@ def _look_numeric(labels: list[str]) -> list[bool]:
 def check_labels(field: Field, levels: list[str], height: int) -> None:
     """Refuses a covariate whose labels are numbers in disguise, gaps, twins or ids."""
     plain = list(map(_plain, levels))
-    gaps = [level for level, own in zip(levels, plain, strict=True) if own in _MISSING_WORDS]
+    gaps = [
+        level for level, spelling in zip(levels, plain, strict=True) if spelling in _MISSING_WORDS
+    ]
     numbers = [level for level, is_one in zip(levels, _look_numeric(plain), strict=True) if is_one]
     is_measured = any(re.fullmatch(r"\s*[-+]?\d*[.,]\d+\s*|\s+\d+\s*|\d+\s+", n) for n in numbers)
     is_mostly_numbers = 2 * len(numbers) > len(levels) - len(gaps)
@@ -55,8 +57,8 @@ def check_labels(field: Field, levels: list[str], height: int) -> None:
             f"{field} has the text {gaps[0]!r}, which looks like a missing value. "
             f"{_read_as_missing(field, gaps[0])} {_OR_DECLARE}"
         )
-    if twin := next((own for own, count in Counter(plain).items() if count > 1), None):
-        twins = [level for level, own in zip(levels, plain, strict=True) if own == twin]
+    if twin := next((spelling for spelling, count in Counter(plain).items() if count > 1), None):
+        twins = [level for level, spelling in zip(levels, plain, strict=True) if spelling == twin]
         raise MatchError(
             f"{field} has labels that differ only in case or spaces: "
             f"{', '.join(map(repr, twins))}. Spell them one way. {_OR_DECLARE}"
@@ -81,11 +83,11 @@ def _codes_or_amounts(field: Field, levels: list[str], numbers: list[str]) -> st
 
 
 def _read_as_missing(field: Field, word: str) -> str:
-    own_column = f"null_values={{{field.name!r}: {word!r}}}"
+    for_one_column = f"null_values={{{field.name!r}: {word!r}}}"
     if _plain(word) not in _MISSING_WORDS:
-        return f"Only if it marks a gap, read the file with {own_column} (pandas: na_values)."
+        return f"Only if it marks a gap, read the file with {for_one_column} (pandas: na_values)."
     return (
-        f"Read the file with null_values={word!r} (pandas: na_values), or with {own_column} if "
+        f"Read the file with null_values={word!r} (pandas: na_values), or with {for_one_column} if "
         "it is a real value in another column."
     )
 

@@ -61,10 +61,11 @@ def plain_limit(limit: float | timedelta) -> float:
     return limit / timedelta(microseconds=1) if isinstance(limit, timedelta) else limit
 
 
-def read_amounts(field: Field, values: pl.Series) -> Floats:
-    """As `read_numbers`, but it takes times too."""
-    if not is_time(values.dtype):
-        return read_numbers(field, values)
+def microseconds(values: pl.Series) -> tuple[Floats, bool]:
+    """Times as numbers, with NaN for null, and whether those hold them exactly.
+
+    Nanoseconds are dropped as integers, so that no date rounds into the next.
+    """
     unit, counts = getattr(values.dtype, "time_unit", None), filled(values.to_physical(), 0)
     is_exact = True
     if unit == "ns":
@@ -73,11 +74,19 @@ def read_amounts(field: Field, values: pl.Series) -> Floats:
     numbers: Floats = counts * float(_MICROSECONDS[unit])
     if unit and max(-numbers.min(initial=0), numbers.max(initial=0)) >= 2**53:
         is_exact = bool((numbers.astype(np.int64) == counts * _MICROSECONDS[unit]).all())
+    if values.null_count():
+        numbers[values.is_null().to_numpy()] = np.nan
+    return numbers, is_exact
+
+
+def read_amounts(field: Field, values: pl.Series) -> Floats:
+    """As `read_numbers`, but it takes times too. They must be exact, for the limits' sake."""
+    if not is_time(values.dtype):
+        return read_numbers(field, values)
+    numbers, is_exact = microseconds(values)
     if not is_exact:
         raise MatchError(
             f"{field} has times that float64 cannot hold exactly: nanoseconds, or parts of a "
             "second beyond the year 2255. Cut them off with .dt.truncate (pandas: .dt.floor)."
         )
-    if values.null_count():
-        numbers[values.is_null().to_numpy()] = np.nan
     return numbers

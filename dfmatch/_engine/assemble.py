@@ -76,13 +76,13 @@ def assemble_with_reuse(sample: Sample, pairs: Pairs, estimand: Estimand, keep: 
 
 def _set_order(sample: Sample, pairs: Pairs) -> Floats:
     """Sets go by their first truly treated row. If they share it, they go by their other row."""
-    own_rows = sample.treated.rows.astype(np.float64)
+    treated_rows = sample.treated.rows.astype(np.float64)
     if not sample.inputs.swapped:
-        return own_rows
-    first_rows = np.full(len(own_rows), sample.height, np.int32)
+        return treated_rows
+    first_rows = np.full(len(treated_rows), sample.height, np.int32)
     np.minimum.at(first_rows, pairs.treated, sample.controls.rows[pairs.control])
-    ranks = np.empty(len(own_rows))
-    ranks[sort_rows(own_rows, first_rows, sample.height + 1).rows] = np.arange(
+    ranks = np.empty(len(treated_rows))
+    ranks[sort_rows(treated_rows, first_rows, sample.height + 1).rows] = np.arange(
         len(ranks), dtype=np.int64
     )
     return ranks

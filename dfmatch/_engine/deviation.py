@@ -22,12 +22,12 @@ def standard_deviation(scores: Floats, largest: float) -> float:
         ordered = np.sort(scores)
         return float(np.ldexp(np.ldexp(ordered, -exponent, out=ordered).std(ddof=1), exponent))
     unit = 2.0**-exponent
-    mean = _exact_sum(scores, lambda own: own * unit) / len(scores)
+    mean = _exact_sum(scores, lambda chunk: chunk * unit) / len(scores)
     spread = max(float(scores.max()) * unit - mean, mean - float(scores.min()) * unit)
     zoom = 2.0 ** -math.frexp(spread)[1]
 
-    def squares(own: Floats) -> Floats:
-        offsets = own * unit
+    def squares(chunk: Floats) -> Floats:
+        offsets = chunk * unit
         offsets -= mean
         offsets *= zoom
         return np.square(offsets, out=offsets)
@@ -45,11 +45,11 @@ def _exact_sum(scores: Floats, terms_of: Callable[[Floats], Floats]) -> float:
         rounded = np.empty(_CHUNK)
         for first in range(start, stop, _CHUNK):
             rest = terms_of(scores[first : min(first + _CHUNK, stop)])
-            own = rounded[: len(rest)]
+            on_grid = rounded[: len(rest)]
             for grid in _GRIDS:
-                np.subtract(np.add(rest, grid, out=own), grid, out=own)
-                sums.append(float(own.sum()))
-                rest -= own
+                np.subtract(np.add(rest, grid, out=on_grid), grid, out=on_grid)
+                sums.append(float(on_grid.sum()))
+                rest -= on_grid
 
     run_in_slices(add, len(scores))
     return math.fsum(sums)

@@ -66,7 +66,7 @@ def resolve_caliper(caliper: Caliper, sample: Sample) -> Iterator[Limit]:
             function.compile_for(*scores)
             yield Limit(caliper, function=function, breach=find_breach(caliper, function, *scores))
     elif isinstance(caliper, Column):
-        yield Limit(caliper, widths=_own_widths(sample))
+        yield Limit(caliper, widths=_column_widths(sample))
     else:
         yield Limit(caliper, constant_width(caliper, sample))
 
@@ -97,7 +97,9 @@ def _warn_if_separated(multiple: float, sample: Sample) -> None:
     rest = scores[np.abs(scores) < FAR_LOGIT]
     if len(rest) < 2:
         return
-    inflated, usual = (multiple * own for own in (sample.standard_deviation, rest.std(ddof=1)))
+    inflated, usual = (
+        multiple * deviation for deviation in (sample.standard_deviation, rest.std(ddof=1))
+    )
     if inflated > 1.2 * usual:
         warn(
             f"{np.count_nonzero(is_far)} scores lie far out at 0 or 1, as separation leaves them. "
@@ -107,7 +109,7 @@ def _warn_if_separated(multiple: float, sample: Sample) -> None:
         )
 
 
-def _own_widths(sample: Sample) -> Floats:
+def _column_widths(sample: Sample) -> Floats:
     field = next(filter(None, [sample.inputs.widths]))
     widths = sample.numbers[field][sample.treated.rows]
     if (widths < 0).any():

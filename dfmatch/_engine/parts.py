@@ -24,10 +24,10 @@ def owners_in_parts(
     owner = np.empty(len(controls.rows), np.int32)
 
     def match(part: slice) -> None:
-        (own_treated, first), (own_controls, place) = _cut(treated, part), _cut(controls, part)
+        (part_treated, first), (part_controls, place) = _cut(treated, part), _cut(controls, part)
         widths = None if limit.widths is None else limit.widths[first]
         found = owners_of(
-            replace(sample, treated=own_treated, controls=own_controls),
+            replace(sample, treated=part_treated, controls=part_controls),
             replace(limit, widths=widths),
         )
         owner[place] = found + (found >= 0) * np.int32(first.start) if first.start else found

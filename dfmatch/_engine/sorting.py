@@ -55,8 +55,8 @@ def _into_buckets(rows: Rows, output: Sorted) -> Ints:
     counts = np.zeros((len(slices), cells), np.int32)
     run_together(
         [
-            partial(count_cells, rows, grid, own, *part)
-            for own, part in zip(counts, slices, strict=True)
+            partial(count_cells, rows, grid, part_counts, *part)
+            for part_counts, part in zip(counts, slices, strict=True)
         ],
         height,
     )
@@ -77,8 +77,8 @@ def _into_buckets(rows: Rows, output: Sorted) -> Ints:
         np.empty(height * mixes_codes, np.int32),
     )
     fills = [
-        partial(fill_buckets, rows, grid, Buckets(of_cell, own, codes), output, *part)
-        for own, part in zip(places, slices, strict=True)
+        partial(fill_buckets, rows, grid, Buckets(of_cell, part_places, codes), output, *part)
+        for part_places, part in zip(places, slices, strict=True)
     ]
     run_together(fills, height)
     if not mixes_codes:
@@ -103,6 +103,6 @@ def grid_for(values: Floats, code_count: int) -> Grid:
     sample = values[:: len(values) // _SAMPLED | 1] * 0.5
     low, high = float(sample.min()), float(sample.max())
     offset = (high - low) / 128 if high - low < 1e308 else 0.0
-    first, last = (int(np.float64(own).view(np.int64)) for own in (offset, high - low + offset))
+    first, last = (int(np.float64(bound).view(np.int64)) for bound in (offset, high - low + offset))
     value_shift = max((last - first).bit_length() - value_bits, 0)
     return Grid(low, high, offset, first, value_shift, value_bits, max(code_bits - cell_bits, 0))

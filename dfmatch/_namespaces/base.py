@@ -1,6 +1,7 @@
 """What the families of verbs share."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
+from dataclasses import fields, is_dataclass
 from typing import Any, Generic, Protocol, TypeVar, cast
 
 from dfmatch._backends.choose import backend_for
@@ -8,6 +9,7 @@ from dfmatch._progress import shown
 from dfmatch._verbs.scope import Scope
 
 Frame = TypeVar("Frame")
+Options = TypeVar("Options")
 
 
 class Verb(Protocol):
@@ -27,9 +29,29 @@ class Namespace(Generic[Frame]):
         # Made for each call: the frame may change in place meanwhile.
         return Scope(backend_for(self._frame, self._id_name), self._keys)
 
-    def _run(self, verb: Verb) -> Frame:
+    def _run(self, verb: type[Verb], arguments: Mapping[str, Any]) -> Frame:
+        options = options_for(verb, arguments)
         with shown():
-            return cast(Frame, verb.run(self._scope))
+            return cast(Frame, options.run(self._scope))
+
+
+def options_for(verb: type[Options], arguments: Mapping[str, Any]) -> Options:
+    """A verb's typed options, from the `locals()` of its signature, by name.
+
+    Options that several verbs share are dataclasses of their own, and are filled in the same way.
+    """
+    unused = set(arguments) - {"self"}
+
+    def filled(kind: Any) -> Any:
+        given = {f.name: arguments[f.name] for f in fields(kind) if f.name in arguments}
+        unused.difference_update(given)
+        shared = {f.name: filled(f.type) for f in fields(kind) if is_dataclass(f.type)}
+        return kind(**given | shared)
+
+    options = filled(verb)
+    if unused:
+        raise TypeError(f"{verb.__name__} would ignore {sorted(unused)}")
+    return cast(Options, options)
 
 
 def listing(title: str, namespace: object) -> str:

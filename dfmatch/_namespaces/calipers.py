@@ -8,7 +8,6 @@ from dfmatch._namespaces.base import Frame, Namespace
 from dfmatch._types import Missing, Scale
 from dfmatch._verbs.calipers.caliper_curve import CaliperCurve
 from dfmatch._verbs.calipers.min_caliper import MinCaliper
-from dfmatch._verbs.matching.method import Scores
 
 
 class CaliperVerbs(Namespace[Frame]):
@@ -36,10 +35,7 @@ class CaliperVerbs(Namespace[Frame]):
             >>> df.match.min_caliper("t", "s", share=1)
             8.0
         """
-        scores = Scores(treatment, score, treated, scale, missing)
-        return cast(
-            float, self._run(MinCaliper(scores=scores, share=share, pairs=pairs, ratio=ratio))
-        )
+        return cast(float, self._run(MinCaliper, locals()))
 
     def caliper_curve(
         self,
@@ -66,5 +62,4 @@ class CaliperVerbs(Namespace[Frame]):
             >>> df.match.caliper_curve("t", "s", calipers=[1, 5, 9])["pairs"].to_list()
             [0, 1, 2]
         """
-        scores = Scores(treatment, score, treated, scale, missing)
-        return self._run(CaliperCurve(scores=scores, calipers=calipers, ratio=ratio))
+        return self._run(CaliperCurve, locals())

@@ -7,7 +7,6 @@ from dfmatch._types import Drop, Estimand, Keep, Missing
 from dfmatch._verbs.classes.coarsened import Bins, Coarsened
 from dfmatch._verbs.classes.subclass import Subclass
 from dfmatch._verbs.classes.trim import Trim
-from dfmatch._verbs.matching.method import Scores
 
 
 class ClassVerbs(Namespace[Frame]):
@@ -40,17 +39,7 @@ class ClassVerbs(Namespace[Frame]):
             >>> df.match.subclass("t", "s", classes=2).select("match_class", "match_weight").rows()
             [(0, 1.0), (1, 1.0), (0, 1.0), (1, 0.5), (1, 0.5)]
         """
-        scores = Scores(treatment, score, treated, "score", missing)
-        return self._run(
-            Subclass(
-                scores=scores,
-                classes=classes,
-                estimand=estimand,
-                sampling_weights=sampling_weights,
-                keep=keep,
-                prefix=prefix,
-            )
-        )
+        return self._run(Subclass, locals())
 
     def coarsened(
         self,
@@ -80,18 +69,7 @@ class ClassVerbs(Namespace[Frame]):
             >>> df.match.coarsened("t", ["age"], bins={"age": [35, 65]})["age"].to_list()
             [30, 40, 22, 36]
         """
-        scores = Scores(treatment, None, treated, "score", missing)
-        return self._run(
-            Coarsened(
-                scores=scores,
-                covariates=covariates,
-                bins=bins,
-                estimand=estimand,
-                sampling_weights=sampling_weights,
-                keep=keep,
-                prefix=prefix,
-            )
-        )
+        return self._run(Coarsened, locals())
 
     def trim(
         self,
@@ -114,10 +92,4 @@ class ClassVerbs(Namespace[Frame]):
             >>> df.match.trim("t", "s")["s"].to_list()
             [30, 40, 36]
         """
-        return self._run(
-            Trim(
-                scores=Scores(treatment, score, treated, "score", missing),
-                drop=drop,
-                between=between,
-            )
-        )
+        return self._run(Trim, locals())

@@ -10,7 +10,6 @@ from dfmatch._types import Estimand, Keep, Missing, Order, PairEstimand, Scale, 
 from dfmatch._verbs.matching.complete import Complete
 from dfmatch._verbs.matching.full import Full
 from dfmatch._verbs.matching.maximal import Maximal
-from dfmatch._verbs.matching.method import Scores
 from dfmatch._verbs.matching.nearest.options import Nearest
 from dfmatch._verbs.matching.optimal.options import Optimal
 from dfmatch._verbs.matching.rematch import Rematch
@@ -50,19 +49,7 @@ class MatchingVerbs(Namespace[Frame]):
             >>> df.match.maximal("t", "s", caliper=9).select("s", "match_id").rows()
             [(30, 0), (40, 1), (22, 0), (36, 1)]
         """
-        scores = Scores(treatment, score, treated, scale, missing)
-        return self._run(
-            Maximal(
-                scores=scores,
-                keep=keep,
-                seed=seed,
-                prefix=prefix,
-                caliper=caliper,
-                ratio=ratio,
-                spread=spread,
-                estimand=estimand,
-            )
-        )
+        return self._run(Maximal, locals())
 
     def optimal(
         self,
@@ -103,21 +90,7 @@ class MatchingVerbs(Namespace[Frame]):
             >>> df.match.optimal("t", "s", penalty=5)["s"].to_list()
             [40, 36]
         """
-        scores = Scores(treatment, score, treated, scale, missing)
-        return self._run(
-            Optimal(
-                scores=scores,
-                keep=keep,
-                seed=seed,
-                prefix=prefix,
-                caliper=caliper,
-                ratio=ratio,
-                penalty=penalty,
-                distance=distance,
-                within=within,
-                estimand=estimand,
-            )
-        )
+        return self._run(Optimal, locals())
 
     def nearest(
         self,
@@ -171,26 +144,7 @@ class MatchingVerbs(Namespace[Frame]):
             >>> df.match.nearest("t", "s", replace=True).select("s", "match_id").rows()
             [(30, 0), (40, 1), (36, 0), (36, 1)]
         """
-        scores = Scores(treatment, score, treated, scale, missing)
-        return self._run(
-            Nearest(
-                scores=scores,
-                keep=keep,
-                seed=seed,
-                prefix=prefix,
-                caliper=caliper,
-                ratio=ratio,
-                order=order,
-                replace=replace,
-                rematch=rematch,
-                within=within,
-                min_ratio=min_ratio,
-                rounds=rounds,
-                distance=distance,
-                ties=ties,
-                estimand=estimand,
-            )
-        )
+        return self._run(Nearest, locals())
 
     def complete(
         self,
@@ -217,10 +171,7 @@ class MatchingVerbs(Namespace[Frame]):
             >>> df.match.complete("t", "s")["match_id"].to_list()
             [0, 1, 1, 0]
         """
-        scores = Scores(treatment, score, treated, scale, missing)
-        return self._run(
-            Complete(scores=scores, keep=keep, seed=seed, prefix=prefix, reverse=reverse)
-        )
+        return self._run(Complete, locals())
 
     def full(
         self,
@@ -248,10 +199,7 @@ class MatchingVerbs(Namespace[Frame]):
             >>> df.match.full("t", "s")["match_weight"].to_list()
             [1.0, 1.0, 1.0, 0.5, 0.5]
         """
-        scores = Scores(treatment, score, treated, scale, missing)
-        return self._run(
-            Full(scores=scores, keep=keep, seed=seed, prefix=prefix, estimand=estimand)
-        )
+        return self._run(Full, locals())
 
     def rematch(
         self,
@@ -277,5 +225,4 @@ class MatchingVerbs(Namespace[Frame]):
             >>> crossed.match.rematch("t", "s")["match_id"].to_list()
             [0, 1, 0, 1]
         """
-        scores = Scores(treatment, score, treated, scale, missing)
-        return self._run(Rematch(scores=scores, keep=keep, seed=seed, prefix=prefix))
+        return self._run(Rematch, locals())

@@ -4,12 +4,10 @@ from collections.abc import Hashable, Iterable
 from typing import cast
 
 from dfmatch._namespaces.base import Frame, Namespace
-from dfmatch._types import Estimand, Measure, MissingCovariates
-from dfmatch._verbs.page.options import StudyReport
+from dfmatch._types import Estimand, MissingCovariates
+from dfmatch._verbs.comparison.labels import LabelMap
+from dfmatch._verbs.page.options import ReportPage
 from dfmatch._verbs.page.rendering import Page
-from dfmatch._verbs.reports.balance import Balance
-from dfmatch._verbs.reports.labels import LabelMap
-from dfmatch._verbs.reports.matched_rows import MatchedFrame
 from dfmatch._verbs.reports.table1 import Table1
 
 
@@ -41,15 +39,7 @@ class PaperVerbs(Namespace[Frame]):
             >>> matched.match.table1("t", ["s"]).select("covariate", "control_after").rows()
             [('n', '2'), ('effective n', '2'), ('s', '29.0 (9.9)')]
         """
-        matched = MatchedFrame(treatment, treated, prefix, sampling_weights)
-        balance = Balance(
-            matched=matched,
-            covariates=covariates,
-            before=before,
-            estimand=estimand,
-            missing=missing,
-        )
-        return self._run(Table1(balance=balance, labels=labels))
+        return self._run(Table1, locals())
 
     def report(
         self,
@@ -59,7 +49,7 @@ class PaperVerbs(Namespace[Frame]):
         *,
         before: object = None,
         outcome: Hashable | None = None,
-        measure: Measure = "difference",
+        measure: str = "difference",
         time: Hashable | None = None,
         cluster: Hashable | None = None,
         estimand: Estimand | None = None,
@@ -85,22 +75,4 @@ class PaperVerbs(Namespace[Frame]):
             >>> df.match.optimal("t", "s", keep="all").match.report("t", None, ["s"])
             <dfmatch report: 2 of 3 checks need a look. Write it with .save(path)>
         """
-        matched = MatchedFrame(treatment, treated, prefix, sampling_weights)
-        balance = Balance(
-            matched=matched,
-            covariates=covariates,
-            before=before,
-            estimand=estimand,
-            missing=missing,
-        )
-        verb = StudyReport(
-            balance=balance,
-            score=score,
-            outcome=outcome,
-            measure=measure,
-            time=time,
-            cluster=cluster,
-            labels=labels,
-            title=title,
-        )
-        return cast(Page, self._run(verb))
+        return cast(Page, self._run(ReportPage, locals()))

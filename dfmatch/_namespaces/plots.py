@@ -4,17 +4,13 @@ from collections.abc import Hashable, Iterable
 from typing import TYPE_CHECKING
 
 from dfmatch._calipers import Caliper
-from dfmatch._namespaces.base import listing
+from dfmatch._namespaces.base import listing, options_for
 from dfmatch._types import Estimand, Missing, MissingCovariates, MissingOutcomes, Scale
-from dfmatch._verbs.calipers.caliper_curve import CaliperCurve
-from dfmatch._verbs.matching.method import Scores
+from dfmatch._verbs.comparison.labels import LabelMap
 from dfmatch._verbs.plots.balance import BalancePlot
 from dfmatch._verbs.plots.calipers import CaliperPlot
 from dfmatch._verbs.plots.distributions import CovariatePlot, ScorePlot
 from dfmatch._verbs.plots.survival import SurvivalPlot
-from dfmatch._verbs.reports.balance import Balance
-from dfmatch._verbs.reports.labels import LabelMap
-from dfmatch._verbs.reports.matched_rows import MatchedFrame
 from dfmatch._verbs.scope import Scope
 
 if TYPE_CHECKING:
@@ -63,17 +59,7 @@ class Plots:
             >>> [label.get_text() for label in ax.get_yticklabels()]
             ['s']
         """
-        matched = MatchedFrame(treatment, treated, prefix, sampling_weights)
-        balance = Balance(
-            matched=matched,
-            covariates=covariates,
-            before=before,
-            estimand=estimand,
-            missing=missing,
-        )
-        return BalancePlot(balance=balance, sort=sort, absolute=absolute, labels=labels, ax=ax).run(
-            self._scope
-        )
+        return options_for(BalancePlot, locals()).run(self._scope)
 
     def scores(
         self,
@@ -104,16 +90,7 @@ class Plots:
             >>> df.match.plot.scores("t", "s", bins=5).get_xlabel()
             's'
         """
-        return ScorePlot(
-            matched=MatchedFrame(treatment, treated, prefix, sampling_weights),
-            column=score,
-            before=before,
-            bins=bins,
-            density=density,
-            scale=scale,
-            missing=missing,
-            ax=ax,
-        ).run(self._scope)
+        return options_for(ScorePlot, locals()).run(self._scope)
 
     def covariate(
         self,
@@ -135,10 +112,7 @@ class Plots:
             >>> [float(bar.get_width()) for bar in df.match.plot.covariate("t", "sex").patches]
             [0.5, 0.5, 0.0, 1.0]
         """
-        matched = MatchedFrame(treatment, treated, prefix, sampling_weights)
-        return CovariatePlot(
-            matched=matched, column=covariate, before=before, bins=bins, missing=missing, ax=ax
-        ).run(self._scope)
+        return options_for(CovariatePlot, locals()).run(self._scope)
 
     def survival(
         self,
@@ -164,10 +138,7 @@ class Plots:
             >>> ax.lines[0].get_ydata().tolist()
             [1.0, 0.5, 0.5]
         """
-        matched = MatchedFrame(treatment, treated, prefix, sampling_weights)
-        return SurvivalPlot(
-            matched=matched, outcome=outcome, time=time, missing=missing, ax=ax
-        ).run(self._scope)
+        return options_for(SurvivalPlot, locals()).run(self._scope)
 
     def calipers(
         self,
@@ -188,6 +159,4 @@ class Plots:
             >>> df.match.plot.calipers("t", "s", calipers=[1, 5, 9]).lines[0].get_ydata().tolist()
             [0.0, 0.5, 1.0]
         """
-        scores = Scores(treatment, score, treated, scale, missing)
-        curve = CaliperCurve(scores=scores, calipers=calipers, ratio=ratio)
-        return CaliperPlot(curve=curve, ax=ax).run(self._scope)
+        return options_for(CaliperPlot, locals()).run(self._scope)

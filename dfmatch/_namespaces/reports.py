@@ -6,13 +6,11 @@ from dfmatch._namespaces.base import Frame, Namespace
 from dfmatch._types import (
     Alternative,
     Estimand,
-    Measure,
     MissingCovariates,
     MissingOutcomes,
 )
 from dfmatch._verbs.reports.balance import Balance
 from dfmatch._verbs.reports.effect.options import Effect
-from dfmatch._verbs.reports.matched_rows import MatchedFrame
 from dfmatch._verbs.reports.pairs import PairTable
 from dfmatch._verbs.reports.sensitivity import Sensitivity
 from dfmatch._verbs.reports.summary import Summary
@@ -34,7 +32,7 @@ class ReportVerbs(Namespace[Frame]):
             >>> matched.match.pairs("t").select("s_treated", "s_control").rows()
             [(30, 22), (40, 36)]
         """
-        return self._run(PairTable(matched=MatchedFrame(treatment, treated, prefix)))
+        return self._run(PairTable, locals())
 
     def summary(
         self,
@@ -61,7 +59,7 @@ class ReportVerbs(Namespace[Frame]):
             >>> matched.match.summary("t").select("pairs", "unmatched_controls").row(0)
             (2, 1)
         """
-        return self._run(Summary(matched=MatchedFrame(treatment, treated, prefix), before=before))
+        return self._run(Summary, locals())
 
     def balance(
         self,
@@ -100,23 +98,14 @@ class ReportVerbs(Namespace[Frame]):
             >>> matched.match.balance("t", ["s"]).select("covariate", "mean_control_after").rows()
             [('s', 29.0)]
         """
-        matched = MatchedFrame(treatment, treated, prefix, sampling_weights)
-        return self._run(
-            Balance(
-                matched=matched,
-                covariates=covariates,
-                before=before,
-                estimand=estimand,
-                missing=missing,
-            )
-        )
+        return self._run(Balance, locals())
 
     def effect(
         self,
         treatment: Hashable,
         outcome: Hashable,
         *,
-        measure: Measure = "difference",
+        measure: str = "difference",
         adjust: Iterable[Hashable] | str | None = None,
         time: Hashable | None = None,
         cluster: Hashable | None = None,
@@ -160,21 +149,7 @@ class ReportVerbs(Namespace[Frame]):
             >>> df.match.optimal("t", "s").match.effect("t", "y")["estimate"].round(9).item()
             2.0
         """
-        matched = MatchedFrame(treatment, treated, prefix, sampling_weights)
-        return self._run(
-            Effect(
-                matched=matched,
-                outcome=outcome,
-                measure=measure,
-                adjust=adjust,
-                time=time,
-                cluster=cluster,
-                estimand=estimand,
-                details=details,
-                level=level,
-                missing=missing,
-            )
-        )
+        return self._run(Effect, locals())
 
     def sensitivity(
         self,
@@ -205,13 +180,4 @@ class ReportVerbs(Namespace[Frame]):
             >>> bounds["p_value"].round(3).to_list()
             [0.0, 0.023]
         """
-        matched = MatchedFrame(treatment, treated, prefix)
-        return self._run(
-            Sensitivity(
-                matched=matched,
-                outcome=outcome,
-                gammas=gammas,
-                alternative=alternative,
-                missing=missing,
-            )
-        )
+        return self._run(Sensitivity, locals())

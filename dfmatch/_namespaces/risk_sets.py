@@ -55,22 +55,4 @@ class RiskSetVerbs(Namespace[Frame]):
             >>> sets.select("match_row", "match_case", "match_time").rows()
             [(0, True, 2), (1, False, 2), (2, False, 2)]
         """
-        return self._run(
-            RiskSet(
-                time=time,
-                entry=entry,
-                exit=exit,
-                ratio=ratio,
-                seed=seed,
-                replace=replace,
-                within=within,
-                score=score,
-                caliper=caliper,
-                person=person,
-                closed=closed,
-                min_ratio=min_ratio,
-                keep=keep,
-                missing=missing,
-                prefix=prefix,
-            )
-        )
+        return self._run(RiskSet, locals())

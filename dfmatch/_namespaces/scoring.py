@@ -7,7 +7,6 @@ from dfmatch._namespaces.base import Frame, Namespace
 from dfmatch._types import MissingCovariates
 from dfmatch._verbs.scoring.coefficients import CoefficientTable
 from dfmatch._verbs.scoring.propensity import Propensity
-from dfmatch._verbs.scoring.treatment_model import TreatmentModel
 
 
 class ScoringVerbs(Namespace[Frame]):
@@ -41,8 +40,7 @@ class ScoringVerbs(Namespace[Frame]):
             >>> df.match.propensity("t", ["sex"])["propensity"].round(2).to_list()
             [0.5, 0.5, 0.33, 0.33, 0.33]
         """
-        of = TreatmentModel(treatment, covariates, treated, missing, sampling_weights)
-        return self._run(Propensity(of=of, model=model, name=name))
+        return self._run(Propensity, locals())
 
     def coefficients(
         self,
@@ -68,8 +66,4 @@ class ScoringVerbs(Namespace[Frame]):
             >>> table.select("term", pl.col("estimate").round(2)).row(1)
             ('sex=m', -0.69)
         """
-        return self._run(
-            CoefficientTable(
-                of=TreatmentModel(treatment, covariates, treated, missing, sampling_weights)
-            )
-        )
+        return self._run(CoefficientTable, locals())

@@ -11,8 +11,8 @@ from polars.testing import assert_frame_equal
 
 import dfmatch
 from dfmatch import MatchError, MatchWarning
-from dfmatch._columns import census
-from dfmatch._engine.regression import coding
+from dfmatch._columns import table_levels
+from dfmatch._statistics.regression import coding
 from tests.support.split import Split
 from tests.support.studies import STRATA, confounded
 
@@ -182,7 +182,7 @@ def test_what_would_swamp_the_driver_is_refused(monkeypatch):
     monkeypatch.setattr(coding, "MOST_SUMS", 10)
     with pytest.raises(MatchError, match="limit on a cluster is 10"):
         table.group_by("g").propensity("t", ["age"])
-    monkeypatch.setattr(census, "MOST_DISTINCT", 2)
+    monkeypatch.setattr(table_levels, "MOST_DISTINCT", 2)
     with pytest.raises(MatchError, match="group_by makes over 2 strata"):
         table.group_by("g").balance("t", ["age"])
     with pytest.raises(MatchError, match="over 2 levels in covariate column 'region'"):

@@ -13,12 +13,12 @@ from dfmatch._backends.shapes import Matching, Reading, Totals, check_key_names
 from dfmatch._backends.spark.matching import planned
 from dfmatch._backends.spark.passes import Passes
 from dfmatch._backends.spark.table import (
-    own_fields,
     plain_name,
     polars_dtype,
     result_fields,
     spark_type,
-    with_own_collation,
+    user_fields,
+    with_key_collation,
     with_plain_names,
     without_collation,
 )
@@ -49,15 +49,20 @@ class SparkFrame(SpreadBackend):
 
     def field(self, name: object, role: str) -> Field:
         position = find_column(self.names, name, role)
-        own = self.frame.schema[position]
-        dtype = polars_dtype(own.dataType)
+        declared = self.frame.schema[position]
+        dtype = polars_dtype(declared.dataType)
         if dtype is None:
             raise MatchError(
-                f"{role} column {name!r} is {own.dataType.simpleString()}, which dfmatch cannot "
-                "compare. Cast it to a number or a string."
+                f"{role} column {name!r} is {declared.dataType.simpleString()}, which dfmatch "
+                "cannot compare. Cast it to a number or a string."
             )
         return Field(
-            own.name, role, position, dtype, native=own.dataType, may_have_nulls=own.nullable
+            declared.name,
+            role,
+            position,
+            dtype,
+            native=declared.dataType,
+            may_have_nulls=declared.nullable,
         )
 
     @cached_property
@@ -81,7 +86,7 @@ class SparkFrame(SpreadBackend):
         )
 
     def totals(self, totals: Totals) -> DataFrame:
-        names = [*(key.name for key in totals.whole.keys), *totals.whole.schema]
+        names = [*(key.name for key in totals.whole.reading.keys), *totals.whole.schema]
         check_key_names(map(self.fold, names))
         return add_up(self.frame, totals)
 
@@ -99,18 +104,18 @@ class SparkFrame(SpreadBackend):
         kept = {at: key for at, key in enumerate(keys) if key.dtype == table.dtypes[at]}
         schema = types.StructType()
         for at, dtype in enumerate(table.dtypes):
-            own = without_collation(kept[at].native) if at in kept else spark_type(dtype)
-            schema.add(plain_name(at), own)
+            native = without_collation(kept[at].native) if at in kept else spark_type(dtype)
+            schema.add(plain_name(at), native)
         rows = table.to_arrow().rename_columns(schema.names)
         columns = [
-            with_own_collation(kept[at], F.col(name)) if at in kept else F.col(name)
+            with_key_collation(kept[at], F.col(name)) if at in kept else F.col(name)
             for at, name in enumerate(schema.names)
         ]
         frame = self.frame.sparkSession.createDataFrame(rows, schema)
         return frame.select(*columns).toDF(*table.columns)
 
     def with_column(self, name: str, fields: Sequence[Field], compute: Task) -> DataFrame:
-        schema = types.StructType(own_fields(self.frame) + result_fields({name: pl.Float64()}))
+        schema = types.StructType(user_fields(self.frame) + result_fields({name: pl.Float64()}))
         work = partial(with_computed, fields, compute)
         return with_plain_names(self.frame).mapInArrow(work, schema).toDF(*self.names, name)
 

@@ -1,4 +1,4 @@
-"""Plans a matching: the survey, the shuffle of whole strata, and the task that matches them."""
+"""Plans a matching: the checks, the shuffle of whole strata, and the task that matches them."""
 
 from dataclasses import replace
 from functools import partial
@@ -10,8 +10,14 @@ from dfmatch._backends.shapes import Matching, Reading
 from dfmatch._backends.spark import shuffle
 from dfmatch._backends.spark.positions import with_positions
 from dfmatch._backends.spark.sums import added_up
-from dfmatch._backends.spark.survey import survey
-from dfmatch._backends.spark.table import hash_of, only, own_fields, result_fields, with_plain_names
+from dfmatch._backends.spark.table import (
+    hash_of,
+    only,
+    result_fields,
+    user_fields,
+    with_plain_names,
+)
+from dfmatch._backends.spark.table_checks import checked_deviation
 from dfmatch._backends.spark.task import MatchTask
 from dfmatch._backends.spread import SpreadBackend
 from dfmatch._columns.field import Field
@@ -19,22 +25,24 @@ from dfmatch._errors import MatchError
 
 
 def planned(backend: SpreadBackend, job: Matching, id_field: Field | None) -> DataFrame:
-    """Only an overview, or strata of the matching's own, start a job."""
+    """Only an overview, or a partition, start a job."""
     frame, needs, inputs = backend.frame, job.needs, job.inputs
     _check(job, id_field)
     task = MatchTask(job, id_field, len(frame.columns), shuffle.ROWS_IN_A_CALL)
     if needs.overview:
         reading = Reading(inputs.fields, inputs.treated, exact=needs.exact)
-        with backend.table(reading) as (whole, census):
-            task = replace(task, overview=needs.overview(whole.shards), census=census)
+        with backend.table(reading) as (whole, levels):
+            task = replace(task, overview=needs.overview(whole.shards), levels=levels)
     table, hashes, codes = with_plain_names(frame), hash_of(inputs.keys), None
-    if strata := needs.own_strata:
-        hashes = hash_of([*inputs.keys, *strata.fields])
-        codes = partial(task.on_table, strata.codes)
+    if partition := needs.partition:
+        hashes = hash_of([*inputs.keys, *partition.fields])
+        codes = partial(task.on_table, partition.codes)
         parcels = shuffle.shuffled(only(frame, inputs.fields), hashes, codes)
         parcels = parcels.withColumn("is_before", F.lit(False))
-        strata.advise(added_up(parcels, partial(task.on_data, strata.tally), (inputs.fields, ())))
-    deviation = survey(table, inputs, needs)
+        partition.advise(
+            added_up(parcels, partial(task.on_data, partition.tally), (inputs.fields, ()))
+        )
+    deviation = checked_deviation(table, inputs, needs)
     if id_field and needs.positions:
         table = with_positions(table, id_field)
     added = result_fields(job.schema)
@@ -45,13 +53,13 @@ def planned(backend: SpreadBackend, job: Matching, id_field: Field | None) -> Da
         shuffle.shuffled(table, hashes, codes)
         # Not the task's number: after a coalesce, one task has several partitions.
         .withColumns({"deviation": deviation, "partition": F.spark_partition_id()})
-        .mapInArrow(task, types.StructType(own_fields(frame) + added))
+        .mapInArrow(task, types.StructType(user_fields(frame) + added))
         .toDF(*frame.columns, *job.schema)
     )
 
 
 def _check(job: Matching, id_field: Field | None) -> None:
-    if not (job.inputs.keys or job.needs.own_strata):
+    if not (job.inputs.keys or job.needs.partition):
         raise MatchError(
             "Spark matches one stratum at a time, so it needs group_by(...). Without strata, "
             "take the id, treatment and score to Polars: "

@@ -87,7 +87,7 @@ def _emptied(tables: list[pa.Table]) -> pa.Table:
     """In a few large batches. Not in one, as a text column may not fit in one array."""
     batches = [batch for table in tables for batch in table.to_batches()]
     tables.clear()
-    return pa.concat_tables(own.combine_chunks() for own in gathered(batches, MAX_ROWS))
+    return pa.concat_tables(table.combine_chunks() for table in gathered(batches, MAX_ROWS))
 
 
 def _to_bytes(table: pa.Table) -> bytes:

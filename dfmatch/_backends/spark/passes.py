@@ -42,8 +42,8 @@ class Passes:
     def start(self) -> None:
         """Each frame is read here, once: a second reading could number its sets in another way."""
         reading = self._reading
-        hashes = [hash_of_set(reading.keys, own) for own in reading.together]
-        self._own, self._rows = self._hold(self._frame, reading.fields, hashes, is_before=False)
+        hashes = [hash_of_set(reading.keys, field) for field in reading.together]
+        self._held, self._rows = self._hold(self._frame, reading.fields, hashes, is_before=False)
         self._before = None
         if reading.before:
             self._before, _ = self._hold(
@@ -57,7 +57,7 @@ class Passes:
     def run(self, task: Task, together: Field | None) -> Any:
         reading = self._reading
         by = together or next(iter(reading.together), None)
-        frame, tasks = self._own if by is None else self._by(by)
+        frame, tasks = self._held if by is None else self._by(by)
         if self._before and together is None:
             frame, tasks = frame.union(self._before.frame), tasks + self._before.tasks
         return sums.added_up(frame, task, (reading.fields, reading.before_fields), tasks)
@@ -66,7 +66,7 @@ class Passes:
         self, frame: DataFrame, fields: Sequence[Field], hashes: list[Column], *, is_before: bool
     ) -> tuple[_Parcels, int]:
         table = only(frame, fields).select(
-            "*", *(own.alias(f"hash{at}") for at, own in enumerate(hashes))
+            "*", *(column.alias(f"hash{at}") for at, column in enumerate(hashes))
         )
         parcels = self._cache(
             table.mapInArrow(partial(_pack, sums.ROWS_IN_A_SHARD), PARCELS), is_before
@@ -76,13 +76,13 @@ class Passes:
         return _Parcels(parcels, (last or 0) + 1), rows or 0
 
     def _by(self, together: Field) -> _Parcels:
-        if self._rows <= sums.ROWS_IN_A_SHARD and self._own.tasks == 1:
-            return self._own
+        if self._rows <= sums.ROWS_IN_A_SHARD and self._held.tasks == 1:
+            return self._held
         if together not in self._arranged:
             buckets = self._rows // sums.ROWS_IN_A_SHARD + 1
             tasks = -(-buckets // _SHARDS_IN_A_TASK)
             name = f"hash{self._reading.together.index(together)}"
-            parcels = self._own.frame.mapInArrow(partial(_repack, name, buckets), PARCELS)
+            parcels = self._held.frame.mapInArrow(partial(_repack, name, buckets), PARCELS)
             parcels = parcels.repartition(tasks, "bucket").sortWithinPartitions("bucket", "origin")
             self._arranged[together] = _Parcels(self._cache(parcels, False), tasks)
         return self._arranged[together]

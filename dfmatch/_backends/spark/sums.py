@@ -29,7 +29,7 @@ def added_up(
     if tasks is None or tasks > _MOST_RESULTS:
         in_order = results.repartition(1).sortWithinPartitions("task")
         results = in_order.mapInArrow(_add_results, _RESULTS)
-    found = total(pickle.loads(own.result) for own in sorted(results.collect()))
+    found = total(pickle.loads(row.result) for row in sorted(results.collect()))
     return task(_no_rows([*sides[0], *sides[1]])) if found is None else found
 
 
@@ -42,7 +42,7 @@ def _work(
 ) -> Iterator[pa.RecordBatch]:
     def results() -> Iterator[Any]:
         singly = (batch.slice(at, 1) for batch in parcels for at in range(len(batch)))
-        for is_before, run in groupby(singly, lambda own: bool(own["is_before"][0].as_py())):
+        for is_before, run in groupby(singly, lambda parcel: bool(parcel["is_before"][0].as_py())):
             for table in unpacked(run, rows):
                 yield task(
                     {**_no_rows(sides[not is_before]), **read_fields(sides[is_before], table)}
@@ -53,7 +53,7 @@ def _work(
 
 def _add_results(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     yield _as_result(
-        total(pickle.loads(own.as_py()) for batch in batches for own in batch["result"])
+        total(pickle.loads(result.as_py()) for batch in batches for result in batch["result"])
     )
 
 

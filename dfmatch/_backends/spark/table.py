@@ -39,7 +39,7 @@ def polars_dtype(dtype: types.DataType) -> pl.DataType | None:
         inner = polars_dtype(dtype.elementType)
         return None if inner is None else pl.List(inner)
     if isinstance(dtype, types.StructType):
-        fields = {field.name: own for field in dtype if (own := polars_dtype(field.dataType))}
+        fields = {field.name: kind for field in dtype if (kind := polars_dtype(field.dataType))}
         return pl.Struct(fields) if len(fields) == len(dtype) else None
     return _DTYPES.get(type(dtype))
 
@@ -48,15 +48,17 @@ def spark_type(dtype: pl.DataType) -> types.DataType:
     """Of a column that dfmatch makes."""
     if isinstance(dtype, pl.Decimal):
         return types.DecimalType(dtype.precision or 38, dtype.scale)
-    return next(kind() for kind, own in _DTYPES.items() if own == dtype)
+    return next(kind() for kind, polars_type in _DTYPES.items() if polars_type == dtype)
 
 
 def result_fields(schema: Mapping[str, pl.DataType]) -> list[types.StructField]:
     """For the columns that a task adds, under the names m0, m1 and so on."""
-    return [types.StructField(f"m{at}", spark_type(own)) for at, own in enumerate(schema.values())]
+    return [
+        types.StructField(f"m{at}", spark_type(dtype)) for at, dtype in enumerate(schema.values())
+    ]
 
 
-def own_fields(frame: DataFrame) -> list[types.StructField]:
+def user_fields(frame: DataFrame) -> list[types.StructField]:
     """For the user's columns, under their plain names."""
     return [
         types.StructField(plain_name(at), field.dataType, field.nullable, field.metadata)
@@ -94,10 +96,10 @@ def column(field: Field) -> Column:
 
 def only(frame: DataFrame, fields: Sequence[Field]) -> DataFrame:
     used = {plain_name(field.position): column(field) for field in fields}
-    return with_plain_names(frame).select(*(own.alias(name) for name, own in used.items()))
+    return with_plain_names(frame).select(*(values.alias(name) for name, values in used.items()))
 
 
-def with_own_collation(key: Field, values: Column) -> Column:
+def with_key_collation(key: Field, values: Column) -> Column:
     """The other way from `column`."""
     if without_collation(key.native) == key.native:
         return values

@@ -13,10 +13,10 @@ from dfmatch._backends.shapes import Matching
 from dfmatch._backends.spark.parcels import gathered, unpacked
 from dfmatch._backends.spark.table import read_fields
 from dfmatch._backends.spread import Task
-from dfmatch._columns.census import Census
 from dfmatch._columns.field import Data, Field, nameless
 from dfmatch._columns.inputs import Whole
 from dfmatch._columns.shards import Result
+from dfmatch._columns.table_levels import TableLevels
 from dfmatch._errors import MatchError
 from dfmatch._types import Ints
 
@@ -39,7 +39,7 @@ class MatchTask:
     width: int  # The number of the user's columns. A few more follow them.
     rows_in_a_call: int
     overview: object = None
-    census: Census | None = None
+    levels: TableLevels | None = None
 
     def on_data(self, work: Callable[[Data, Whole], Result], data: Data) -> Result:
         return work(self._with_levels(data), Whole(overview=self.overview))
@@ -58,7 +58,7 @@ class MatchTask:
             first_id += len(table)
 
     def _with_levels(self, data: Data) -> Data:
-        return self.census.with_levels(data) if self.census else data
+        return self.levels.with_levels(data) if self.levels else data
 
     def _match(self, table: pa.Table, first_id: int, deviation: float) -> Iterator[pa.RecordBatch]:
         job = self.job
@@ -86,9 +86,9 @@ def _joined(table: pa.Table, rows: Ints, added: pa.RecordBatch) -> Iterator[pa.R
     for batch in table.to_batches():
         here = np.flatnonzero((rows >= offset) & (rows < offset + len(batch)))
         for start in range(0, len(here), _ROWS_IN_A_BATCH):
-            own = here[start : start + _ROWS_IN_A_BATCH]
+            picked = here[start : start + _ROWS_IN_A_BATCH]
             yield pa.record_batch(
-                batch.take(rows[own] - offset).columns + added.take(own).columns, names
+                batch.take(rows[picked] - offset).columns + added.take(picked).columns, names
             )
         offset += len(batch)
 
@@ -103,7 +103,7 @@ def _in_order_of(field: Field, table: pa.Table, keys: list[pl.Series]) -> Ints:
     ordered = ids.gather(order)
     if (ordered == ordered.shift()).any():
         is_bad |= pl.DataFrame(
-            {str(at): own for at, own in enumerate([ids, *keys])}
+            {str(at): values for at, values in enumerate([ids, *keys])}
         ).is_duplicated()
     if is_bad.any():
         raise MatchError(

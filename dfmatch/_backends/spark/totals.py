@@ -11,39 +11,41 @@ from pyspark.sql import functions as F
 from dfmatch._backends.shapes import Pass, Totals
 from dfmatch._backends.spark import shuffle
 from dfmatch._backends.spark.parcels import gathered, unpacked
-from dfmatch._backends.spark.survey import labels_checked
 from dfmatch._backends.spark.table import (
     hash_of_set,
     only,
     plain_name,
     read_fields,
     result_fields,
-    with_own_collation,
+    with_key_collation,
 )
+from dfmatch._backends.spark.table_checks import labels_checked
 from dfmatch._columns.field import Field
 
 
 def add_up(frame: DataFrame, totals: Totals) -> DataFrame:
-    report, figures = totals.whole, [*totals.sums, *totals.maxima]
+    reading, figures = totals.whole.reading, [*totals.sums, *totals.maxima]
 
-    def part(own: Pass) -> DataFrame:
-        source, fields, keys = frame, report.fields, report.keys
-        if own.together is None and report.before:
-            source, fields, keys = report.before.frame, report.before_fields, report.before_keys
+    def part(one_pass: Pass) -> DataFrame:
+        source, fields, keys = frame, reading.fields, reading.keys
+        if one_pass.together is None and reading.before:
+            source, fields, keys = reading.before.frame, reading.before_fields, reading.before_keys
         table = only(source, fields)
         treatment = next(field for field in fields if field.name == totals.treatment.name)
         schema = types.StructType(
             [table.schema[plain_name(key.position)] for key in keys]
             + [types.StructField(name, types.DoubleType()) for name in figures]
         )
-        checked = labels_checked(table, treatment, totals.treated)
+        checked = labels_checked(table, treatment, reading.treated)
         read: Callable[..., Iterator[pa.Table]] = gathered
-        if own.together:
-            table, read = shuffle.shuffled(table, hash_of_set(keys, own.together)), unpacked
-        take = partial(_take, fields, own, schema.names, partial(read, rows=shuffle.ROWS_IN_A_CALL))
+        if one_pass.together:
+            table, read = shuffle.shuffled(table, hash_of_set(keys, one_pass.together)), unpacked
+        take = partial(
+            _take, fields, one_pass, schema.names, partial(read, rows=shuffle.ROWS_IN_A_CALL)
+        )
         return table.withColumn("checked", checked).mapInArrow(take, schema)
 
-    keys = [plain_name(key.position) for key in report.keys]
+    keys = [plain_name(key.position) for key in reading.keys]
     added = (
         reduce(lambda first, second: first.union(second), map(part, totals.passes))
         .groupBy(*keys)
@@ -52,27 +54,27 @@ def add_up(frame: DataFrame, totals: Totals) -> DataFrame:
             *(F.max(name).alias(name) for name in totals.maxima),
         )
     )
-    results = result_fields(report.schema)
+    results = result_fields(totals.whole.schema)
     schema = types.StructType([*added.schema.fields[: len(keys)], *results])
     return (
         added.mapInArrow(partial(_finish, totals.finish, len(keys)), schema)
         .select(
-            *map(with_own_collation, report.keys, map(F.col, keys)),
+            *map(with_key_collation, reading.keys, map(F.col, keys)),
             *(field.name for field in results),
         )
-        .toDF(*(str(key.name) for key in report.keys), *report.schema)
+        .toDF(*(str(key.name) for key in reading.keys), *totals.whole.schema)
     )
 
 
 def _take(
     fields: Sequence[Field],
-    own: Pass,
+    one_pass: Pass,
     names: list[str],
     read: Callable[[Iterable[pa.RecordBatch]], Iterator[pa.Table]],
     batches: Iterable[pa.RecordBatch],
 ) -> Iterator[pa.RecordBatch]:
     for table in read(batches):
-        figures = own.compute(read_fields(fields, table))
+        figures = one_pass.compute(read_fields(fields, table))
         columns = {
             name: table[name].take(figures["row"].to_numpy())
             for name in names

@@ -14,7 +14,7 @@ from formulaic.utils.stateful_transforms import stateful_eval
 from dfmatch._columns.covariates import Covariates, Labels
 from dfmatch._columns.field import Field
 from dfmatch._columns.formulas.code import NAMES, columns_in, works_on_text
-from dfmatch._columns.own_values import as_text_categories, own_values
+from dfmatch._columns.pandas_values import as_text_categories, pandas_values
 from dfmatch._errors import MatchError, warn
 from dfmatch._types import Floats, Ints, Numbers
 
@@ -46,19 +46,23 @@ def _look_up(field: Field, values: Numbers | Labels, rows: Ints) -> Any:
     if not isinstance(values, Labels):
         return values[rows]
     # Plain text too is quicker as categories.
-    return own_values(field, values, rows) if field.native else as_text_categories(values, rows)
+    return pandas_values(field, values, rows) if field.native else as_text_categories(values, rows)
 
 
 def _evaluate_code(code: str, used: Covariates, rows: Ints) -> Factor:
     """pandas' own types have traps, so the result is held against that of plainer types."""
-    table: Table = {field.name: own_values(field, values, rows) for field, values in used.items()}
+    table: Table = {
+        field.name: pandas_values(field, values, rows) for field, values in used.items()
+    }
     result = _attempt(code, table, len(rows))
 
     def on_floats(kinds: str) -> Factor | MatchError:
-        floats = {n: own.astype(float) for n, own in table.items() if own.dtype.kind in kinds}
+        floats = {
+            n: column.astype(float) for n, column in table.items() if column.dtype.kind in kinds
+        }
         return _attempt(code, table | floats, len(rows))
 
-    kinds = {own.dtype.kind for own in table.values()}
+    kinds = {column.dtype.kind for column in table.values()}
     if "i" in kinds:  # They overflow in silence, and have no negative powers.
         other = on_floats("i")
         has_wrapped = _differ(result, other, 1e-9) and not works_on_text(code)
@@ -125,10 +129,12 @@ def _checked(code: str, value: Any, height: int) -> Factor:
     data = getattr(value, "__wrapped__", value)
     if isinstance(data, dict) or np.ndim(data) == 2:
         parts = {
-            key: own for key, own in as_columns(value).items() if not str(key).startswith("__")
+            key: column
+            for key, column in as_columns(value).items()
+            if not str(key).startswith("__")
         }
-        named = {f"{code}[{key}]": own for key, own in parts.items()}
-        return Factor(value, {name: finite(name, own) for name, own in named.items()})
+        named = {f"{code}[{key}]": column for key, column in parts.items()}
+        return Factor(value, {name: finite(name, column) for name, column in named.items()})
     if np.shape(data) != (height,):
         raise MatchError(f"the formula's term {code!r} must give one value for each row. Mend it.")
     series = pd.Series(data)
@@ -165,12 +171,14 @@ def _arrays(factor: Factor) -> list[Any]:
 def _differ(first: Factor | MatchError, second: Factor | MatchError, tolerance: float) -> bool:
     if not (isinstance(first, Factor) and isinstance(second, Factor)):
         return False
-    own, others = _arrays(first), _arrays(second)
-    return len(own) != len(others) or not all(
+    arrays, others = _arrays(first), _arrays(second)
+    return len(arrays) != len(others) or not all(
         np.array_equal(a, b) or np.allclose(a, b, rtol=tolerance, atol=1e-12)
-        for a, b in zip(own, others, strict=True)
+        for a, b in zip(arrays, others, strict=True)
     )
 
 
 def _varies(result: Factor | MatchError) -> bool:
-    return isinstance(result, Factor) and any((own != own[:1]).any() for own in _arrays(result))
+    return isinstance(result, Factor) and any(
+        (values != values[:1]).any() for values in _arrays(result)
+    )

@@ -27,7 +27,9 @@ _LEVEL_NAME = "{}[T.{}]"  # As formulaic has it.
 
 def is_row_by_row(formula: str) -> bool:
     factors = (factor for term in parse_formula(formula) for factor in term.factors)
-    return all(is_elementwise(own.expr) for own in factors if own.eval_method.value == "python")
+    return all(
+        is_elementwise(factor.expr) for factor in factors if factor.eval_method.value == "python"
+    )
 
 
 def formula_design(formula: str, covariates: Covariates, rows: Ints | None) -> Design:
@@ -49,7 +51,7 @@ def formula_design(formula: str, covariates: Covariates, rows: Ints | None) -> D
         if kind == "lookup":
             values = by_name[code]
             whole = Design([term_of(code, values, _LEVEL_NAME)], rows)
-            found = [own._replace(values=whole.values(own)) for own in whole.terms]
+            found = [term._replace(values=whole.values(term)) for term in whole.terms]
         else:
             factor = evaluate_factors([Product([symbol])], covariates, picked)[code]
             found = [Term(name, values) for name, values in factor.columns.items()]
@@ -59,16 +61,16 @@ def formula_design(formula: str, covariates: Covariates, rows: Ints | None) -> D
                     list(map(str, factor.labels.cat.categories)),
                 )
                 found = [term_of(code, Labels(np.asarray(codes, np.int32), levels), _LEVEL_NAME)]
-        return found if has_intercept or all(own.levels is None for own in found) else None
+        return found if has_intercept or all(term.levels is None for term in found) else None
 
     columns = {term: plain(*term.factors) if len(term.factors) == 1 else None for term in terms}
-    others = [term for term, own in columns.items() if own is None]
+    others = [term for term, listed in columns.items() if listed is None]
     if len(others) > has_intercept:
         matrix = _matrix(formula, others, covariates, picked)
         names, numbers = matrix.model_spec.column_names, np.asarray(matrix, np.float64)
         for term, indices in zip(others, matrix.model_spec.term_indices.values(), strict=True):
             columns[term] = [Term(names[at], finite(names[at], numbers[:, at])) for at in indices]
-    found = [own for term, listed in columns.items() if term != "1" for own in listed or ()]
+    found = [column for term, listed in columns.items() if term != "1" for column in listed or ()]
     return Design(found, None, has_intercept)
 
 
@@ -86,13 +88,13 @@ def model_columns(formula: str, covariates: Covariates, rows: Ints) -> tuple[Flo
 def _matrix(formula: str, terms: Sequence[Any], covariates: Covariates, rows: Ints) -> Any:
     factors = evaluate_factors(terms, covariates, rows)
     sizes = {code: len(_parts(code, factor)) for code, factor in factors.items()}
-    width = sum(math.prod(sizes.get(own.expr, 1) for own in term.factors) for term in terms)
+    width = sum(math.prod(sizes.get(factor.expr, 1) for factor in term.factors) for term in terms)
     check_size(width, width * len(rows))
     looked_up = [
         Product(
             [
-                Symbol(own.expr, eval_method="lookup") if own.expr in factors else own
-                for own in term.factors
+                Symbol(factor.expr, eval_method="lookup") if factor.expr in factors else factor
+                for factor in term.factors
             ]
         )
         for term in terms
@@ -111,18 +113,18 @@ def other_terms(formula: str) -> list[Any]:
     """Those that are not just a column."""
 
     def is_other(term: Any) -> bool:
-        own = [factor for factor in term.factors if factor.eval_method.value != "literal"]
-        is_code = any(f.eval_method.value == "python" and not sole_column(f.expr) for f in own)
-        return len(own) > 1 or is_code
+        symbols = [factor for factor in term.factors if factor.eval_method.value != "literal"]
+        is_code = any(f.eval_method.value == "python" and not sole_column(f.expr) for f in symbols)
+        return len(symbols) > 1 or is_code
 
     return list(filter(is_other, parse_formula(formula)))
 
 
 def term_columns(term: Any, names: Sequence[Hashable]) -> set[str]:
-    own = (f for f in term.factors if f.eval_method.value != "literal")
+    symbols = (f for f in term.factors if f.eval_method.value != "literal")
     return {
         n
-        for f in own
+        for f in symbols
         for n in ([f.expr] if f.eval_method.value == "lookup" else columns_in(f.expr, names))
     }
 
@@ -133,10 +135,10 @@ def spelt_out(
     """Each term's columns, with one for every level of a category."""
     factors = evaluate_factors(terms, covariates, rows)
     for term in terms:
-        own = [
+        parts_of = [
             (symbol.expr, factors[symbol.expr]) for symbol in term.factors if symbol.expr in factors
         ]
-        for parts in product(*(_parts(code, factor) for code, factor in own)):
+        for parts in product(*(_parts(code, factor) for code, factor in parts_of)):
             name, values = ":".join(name for name, _ in parts), np.ones(len(rows))
             with np.errstate(over="ignore", invalid="ignore"):
                 for _, column in parts:
@@ -147,6 +149,6 @@ def spelt_out(
 def _parts(code: str, factor: Factor) -> list[tuple[str, Callable[[], Any]]]:
     """Columns are made one at a time, as a category may have thousands."""
     if factor.labels is None:
-        return [(name, own.view) for name, own in factor.columns.items()]
+        return [(name, values.view) for name, values in factor.columns.items()]
     codes, levels = factor.labels.cat.codes.to_numpy(), factor.labels.cat.categories
     return [(f"{code}={level}", partial(np.equal, codes, at)) for at, level in enumerate(levels)]

@@ -68,8 +68,8 @@ class Cloud:
     def sides(self, is_seeker: Mask) -> tuple[Kinds, Kinds]:
         found: dict[bool, Kinds] = {}
 
-        def find(own: bool) -> None:
-            found[own] = self._kinds(np.flatnonzero(is_seeker == own).astype(np.int32))
+        def find(seeks: bool) -> None:
+            found[seeks] = self._kinds(np.flatnonzero(is_seeker == seeks).astype(np.int32))
 
         run_together([partial(find, False), partial(find, True)], len(is_seeker))
         return found[True], found[False]

@@ -46,15 +46,15 @@ def fill_coordinates(distance: Distance, sample: Sample, extra: int) -> tuple[Fl
         return points, unit
     known: Basis | None = sample.whole.overview
     levels = known.levels if known else _levels(sample)
-    own = _columns(sample, levels, as_ranks=distance.ranks)
+    mahalanobis = _columns(sample, levels, as_ranks=distance.ranks)
     if known:
         whitening = known.whitening
-        whitening.move(own)
+        whitening.move(mahalanobis)
     else:
-        whitening = Whitening(Held(own), is_pooled=not distance.ranks)
-    points = np.zeros((own.values.shape[1], len(own.values) + extra))
+        whitening = Whitening(Held(mahalanobis), is_pooled=not distance.ranks)
+    points = np.zeros((mahalanobis.values.shape[1], len(mahalanobis.values) + extra))
     if len(points):
-        run_in_slices(transform, len(points), own.values, whitening.matrix, points)
+        run_in_slices(transform, len(points), mahalanobis.values, whitening.matrix, points)
     return points, 1.0
 
 
@@ -81,7 +81,7 @@ def _levels(sample: Sample) -> Levels:
 
 
 def _columns(sample: Sample, levels: Levels, *, as_ranks: bool) -> Columns:
-    rows, width = sample.rows, sum(len(own.codes) if own else 1 for own in levels)
+    rows, width = sample.rows, sum(len(used.codes) if used else 1 for used in levels)
     if (any(levels) and width > MOST_COORDINATES) or width * len(rows) > MOST_CELLS:
         raise MatchError(
             f"the distance has {width:,} columns of {len(rows):,} rows. The limits are "
@@ -90,10 +90,10 @@ def _columns(sample: Sample, levels: Levels, *, as_ranks: bool) -> Columns:
         )
     columns, names = np.empty((width, len(rows))), list[str]()
     for (field, values), used in zip(sample.coordinates.items(), levels, strict=True):
-        own = as_array(values)[rows]
+        picked = as_array(values)[rows]
         for level in used.codes.tolist() if used else [None]:
             column = columns[len(names)]
-            column[:] = own if level is None else own == level
+            column[:] = picked if level is None else picked == level
             if as_ranks:  # In standard deviations of untied ranks.
                 column[:] = _ranks(column) / math.sqrt(len(rows) * (len(rows) + 1) / 12 or 1)
             names.append(str(field))

@@ -46,12 +46,12 @@ def build_space(cloud: Cloud, seekers: Kinds, partners: Kinds, list_size: int) -
         return Space(seekers.tree.points, seekers.strata, tree, cloud.metric, lists)
 
     prices, probed = free_prices(tree), with_lists(list_size)
-    own, others = (side.tree.nodes[: cloud.stratum_count, :2] for side in (seekers, partners))
+    spans, others = (side.tree.nodes[: cloud.stratum_count, :2] for side in (seekers, partners))
     large = np.flatnonzero(
-        (np.diff(others)[:, 0] >= _LEAST_FOR_PRODUCTS) & (np.diff(own)[:, 0] > _PROBES)
+        (np.diff(others)[:, 0] >= _LEAST_FOR_PRODUCTS) & (np.diff(spans)[:, 0] > _PROBES)
     )
     dense = [
-        at for at in large if _tree_is_slow(probed, prices, range(*own[at]), range(*others[at]))
+        at for at in large if _tree_is_slow(probed, prices, range(*spans[at]), range(*others[at]))
     ]
     # Where the tree is slow, a longer list spares more of the later searches.
     space = with_lists(_WIDE_LIST) if dense else probed
@@ -73,7 +73,7 @@ def build_space(cloud: Cloud, seekers: Kinds, partners: Kinds, list_size: int) -
         # A search costs what a hundred rows of a sort do.
         run_together([partial(search_for, part) for part in parts], 100 * len(by_tree))
         for at in dense:
-            _by_products(space, range(*own[at]), range(*others[at]), advance)
+            _by_products(space, range(*spans[at]), range(*others[at]), advance)
     return space
 
 
@@ -86,12 +86,12 @@ def _tree_is_slow(space: Space, prices: Prices, seekers: range, slots: range) ->
 def _by_products(space: Space, seekers: range, slots: range, advance: Advance) -> None:
     """|a - b|^2 is |a|^2 + |b|^2 - 2ab. In float32 it only rules pairs out, with a margin."""
     width, finds = space.metric.width, new_finds(space.tree)
-    own, others = (
+    queries, others = (
         space.seekers[seekers.start : seekers.stop, :width],
         space.tree.points[slots.start : slots.stop, :width],
     )
     centre = others.mean(axis=0)
-    unit = max(float(np.abs(points - centre).max(initial=0)) for points in (own, others)) or 1.0
+    unit = max(float(np.abs(points - centre).max(initial=0)) for points in (queries, others)) or 1.0
 
     def padded(points: Floats, factor: float, place: int) -> NDArray[np.float32]:
         table = np.ones((len(points), width + 2), np.float32)
@@ -100,7 +100,7 @@ def _by_products(space: Space, seekers: range, slots: range, advance: Advance) -
         table[:, width + place] = np.square(scaled).sum(axis=1) * (1 - (width + 8) * 2.0**-22)
         return table
 
-    left, right = padded(own, -2, 0), padded(others, 1, 1)
+    left, right = padded(queries, -2, 0), padded(others, 1, 1)
     buffer = np.empty(_SEEKERS_IN_A_BLOCK * _SLOTS_IN_A_BLOCK, np.float32)
     for row in range(0, len(left), _SEEKERS_IN_A_BLOCK):
         first = left[row : row + _SEEKERS_IN_A_BLOCK]

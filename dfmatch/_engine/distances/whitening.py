@@ -49,19 +49,19 @@ class Whitening:
     """
 
     def __init__(self, columns: Shards[Columns], *, is_pooled: bool) -> None:
-        span, (names,) = columns.add_up(lambda own: (span_of(own.values), Agreed(own.names)))
+        span, (names,) = columns.add_up(lambda shard: (span_of(shard.values), Agreed(shard.names)))
         if is_pooled:
             exponents = np.frexp(np.maximum(-span.low, span.high).clip(0))[1]
             self._factors = np.ldexp(1.0, -np.maximum(exponents, -1000))
             self._origins = span.low * self._factors
             columns = columns.map(self.move)
 
-        def scatters(own: Columns) -> list[_Scatter | None]:
-            return list(map(_scatter, np.hsplit(own.values, [own.split * is_pooled])))
+        def scatters(shard: Columns) -> list[_Scatter | None]:
+            return list(map(_scatter, np.hsplit(shard.values, [shard.split * is_pooled])))
 
         groups = list(filter(None, columns.add_up(scatters)))
-        products = sum((own.products for own in groups), np.zeros((len(names),) * 2))
-        rows, lengths = sum(own.rows for own in groups), np.sqrt(np.diag(products))
+        products = sum((group.products for group in groups), np.zeros((len(names),) * 2))
+        rows, lengths = sum(group.rows for group in groups), np.sqrt(np.diag(products))
         varies = lengths > 0
         if rows >= 10 and (parting := np.flatnonzero(~varies & (span.low < span.high))).size:
             warn(

@@ -38,9 +38,9 @@ def find_breach(
     if not (len(x) and len(y)):
         return None
     grid = function(_thin(x)[:, None], _thin(y))
-    for group, own, other, widths in (("treated", x, y, grid), ("control", y, x, grid.T)):
+    for group, scores, other, widths in (("treated", x, y, grid), ("control", y, x, grid.T)):
         breaks = np.array(getattr(caliper, f"{group}_breaks", ()), float)
-        for steps in _steps(function, group, own, other, widths, breaks):
+        for steps in _steps(function, group, scores, other, widths, breaks):
             if breach := _describe_breach(steps, group, breaks):
                 return breach
     return None
@@ -52,7 +52,7 @@ def _thin(scores: Floats) -> Floats:
 
 
 def _steps(
-    function: WidthFunction, group: str, own: Floats, other: Floats, grid: Floats, breaks: Floats
+    function: WidthFunction, group: str, scores: Floats, other: Floats, grid: Floats, breaks: Floats
 ) -> Iterator[_Steps]:
     def between(low: Floats, high: Floats, fixed: Floats) -> _Steps:
         if group == "treated":
@@ -64,13 +64,13 @@ def _steps(
         try:
             yield between(around[:-1], around[1:], _thin(other))._replace(may_rise=True)
         except MatchError:
-            if own[0] < at < own[-1]:  # Beyond the data, a function need not be defined.
+            if scores[0] < at < scores[-1]:  # Beyond the data, a function need not be defined.
                 raise
-    thinned = _thin(own)[:, None]
+    thinned = _thin(scores)[:, None]
     yield _Steps(thinned[:-1], thinned[1:], _thin(other), grid[:-1], grid[1:])
-    if grid.size < len(own) * len(other):
-        beside = other.take(np.searchsorted(other, own[:-1]), mode="clip")
-        yield between(own[:-1], own[1:], beside)
+    if grid.size < len(scores) * len(other):
+        beside = other.take(np.searchsorted(other, scores[:-1]), mode="clip")
+        yield between(scores[:-1], scores[1:], beside)
 
 
 def _describe_breach(steps: _Steps, group: str, breaks: Floats) -> str | None:

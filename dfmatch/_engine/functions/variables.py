@@ -27,7 +27,7 @@ def fingerprint(fn: FunctionType) -> Hashable:
         if isinstance(value, np.ndarray):
             return value.dtype, value.shape, value.tobytes()
         if isinstance(value, tuple):
-            return type(value), *(describe(own, depth) for own in value)
+            return type(value), *(describe(item, depth) for item in value)
         if isinstance(value, ModuleType) and depth < 3:
             return value, *(describe(vars(value).get(name), depth + 1) for name in names)
         hash(value)
@@ -47,5 +47,5 @@ def _contents(cell: CellType) -> tuple[object, ...]:
 
 
 def _names(code: CodeType) -> set[str]:
-    inner = (_names(own) for own in code.co_consts if isinstance(own, CodeType))
+    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
     return set(code.co_names).union(*inner)

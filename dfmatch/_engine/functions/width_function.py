@@ -92,7 +92,7 @@ def _checked_width(fn: Callable[[float, float], float], x: float, y: float) -> f
 
 def _probes(x: Floats, y: Floats) -> Iterator[tuple[Floats, Floats]]:
     """A coarse grid, then every score beside a neighbour from the other group."""
-    grid = np.meshgrid(*(own[:: -(-len(own) // _GRID_SCORES)] for own in (x, y)))
+    grid = np.meshgrid(*(scores[:: -(-len(scores) // _GRID_SCORES)] for scores in (x, y)))
     yield grid[0].flatten(), grid[1].flatten()
     for start in range(0, max(len(x), len(y)), _CHUNK):
         xs, ys = x[start : start + _CHUNK], y[start : start + _CHUNK]

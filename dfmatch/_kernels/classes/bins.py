@@ -11,10 +11,10 @@ def find_bins(
 ) -> None:
     """How many of its stratum's cuts each value has reached. With no strata, there is one."""
     for row in range(start, stop):
-        own, value = cuts[strata[row] if len(strata) else 0], values[row]
-        low, size = 0, len(own) + 1
+        bounds, value = cuts[strata[row] if len(strata) else 0], values[row]
+        low, size = 0, len(bounds) + 1
         while size > 1:  # The same steps for every value, so no branch is mispredicted.
             half = size >> 1
-            low += half * (own[unsigned(low + half - 1)] <= value)
+            low += half * (bounds[unsigned(low + half - 1)] <= value)
             size -= half
         bins[row] = low

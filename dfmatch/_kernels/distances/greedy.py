@@ -8,7 +8,7 @@ from dfmatch._kernels.compiler.decorators import kernel, large_helper
 from dfmatch._kernels.distances.heap import Heap, pop, push
 from dfmatch._kernels.distances.search import Finds, Space, keep, search
 from dfmatch._kernels.distances.tree import Prices, Tree, set_price
-from dfmatch._kernels.pulse import beat
+from dfmatch._kernels.monitor import should_stop
 from dfmatch._types import Floats, Indices, Ints
 
 
@@ -26,7 +26,7 @@ class Stock(NamedTuple):
     held: Indices  # For each slot: how many of its rows are taken.
     served: Ints  # For each slot: how often its rows were used and given back, if that counts.
     finds: Finds
-    pulse: Ints
+    monitor: Ints
 
 
 class Turns(NamedTuple):
@@ -88,7 +88,7 @@ def take_turns(
     while turn < len(turns.rows) and pairs + len(slots) <= len(found.treated):
         count, last, seeker = 0, 0.0, widen(turns.seekers[turn])
         while count < turns.ratio or turns.with_ties:
-            if beat(stock.pulse, int(count == 0)):
+            if should_stop(stock.monitor, int(count == 0)):
                 return len(turns.rows), pairs
             # A list that was made while rows were held would miss them once they are given back.
             tied = _nearest_kinds(space, seeker, stock, count == 0 or not may_give_back)
@@ -129,7 +129,7 @@ def take_closest(space: Space, stock: Stock, queue: Queue, heap: Heap, found: Pa
         size, tied = pop(heap, size), _nearest_kinds(space, seeker, stock, True)
         cost = stock.finds.costs[0]
         is_served = tied > 0 and cost == heap.keys[seeker]
-        if beat(stock.pulse, int(is_served)):
+        if should_stop(stock.monitor, int(is_served)):
             break
         if is_served:
             found.treated[pairs] = rows[starts[seeker] + queue.served[seeker]]

@@ -25,7 +25,7 @@ from dfmatch._kernels.distances.flows import (
 from dfmatch._kernels.distances.heap import Heap, pop, push
 from dfmatch._kernels.distances.search import Finds, Space, keep, search
 from dfmatch._kernels.distances.tree import Prices, set_price
-from dfmatch._kernels.pulse import beat
+from dfmatch._kernels.monitor import should_stop
 from dfmatch._types import Floats, Indices, Ints
 
 
@@ -50,7 +50,7 @@ class Solver(NamedTuple):
     heap: Heap  # The slots, and then an item for each seeker.
     finds: Finds
     state: Floats
-    pulse: Ints
+    monitor: Ints
 
 
 # The entries of `state`: the heap's size, and the best end so far with its slot (or -1) and seeker.
@@ -131,7 +131,7 @@ def _find_path(space: Space, solver: Solver, root: int, stamp: int) -> int:
                 edge = widen(flows.edges[edge, NEXT])
             continue
         seeker = item - slots
-        if beat(solver.pulse, widen(0)):
+        if should_stop(solver.monitor, widen(0)):
             return -1
         if marks.seeker_stamps[seeker] == stamp:
             marks.seeker_stamps[seeker] += 1
@@ -193,5 +193,5 @@ def match_by_paths(space: Space, solver: Solver, order: Indices, wants: Ints) ->
                 set_price(space.tree, solver.prices, widen(slot), price)
                 set_price(space.tree, solver.open_prices, widen(slot), price)
             left -= _augment(solver, left)
-            if beat(solver.pulse, int(left == 0)):
+            if should_stop(solver.monitor, int(left == 0)):
                 return

@@ -52,9 +52,9 @@ def confirm_block(
                 cost = cost_of(point, other, squared_distance(point, other, metric.width), metric)
                 if cost > bound or cost == math.inf:
                     continue
-                for own in range(0 if is_loaded else count):
-                    finds.slots[own] = lists.slots[seeker, own]
-                    finds.costs[own] = finds.totals[own] = lists.costs[seeker, own]
+                for rank in range(0 if is_loaded else count):
+                    finds.slots[rank] = lists.slots[seeker, rank]
+                    finds.costs[rank] = finds.totals[rank] = lists.costs[seeker, rank]
                 count, is_loaded = (
                     insert(tree, finds, count, lists.slots.shape[1], slot, cost, cost),
                     True,

@@ -61,10 +61,10 @@ def _partition(tree: Tree, column: int, pivot: float, or_equal: bool, start: int
     """Swaps every row, which costs less than a mispredicted branch."""
     points, middle = tree.points, start
     for row in range(start, stop):
-        own, other = points[unsigned(row)], points[unsigned(middle)]
-        goes_left = (own[column] < pivot) | (or_equal & (own[column] == pivot))
-        for k in range(len(own)):
-            own[k], other[k] = other[k], own[k]
+        point, other = points[unsigned(row)], points[unsigned(middle)]
+        goes_left = (point[column] < pivot) | (or_equal & (point[column] == pivot))
+        for k in range(len(point)):
+            point[k], other[k] = other[k], point[k]
         tree.kinds[row], tree.kinds[middle] = tree.kinds[middle], tree.kinds[row]
         middle += goes_left
     return middle

@@ -15,7 +15,7 @@ from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._types import Floats, Indices, Ints
 
 
-class Line(NamedTuple):
+class Scores(NamedTuple):
     scores: Floats
     treated_starts: Ints
     control_starts: Ints
@@ -32,24 +32,24 @@ class Scratch(NamedTuple):
 def _find_runs(scores: Floats, i: int, x_stop: int, j: int, y_stop: int, runs: Indices) -> int:
     """Run r is range(runs[r], runs[r + 2]), since the groups take turns. Returns their count."""
     if scores[i] > scores[j]:
-        own, own_stop, other, other_stop, wins_ties = j, y_stop, i, x_stop, False
+        row, stop, other, other_stop, wins_ties = j, y_stop, i, x_stop, False
     else:
-        own, own_stop, other, other_stop, wins_ties = i, x_stop, j, y_stop, True
+        row, stop, other, other_stop, wins_ties = i, x_stop, j, y_stop, True
     count = 0
-    while own < own_stop:
-        runs[count] = own
+    while row < stop:
+        runs[count] = row
         count += 1
         bound = scores[other] if other < other_stop else math.inf
-        while own < own_stop and (scores[own] < bound or (wins_ties and scores[own] == bound)):
-            own += 1
-        own, own_stop, other, other_stop = other, other_stop, own, own_stop
+        while row < stop and (scores[row] < bound or (wins_ties and scores[row] == bound)):
+            row += 1
+        row, stop, other, other_stop = other, other_stop, row, stop
         wins_ties = not wins_ties
-    runs[count], runs[count + 1] = own, other
+    runs[count], runs[count + 1] = row, other
     return count
 
 
 @helper
-def _advance(line: Line, scratch: Scratch, run: int, before: float) -> float:
+def _advance(line: Scores, scratch: Scratch, run: int, before: float) -> float:
     """Fills in the run after `run`, and returns its `before`.
 
     `costs[p]` is the least cost of covering all rows up to p, and `before` that of all earlier
@@ -113,7 +113,7 @@ def _join(scores: Floats, last: int, a: int, first: int, b: int, edges: Indices,
 
 
 @kernel
-def cover(line: Line, scratch: Scratch, edges: Indices) -> int:
+def cover(line: Scores, scratch: Scratch, edges: Indices) -> int:
     """Writes (control, treated) edges, and returns how many there are."""
     (scores, x_starts, y_starts, _), (runs, costs, joined) = line, scratch
     count = 0

@@ -30,7 +30,7 @@ class Output(NamedTuple):
 
 @kernel
 def scatter_group(group: Group, tallies: Tallies, output: Output, start: int, stop: int) -> None:
-    is_treated, (own, rows, _), set_of, other = group
+    is_treated, (scores, rows, _), set_of, other = group
     (counts, mean), places = tallies, output.places
     for k in range(start, stop):
         soon = min(k + _AHEAD, stop - 1)
@@ -50,6 +50,6 @@ def scatter_group(group: Group, tallies: Tallies, output: Output, start: int, st
         if is_treated == (treated == 1):  # The set's centre.
             output.distances[at] = mean[s]
         else:
-            output.distances[at] = abs(own[k] - other[counts[s, A_CONTROL] if is_treated else s])
+            output.distances[at] = abs(scores[k] - other[counts[s, A_CONTROL] if is_treated else s])
         stands_for = output.stands_for_treated * treated + output.stands_for_controls * controls
         output.weights[at] = stands_for / (treated if is_treated else controls)

@@ -26,12 +26,12 @@ class Chains(NamedTuple):
 
 
 @helper
-def _is_better(own: float, found: float, previous: float) -> bool:
+def _is_better(score: float, found: float, previous: float) -> bool:
     """Always so in exact arithmetic. Asking keeps rounding in a width from closing a loop."""
-    if (found < own) == (previous < own):
+    if (found < score) == (previous < score):
         return True
-    gap, previous_gap = abs(found - own), abs(previous - own)
-    return gap < previous_gap or (gap == previous_gap and found < own)
+    gap, previous_gap = abs(found - score), abs(previous - score)
+    return gap < previous_gap or (gap == previous_gap and found < score)
 
 
 @kernel
@@ -50,18 +50,18 @@ def match_closest_first(
                     return
                 is_treated = top % 2 == 0
                 seekers, pool = (treated, controls) if is_treated else (controls, treated)
-                own, previous = widen(chain[top]), widen(chain[max(top - 1, 0)])
+                current, previous = widen(chain[top]), widen(chain[max(top - 1, 0)])
                 # A control ignores the treated rows' own widths. They answer for those next.
-                width = width_for(rules, own) if is_treated else Width(math.inf, rules.function)
-                found = nearest_free(seekers, own, pool, width, is_treated)
-                i, j = (own, previous) if is_treated else (previous, own)
+                width = width_for(rules, current) if is_treated else Width(math.inf, rules.function)
+                found = nearest_free(seekers, current, pool, width, is_treated)
+                i, j = (current, previous) if is_treated else (previous, current)
                 may_pair = top > 0 and allows(
                     treated.scores[i], controls.scores[j], width_for(rules, i)
                 )
                 if may_pair and (
                     found in (-1, previous)
                     or not _is_better(
-                        seekers.scores[own], pool.scores[found], pool.scores[previous]
+                        seekers.scores[current], pool.scores[found], pool.scores[previous]
                     )
                 ):
                     record(treated, i, controls, j, number, taken)

@@ -45,22 +45,22 @@ def cut_cells(ordered: Sorted, limit: float, cells: Indices) -> None:
 @kernel
 def find_ties(slots: Sorted, cell: Indices, tie_start: Indices) -> None:
     scores, _, starts = slots
-    for own in range(len(starts) - 1):
-        first = starts[own]
-        for slot in range(starts[own], starts[own + 1]):
+    for cell_code in range(len(starts) - 1):
+        first = starts[cell_code]
+        for slot in range(starts[cell_code], starts[cell_code + 1]):
             first = first if scores[slot] == scores[first] else slot
-            cell[slot], tie_start[slot] = own, first
+            cell[slot], tie_start[slot] = cell_code, first
 
 
 @kernel
-def find_homes(own_rows: Sorted, other_rows: Sorted, home: Indices) -> None:
-    (scores, _, starts), (others, _, other_starts) = own_rows, other_rows
+def find_homes(seekers: Sorted, other_rows: Sorted, home: Indices) -> None:
+    (scores, _, starts), (others, _, other_starts) = seekers, other_rows
     for side in range(home.shape[1]):
-        for own in range(len(starts) - 1):
-            if starts[own] < starts[own + 1]:
-                cell = own + side - home.shape[1] // 2
+        for cell_code in range(len(starts) - 1):
+            if starts[cell_code] < starts[cell_code + 1]:
+                cell = cell_code + side - home.shape[1] // 2
                 at, stop = other_starts[cell], other_starts[cell + 1]
-                for slot in range(starts[own], starts[own + 1]):
+                for slot in range(starts[cell_code], starts[cell_code + 1]):
                     while at < stop and others[at] < scores[slot]:
                         at += 1
                     home[slot, side] = at

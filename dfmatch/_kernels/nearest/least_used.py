@@ -84,16 +84,16 @@ def _least_used(seekers: Pool, i: int, pool: Pool, keys: Ints, score: float) -> 
 @helper
 def _choose(treated: Pool, i: int, controls: Pool, keys: Ints, width: Width) -> int:
     """The nearest allowed control, then the least used, then the lower. -1 if there is none."""
-    best, least, own = 0, math.inf, treated.scores[i]
+    best, least, target = 0, math.inf, treated.scores[i]
     for side in range(2):
         slot = neighbour(treated, i, controls, side == 0)
         if slot < 0:
             continue
         score = controls.scores[slot]
-        if abs(own - score) <= least and allows(own, score, width):
+        if abs(target - score) <= least and allows(target, score, width):
             leaf = _least_used(treated, i, controls, keys, score)
-            if abs(own - score) < least or keys[leaf] // _ONE_USE < keys[best] // _ONE_USE:
-                best, least = leaf, abs(own - score)
+            if abs(target - score) < least or keys[leaf] // _ONE_USE < keys[best] // _ONE_USE:
+                best, least = leaf, abs(target - score)
     return best - len(keys) // 2 if best else -1
 
 

@@ -55,12 +55,12 @@ def _comes_first(pool: Pool, slot: int, other: int, below: bool) -> bool:
 @helper
 def nearest_free(seekers: Pool, i: int, pool: Pool, width: Width, seeker_is_treated: bool) -> int:
     """The nearer of the two neighbours that the caliper allows, the lower if equal, or -1."""
-    best, least, own = -1, math.inf, seekers.scores[i]
+    best, least, target = -1, math.inf, seekers.scores[i]
     for side in range(2):
         slot = neighbour(seekers, i, pool, side == 0)
         if slot >= 0:
             other = pool.scores[slot]
-            x, y = (own, other) if seeker_is_treated else (other, own)
+            x, y = (target, other) if seeker_is_treated else (other, target)
             if (best < 0 or abs(x - y) < least) and allows(x, y, width):
                 best, least = slot, abs(x - y)
     return best

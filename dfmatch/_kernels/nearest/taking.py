@@ -5,8 +5,8 @@ from typing import NamedTuple
 from dfmatch._kernels.arrays import widen
 from dfmatch._kernels.calipers.width import PYTHON, Width
 from dfmatch._kernels.compiler.decorators import helper
+from dfmatch._kernels.monitor import should_stop
 from dfmatch._kernels.nearest.free_rows import Pool, index_of, set_free
-from dfmatch._kernels.pulse import beat
 from dfmatch._types import Floats, Indices, Ints
 
 
@@ -15,7 +15,7 @@ class Rules(NamedTuple):
     function: Ints  # As in `Width`.
     ratio: int
     min_ratio: int
-    pulse: Ints
+    monitor: Ints
 
 
 class Taken(NamedTuple):
@@ -33,7 +33,7 @@ def must_stop(rules: Rules) -> bool:
     """Counts a search."""
     if len(rules.function) and not rules.function[PYTHON]:  # The width function has had a fault.
         return True
-    return beat(rules.pulse, widen(1))
+    return should_stop(rules.monitor, widen(1))
 
 
 @helper

@@ -21,7 +21,7 @@ class Side(NamedTuple):
 
     scores: Floats
     starts: Ints
-    reach: Indices
+    partner_ends: Indices
     stack: Indices
     costs: Floats  # One for each entry of the stack.
     takes: Mask
@@ -34,7 +34,7 @@ class Objective(NamedTuple):
 
 @helper
 def _decide(
-    own: Side, i: int, other: Side, offset: int, depth: int, objective: Objective
+    side: Side, i: int, other: Side, offset: int, depth: int, objective: Objective
 ) -> tuple[bool, int, float]:
     """Whether row i should start its chain, and the pairs and distance that having row i adds.
 
@@ -44,11 +44,11 @@ def _decide(
     if depth == 0:
         return False, 0, 0.0
     (unit, penalty), stack, costs, top = objective, other.stack, other.costs, unsigned(depth - 1)
-    slack = min(stack[top, SLACK], own.reach[unsigned(i)] - i)
+    slack = min(stack[top, SLACK], side.partner_ends[unsigned(i)] - i)
     pairs = 1 - stack[top, PAIRS]
     cost = (
         other.scores[unsigned(widen(stack[top, ROW]))] * unit
-        - own.scores[unsigned(i)] * unit
+        - side.scores[unsigned(i)] * unit
         - costs[top]
     )
     if penalty < math.inf:
@@ -66,10 +66,10 @@ def _decide(
 
 
 @helper
-def _push(own: Side, i: int, depth: int, decision: tuple[bool, int, float]) -> None:
+def _push(side: Side, i: int, depth: int, decision: tuple[bool, int, float]) -> None:
     top = unsigned(depth)
-    own.takes[unsigned(i)], own.stack[top, PAIRS], own.costs[top] = decision
-    own.stack[top, ROW], own.stack[top, SLACK] = i, MAX_ROWS
+    side.takes[unsigned(i)], side.stack[top, PAIRS], side.costs[top] = decision
+    side.stack[top, ROW], side.stack[top, SLACK] = i, MAX_ROWS
 
 
 @kernel

@@ -55,14 +55,16 @@ def predict(block: Block, coefficients: Coefficients, active: Mask, linear: Floa
         if not active[s]:
             continue
         start, stop = block.bounds[s], block.bounds[s + 1]
-        own, slopes = linear[start:stop], coefficients.slopes[s]
-        for k in range(len(own)):
-            own[k] = coefficients.intercepts[block.levels[start + k] if len(block.levels) else s]
+        predicted, slopes = linear[start:stop], coefficients.slopes[s]
+        for k in range(len(predicted)):
+            predicted[k] = coefficients.intercepts[
+                block.levels[start + k] if len(block.levels) else s
+            ]
         for j in range(len(block.dense)):
             values, slope = block.dense[j, start:stop], slopes[j]
-            for k in range(len(own)):
-                own[k] += slope * values[k]
+            for k in range(len(predicted)):
+                predicted[k] += slope * values[k]
         for c in range(len(block.coded)):
             codes = block.coded[c, start:stop]
-            for k in range(len(own)):
-                own[k] += slopes[codes[k]] if codes[k] >= 0 else 0.0
+            for k in range(len(predicted)):
+                predicted[k] += slopes[codes[k]] if codes[k] >= 0 else 0.0

@@ -30,7 +30,7 @@ class Equations(NamedTuple):
 def logistic_working(
     linear: Floats,
     outcomes: Floats,
-    priors: Floats,
+    weights: Floats,
     bounds: Ints,
     active: Mask,
     working: Working,
@@ -39,19 +39,19 @@ def logistic_working(
     for s in range(len(bounds) - 1):
         total, product = 0.0, 1.0
         for k in range(bounds[s], bounds[s + 1] if active[s] else 0):
-            sign, prior = 2 * outcomes[k] - 1, priors[k]
+            sign, weight = 2 * outcomes[k] - 1, weights[k]
             right = sign * linear[k]
             odds = math.exp(-abs(right))
             likelier = 1 / (1 + odds)
-            working.weights[k] = prior * odds * likelier * likelier
-            working.residuals[k] = prior * sign * likelier * (odds if right > 0 else 1.0)
-            total += prior * max(-right, 0.0)
-            if prior == 1:  # One logarithm serves hundreds of rows.
+            working.weights[k] = weight * odds * likelier * likelier
+            working.residuals[k] = weight * sign * likelier * (odds if right > 0 else 1.0)
+            total += weight * max(-right, 0.0)
+            if weight == 1:  # One logarithm serves hundreds of rows.
                 product *= 1 + odds
                 if product > 1e300:
                     total, product = total + math.log(product), 1.0
-            elif prior:
-                total += prior * math.log1p(odds)
+            elif weight:
+                total += weight * math.log1p(odds)
         loss[s] += total + math.log(product)
 
 
@@ -99,9 +99,9 @@ def _add_by_code(weighted: Floats, codes: Indices, sums: Floats) -> None:
     """Adds each row's weighted dense values to the row of `sums` that its code names."""
     for k in range(len(codes)):
         if codes[k] >= 0:
-            own = sums[codes[k]]
+            totals = sums[codes[k]]
             for j in range(len(weighted)):
-                own[j] += weighted[j, k]
+                totals[j] += weighted[j, k]
 
 
 @helper
@@ -130,12 +130,12 @@ def add_block(
             stop = min(start + TILE, block.bounds[s + 1])
             weights, residuals = working.weights[start:stop], working.residuals[start:stop]
             for j in range(len(block.dense)):
-                values, own = block.dense[j, start:stop], weighted[j, : stop - start]
-                for k in range(len(own)):
-                    own[k] = values[k] * weights[k]
+                values, products = block.dense[j, start:stop], weighted[j, : stop - start]
+                for k in range(len(products)):
+                    products[k] = values[k] * weights[k]
                 equations.gradient[s, j] += dot(values, residuals)
                 if not len(block.levels):
-                    equations.cross[s, j] += _total(own)
+                    equations.cross[s, j] += _total(products)
             _add_products(weighted, block.dense, start, stop, equations.gram[s])
             for c in range(len(block.coded)):
                 _add_by_code(weighted, block.coded[c, start:stop], equations.gram[s])

@@ -16,16 +16,16 @@ from dfmatch._types import Floats, Ints, Mask
 
 class Solver(NamedTuple):
     level_starts: Ints  # Stratum s has the intercepts in range(starts[s], starts[s + 1]).
-    live: Mask  # For each stratum and slope: whether it is in the model.
+    is_kept: Mask  # For each stratum and slope: whether it is in the model.
     tolerance: float  # The share of a column's squares that must be its own.
     longest: float  # How far an intercept may move on its own account.
 
 
 class Step(NamedTuple):
     change: Coefficients
-    own_shares: Floats  # For each stratum and slope: what `tolerance` was held against.
+    unexplained: Floats  # For each stratum and slope: what `tolerance` was held against.
     decrement: Floats  # For each stratum: twice the fall in loss that Newton expects.
-    reach: Floats  # For each stratum: a bound on the change in any row's linear predictor.
+    largest_change: Floats  # For each stratum: a bound on the change in any row's linear predictor.
 
 
 @helper
@@ -40,15 +40,15 @@ def _eliminate(equations: Equations, s: int, level: int) -> None:
 
 
 @helper
-def _factor(gram: Floats, live: Mask, tolerance: float, shares: Floats) -> None:
+def _factor(gram: Floats, is_kept: Mask, tolerance: float, shares: Floats) -> None:
     """Cholesky's factor, with zeros for a skipped column. `shares` starts as the diagonal."""
     for j in range(len(gram)):
         row = gram[j]
         for i in range(j):
             row[i] = (row[i] - dot(row[:i], gram[i, :i])) / gram[i, i] if gram[i, i] else 0.0
-        own = row[j] - dot(row[:j], row[:j])
-        shares[j] = own / shares[j] if shares[j] > 0 else 0.0
-        row[j] = math.sqrt(own) if live[j] and shares[j] > tolerance else 0.0
+        residual = row[j] - dot(row[:j], row[:j])
+        shares[j] = residual / shares[j] if shares[j] > 0 else 0.0
+        row[j] = math.sqrt(residual) if is_kept[j] and shares[j] > tolerance else 0.0
 
 
 @helper
@@ -72,25 +72,25 @@ def solve(equations: Equations, solver: Solver, active: Mask, step: Step) -> Non
     for s in range(len(active)):
         if not active[s]:
             continue
-        gram, slopes, shares = equations.gram[s], step.change.slopes[s], step.own_shares[s]
+        gram, slopes, shares = equations.gram[s], step.change.slopes[s], step.unexplained[s]
         for j in range(len(gram)):
             shares[j] = gram[j, j]
         for level in range(solver.level_starts[s], solver.level_starts[s + 1]):
             if equations.level_weights[level] > 0:
                 _eliminate(equations, s, level)
-        _factor(gram, solver.live[s], solver.tolerance, shares)
-        decrement, reach = _substitute(gram, equations.gradient[s], slopes), 0.0
+        _factor(gram, solver.is_kept[s], solver.tolerance, shares)
+        decrement, largest_change = _substitute(gram, equations.gradient[s], slopes), 0.0
         for level in range(solver.level_starts[s], solver.level_starts[s + 1]):
             change, weight = 0.0, equations.level_weights[level]
             if weight > 0:
-                own = equations.level_gradient[level] / weight
-                decrement += own * equations.level_gradient[level]
-                change = min(max(own, -solver.longest), solver.longest)
+                alone = equations.level_gradient[level] / weight
+                decrement += alone * equations.level_gradient[level]
+                change = min(max(alone, -solver.longest), solver.longest)
                 change -= dot(equations.cross[level], slopes) / weight
-            step.change.intercepts[level], reach = change, max(reach, abs(change))
+            step.change.intercepts[level], largest_change = change, max(largest_change, abs(change))
         for j in range(len(slopes)):
-            reach += abs(slopes[j])
-        step.decrement[s], step.reach[s] = decrement, reach
+            largest_change += abs(slopes[j])
+        step.decrement[s], step.largest_change[s] = decrement, largest_change
 
 
 @kernel
@@ -108,8 +108,10 @@ def find_leverages(
             for c in range(len(block.coded)):
                 if block.coded[c, k] >= 0:
                     scratch[block.coded[c, k]] = 1
-            factor, own = solved.gram[s], 1 / solved.level_weights[level]
+            factor, variance = solved.gram[s], 1 / solved.level_weights[level]
             for j in range(len(scratch)):
-                rest = scratch[j] - solved.cross[level, j] * own - dot(factor[j, :j], scratch[:j])
+                rest = (
+                    scratch[j] - solved.cross[level, j] * variance - dot(factor[j, :j], scratch[:j])
+                )
                 scratch[j] = rest / factor[j, j] if factor[j, j] else 0.0
-            leverages[k] = weights[k] * (own + dot(scratch, scratch))
+            leverages[k] = weights[k] * (variance + dot(scratch, scratch))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from dfmatch._kernels.arrays import Sorted, widen
 from dfmatch._kernels.compiler.decorators import kernel
 from dfmatch._kernels.compiler.instructions import prefetch
-from dfmatch._kernels.pulse import beat
+from dfmatch._kernels.monitor import should_stop
 from dfmatch._kernels.risk_sets.choice import (
     PLACE,
     RANDOM,
@@ -94,12 +94,12 @@ def sweep(
     choice: Choice,
     people: Indices,
     is_spent: Mask,
-    pulse: Ints,
+    monitor: Ints,
 ) -> int:
     """Returns how many cases had a tie decided by row order. `people` may be empty."""
     end = 0
     for turn in range(len(cases.times)):
-        if beat(pulse, 1):
+        if should_stop(monitor, 1):
             break
         stratum, time = cases.strata[turn], cases.times[turn]
         at, stop = entries.nexts[stratum], entries.starts[stratum + 1]

@@ -91,14 +91,14 @@ def _split(
 ) -> int:
     """Into the scratch arrays, by bin. Stacks the crowded bins, and returns the stack's depth."""
     counts, bins = scratch.counts[:count], scratch.bins[: len(values)]
-    for own in range(count):
-        counts[own] = 0
+    for code in range(count):
+        counts[code] = 0
     for k in range(len(values)):
         counts[bins[k]] += 1
     total = 0
-    for own in range(count):
-        size = counts[own]
-        counts[own] = total
+    for code in range(count):
+        size = counts[code]
+        counts[code] = total
         if size > LONGEST_INSERTION:
             scratch.crowded[depth, 0], scratch.crowded[depth, 1] = (
                 start + total,

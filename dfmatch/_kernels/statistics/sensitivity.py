@@ -16,13 +16,13 @@ TRIM = 2.5
 def count_near_pairs(sets: Sorted, strata: Indices, limits: Floats, counts: Ints) -> None:
     """For each stratum, the pairs of rows in a set that differ by no more than its limit."""
     values, _, starts = sets
-    for own in range(len(strata)):
-        limit, low, count = limits[strata[own]], starts[own], 0
-        for k in range(starts[own] + 1, starts[own + 1]):
+    for at_set in range(len(strata)):
+        limit, low, count = limits[strata[at_set]], starts[at_set], 0
+        for k in range(starts[at_set] + 1, starts[at_set + 1]):
             while values[k] - values[low] > limit:
                 low += 1
             count += k - low
-        counts[strata[own]] += count
+        counts[strata[at_set]] += count
 
 
 @helper
@@ -44,10 +44,10 @@ def _add_side(
 def score_rows(sets: Sorted, strata: Indices, medians: Floats, scores: Floats) -> None:
     """With a median of 0, a difference counts by its sign, which is the limit."""
     values, _, starts = sets
-    for own in range(len(strata)):
-        size, limit = starts[own + 1] - starts[own], TRIM * medians[strata[own]]
-        _add_side(values, starts[own], size, widen(1), limit, scores)
-        _add_side(values, starts[own + 1] - 1, size, widen(-1), limit, scores)
+    for at_set in range(len(strata)):
+        size, limit = starts[at_set + 1] - starts[at_set], TRIM * medians[strata[at_set]]
+        _add_side(values, starts[at_set], size, widen(1), limit, scores)
+        _add_side(values, starts[at_set + 1] - 1, size, widen(-1), limit, scores)
 
 
 @kernel
@@ -56,8 +56,8 @@ def worst_moments(
 ) -> None:
     """Adds each set's largest mean score, and with that its largest variance, to its stratum's."""
     values, _, starts = scores
-    for own in range(len(strata)):
-        start, stop = starts[own], starts[own + 1]
+    for at_set in range(len(strata)):
+        start, stop = starts[at_set], starts[at_set + 1]
         total = squares = low_total = low_squares = best_variance = 0.0
         for k in range(start, stop):
             total, squares = total + values[k], squares + values[k] ** 2
@@ -70,5 +70,5 @@ def worst_moments(
             is_tied = abs(mean - best) <= 1e-13  # Scores lie between -1 and 1.
             if (variance > best_variance) if is_tied else (mean > best):
                 best, best_variance = mean, variance
-        means[strata[own]] += best
-        variances[strata[own]] += best_variance
+        means[strata[at_set]] += best
+        variances[strata[at_set]] += best_variance

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from dfmatch._arguments import as_count
-from dfmatch._backends.shapes import Report, report_table
+from dfmatch._backends.shapes import Reading, Report, report_table
 from dfmatch._calipers import SD, Caliper, Column, Lipschitz, Piecewise, Smallest, as_caliper
 from dfmatch._columns.field import Data
 from dfmatch._columns.inputs import Inputs, Whole
@@ -51,7 +51,7 @@ class CaliperCurve:
     def report(self, scope: Scope) -> Report:
         inputs = self.scores.inputs(scope)
         compute = partial(_curve, inputs, self._constants, self.ratio)
-        return Report(inputs.fields, compute, CURVE_SCHEMA)
+        return Report(Reading(inputs.fields), compute, CURVE_SCHEMA)
 
 
 def _as_constants(calipers: Iterable[Caliper] | None) -> list[Constant]:

@@ -11,7 +11,7 @@ import pandas as pd
 import polars as pl
 
 from dfmatch._arguments import as_count, is_number
-from dfmatch._backends.shapes import Needs, OwnStrata
+from dfmatch._backends.shapes import Needs, Partition
 from dfmatch._columns.covariates import as_array, read_covariate
 from dfmatch._columns.field import Data, Field, is_text, is_time
 from dfmatch._columns.inputs import Inputs, Whole
@@ -67,7 +67,7 @@ class Coarsened(ClassMethod):
                 "mend its spelling."
             )
         fields = [scope.backend.field(name, "covariate") for name in names]
-        self._rules = {own: _checked_rule(own, given.get(own.name)) for own in fields}
+        self._rules = {field: _checked_rule(field, given.get(field.name)) for field in fields}
         return replace(inputs, unchecked=tuple(self._rules))
 
     def needs(self, usable: Callable[[Data], UsableRows]) -> Needs:
@@ -88,15 +88,15 @@ class Coarsened(ClassMethod):
 
         alike = {field: rule for field, rule in self._rules.items() if isinstance(rule, str)}
         exact = [field for field, rule in alike.items() if rule == "exact"]
-        strata = OwnStrata(list(alike), bin_codes, losses, self.warn_of_lost_rows)
-        return Needs(overview=overview, exact=exact, own_strata=strata)
+        partition = Partition(list(alike), bin_codes, losses, self.warn_of_lost_rows)
+        return Needs(overview=overview, exact=exact, partition=partition)
 
     def cells(self, rows: UsableRows, whole: Whole) -> Cells:
         columns = self._columns(rows)
         codes = [rows.strata[0]] if rows.inputs.keys else []
         for values, cuts in zip(columns, whole.overview or self._cuts(Held(columns)), strict=True):
             codes.append(values if cuts is None else bins_of(values, cuts[None]))
-        numbered = number_strata([pl.Series(own) for own in codes], len(rows.is_treated))
+        numbered = number_strata([pl.Series(column) for column in codes], len(rows.is_treated))
         return Cells(*numbered, of_score=False)
 
     def _columns(self, rows: UsableRows) -> list[Numbers]:
@@ -107,7 +107,9 @@ class Coarsened(ClassMethod):
         """For each column, or None where it is not binned."""
         rules = list(self._rules.values())
         counts = {at: rule for at, rule in enumerate(rules) if isinstance(rule, int | None)}
-        spans = columns.add_up(lambda own: {at: (len(own[at]), span_of(own[at])) for at in counts})
+        spans = columns.add_up(
+            lambda shard: {at: (len(shard[at]), span_of(shard[at])) for at in counts}
+        )
         cuts = [rule if isinstance(rule, np.ndarray) else None for rule in rules]
         for at, (rows, span) in spans.items():
             cuts[at] = _equal_cuts(rows, span, counts[at])

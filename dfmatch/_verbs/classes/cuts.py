@@ -22,7 +22,7 @@ def as_cuts(name: str, given: object, as_number: Callable[[Any], float | None]) 
         if isinstance(given, Iterable) and not isinstance(given, str | Mapping)
         else None
     )
-    numbers = [as_number(own) for own in listed or ()]
+    numbers = [as_number(cut) for cut in listed or ()]
     if listed is None or None in numbers or not np.isfinite(np.array(numbers, np.float64)).all():
         raise MatchError(
             f"{name} must be a count, or a list of finite cut points of the column's kind, not "

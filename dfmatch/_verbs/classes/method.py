@@ -103,9 +103,9 @@ class ClassMethod(ABC):
         if keep == "matched" and not is_matched.all():
             classes, is_treated = classes[is_matched], is_treated[is_matched]
         bitmap = as_bitmap(is_matched)
-        own_weights = weights.take(2 * classes + is_treated)
+        row_weights = weights.take(2 * classes + is_treated)
         return Matched(
-            classes.astype(np.int64), None, own_weights, bitmap, rows.height, keep == "matched"
+            classes.astype(np.int64), None, row_weights, bitmap, rows.height, keep == "matched"
         )
 
     def losses(self, rows: UsableRows, whole: Whole) -> Losses:
@@ -135,6 +135,6 @@ def _groups_in(cells: Cells, rows: UsableRows) -> tuple[Indices, Numbers, Mask]:
 def _losses(is_treated: Mask, is_lost: Mask) -> Losses:
     groups = {"treated rows": is_treated, "controls": ~is_treated}
     return {
-        name: (int(np.count_nonzero(own & is_lost)), int(np.count_nonzero(own)))
-        for name, own in groups.items()
+        name: (int(np.count_nonzero(group & is_lost)), int(np.count_nonzero(group)))
+        for name, group in groups.items()
     }

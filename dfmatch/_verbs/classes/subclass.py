@@ -39,14 +39,14 @@ class Subclass(ClassMethod):
         size = self._cuts if isinstance(self._cuts, int) else len(self._cuts) + 1
         check_bin_count("classes", size * count)
         if isinstance(self._cuts, int):
-            own = (
+            target = (
                 slice(None)
                 if self.estimand == "ATE"
                 else rows.is_treated == (self.estimand == "ATT")
             )
             bins = bins_of(
                 rows.scores,
-                _quantiles(sort_rows(rows.scores[own], strata[own], count), size),
+                _quantiles(sort_rows(rows.scores[target], strata[target], count), size),
                 strata,
             )
         else:
@@ -63,7 +63,7 @@ def _quantiles(scores: Sorted, classes: int) -> Floats:
     below, rest = np.divmod(last * np.arange(1, classes, dtype=np.int64), classes)
     values = values if len(values) else np.zeros(1)
     low, high = (
-        values.take(starts[:-1, None] + own, mode="clip") for own in (below, below + (rest > 0))
+        values.take(starts[:-1, None] + place, mode="clip") for place in (below, below + (rest > 0))
     )
     cuts: Floats = low + (high / classes - low / classes) * rest
     # Rounding must not put a cut on the score below it, or past the one above.

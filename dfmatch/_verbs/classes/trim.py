@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from dfmatch._arguments import check_choice, is_number
 from dfmatch._columns.field import Data
 from dfmatch._columns.inputs import Inputs
 from dfmatch._errors import MatchError
+from dfmatch._statistics.balance import outside_overlap
 from dfmatch._types import Drop, Mask
 from dfmatch._verbs.classes.rows import UsableRows
 from dfmatch._verbs.matching.method import Scores
@@ -47,14 +46,7 @@ class Trim:
             is_kept = (scores >= self.between[0]) & (scores <= self.between[1])
         else:
             strata, count = rows.strata
-            sides, low, high = (
-                2 * strata + is_treated,
-                np.full(2 * count, np.inf),
-                np.full(2 * count, -np.inf),
-            )
-            np.minimum.at(low, sides, scores)
-            np.maximum.at(high, sides, scores)
-            is_kept = (scores >= low[sides ^ 1]) & (scores <= high[sides ^ 1])
+            is_kept = ~outside_overlap(scores, 2 * strata + is_treated, count)
         if self.drop != "both":
             is_kept |= is_treated != (self.drop == "treated")
         return rows.spread(is_kept, False)

@@ -7,7 +7,7 @@ import numpy as np
 from dfmatch._engine.limit import Limit
 from dfmatch._engine.sample import Sample
 from dfmatch._kernels.arrays import Sets
-from dfmatch._kernels.full.edge_cover import Line, Scratch, cover
+from dfmatch._kernels.full.edge_cover import Scores, Scratch, cover
 from dfmatch._kernels.full.stars import name_sets
 from dfmatch._types import Indices
 from dfmatch._verbs.matching.method import Method
@@ -24,7 +24,7 @@ class Full(Method):
 
 def _edges(sample: Sample) -> Indices:
     size, y_starts = len(sample.scores), sample.controls.starts
-    line = Line(sample.scores, sample.treated.starts + y_starts[-1], y_starts, sample.unit())
+    line = Scores(sample.scores, sample.treated.starts + y_starts[-1], y_starts, sample.unit())
     scratch = Scratch(np.empty(size + 2, np.int32), np.empty(size), np.empty((size, 2), np.int32))
     edges = np.empty((size, 2), np.int32)
     return edges[: cover(line, scratch, edges)]

@@ -32,10 +32,10 @@ class Scores:
     """The arguments that say where the groups and the scores are."""
 
     treatment: Hashable
-    score: Hashable
     treated: object
-    scale: Scale
     missing: Missing
+    score: Hashable = None
+    scale: Scale = "score"
 
     def __post_init__(self) -> None:
         check_choice("scale", self.scale, Scale)
@@ -106,7 +106,7 @@ class Method(ABC):
         inputs = self.scores.inputs(scope, may_lack_score=self.may_lack_score, may_be_time=True)
         inputs = replace(inputs, seed=self.seed)
         if score := inputs.score:
-            bounds = (Bound(score, *own) for own in self.in_score_units().items())
+            bounds = (Bound(score, *argument) for argument in self.in_score_units().items())
             inputs = replace(inputs, bounds=tuple(bounds))
         if isinstance(self.caliper, Column):
             return replace(inputs, widths=scope.numeric(self.caliper.name, "caliper"))

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dfmatch._statistics.balance import outside_overlap
 from dfmatch._types import Floats
+from dfmatch._verbs.comparison.covariate_balance import CovariateBalance
+from dfmatch._verbs.comparison.description import Description
 from dfmatch._verbs.plots.balance import USUAL_LIMIT
-from dfmatch._verbs.reports.description import Description
-from dfmatch._verbs.reports.lines import Line
 
 MOST_DROPPED, MOST_OUTSIDE, LEAST_SIZE, MOST_GAP = 0.1, 0.05, 30, 2
 FEWEST_DESCRIBED = 5  # The mean of fewer comes too close to showing a person.
@@ -51,8 +52,8 @@ def _dropped(found: Description, names: list[str], places: list[str]) -> Iterato
         total, noun = before.counts[:, group].sum(), _NOUNS[group]
         share = lost.sum() / total
         text = f"{lost.sum():,.0f} of the {total:,.0f} {noun} ({share:.1%}) were not matched."
-        if lost.sum() >= FEWEST_DESCRIBED and names and _keeps_own_weights(found):
-            text += _how_they_differ(found.lines, names, group)
+        if lost.sum() >= FEWEST_DESCRIBED and names and _keeps_sampled_weights(found):
+            text += _how_they_differ(found.covariates, names, group)
         yield Check(
             "Who was dropped",
             lost.sum() <= MOST_DROPPED * total,
@@ -62,24 +63,24 @@ def _dropped(found: Description, names: list[str], places: list[str]) -> Iterato
         )
 
 
-def _keeps_own_weights(found: Description) -> bool:
+def _keeps_sampled_weights(found: Description) -> bool:
     return found.estimand != "ATE" and found.estimand in found.sets.estimands
 
 
-def _how_they_differ(lines: list[Line], names: list[str], group: int) -> str:
+def _how_they_differ(covariates: list[CovariateBalance], names: list[str], group: int) -> str:
     """The dropped are those before less those after, in all strata together."""
     sums = np.array(
-        [np.nan_to_num(own.totals * own.means)[..., group].sum(axis=1) for own in lines]
+        [np.nan_to_num(row.totals * row.means)[..., group].sum(axis=1) for row in covariates]
     )
-    totals = np.array([own.totals[..., group].sum(axis=1) for own in lines])
+    totals = np.array([row.totals[..., group].sum(axis=1) for row in covariates])
     left, kept = totals[:, 0] - totals[:, 1], sums[:, 1] / totals[:, 1]
     dropped = (sums[:, 0] - sums[:, 1]) / np.where(left > 1e-9 * totals[:, 0], left, np.nan)
-    scales = np.sqrt([np.nan_to_num(own.scale**2).mean() for own in lines])
+    scales = np.sqrt([np.nan_to_num(row.scale**2).mean() for row in covariates])
     gaps = np.abs(dropped - kept) / np.where(scales > 0, scales, np.nan)
     (at,) = _largest(gaps)
     if np.isnan(gaps[at]):
         return ""
-    form = "z.0%" if lines[at].variances is None else "z,.5g"
+    form = "z.0%" if covariates[at].variances is None else "z,.5g"
     return (
         f" They differ most in {names[at]}: {dropped[at]:{form}}, against {kept[at]:{form}} in the "
         f"matched, a gap of {gaps[at]:.2f} standard deviations."
@@ -91,13 +92,7 @@ def _overlap(found: Description, scores: Floats, places: list[str]) -> Iterator[
     values = scores[before.rows]
     if not found.phases.has_before or np.isnan(values).all():
         return
-    low, high = np.full((2, 2 * before.count), np.nan)
-    np.fmin.at(low, before.groups, values)
-    np.fmax.at(high, before.groups, values)
-    other = before.groups ^ 1
-    outside = before.total(
-        ~((values >= low[other]) & (values <= high[other])) * ~np.isnan(values) * 1.0
-    ).sum(axis=0)
+    outside = before.total(outside_overlap(values, before.codes, before.count)).sum(axis=0)
     for group in _GROUPS[found.estimand]:
         share = outside[group] / before.counts[:, group].sum()
         yield Check(
@@ -113,18 +108,18 @@ def _overlap(found: Description, scores: Floats, places: list[str]) -> Iterator[
 def _balance(found: Description, names: list[str], places: list[str]) -> Iterator[Check]:
     if not names:
         return
-    sizes = np.abs([line.smds[1] for line in found.lines])
+    sizes = np.abs([covariate.smds[1] for covariate in found.covariates])
     # With no spread to divide by, any difference is too large.
     differs = np.array(
         [
-            np.abs(np.diff(line.means[1])[:, 0]) > 1e-9 * np.abs(line.means[1, :, 0])
-            for line in found.lines
+            np.abs(np.diff(covariate.means[1])[:, 0]) > 1e-9 * np.abs(covariate.means[1, :, 0])
+            for covariate in found.covariates
         ]
     )
     sizes = np.where(np.isnan(sizes) & differs, np.inf, sizes)
-    sizes[[line.is_implied for line in found.lines]] = np.nan
-    (line, stratum), large = _largest(sizes), np.count_nonzero(sizes > USUAL_LIMIT)
-    size = np.nan_to_num(sizes[line, stratum], posinf=np.inf)
+    sizes[[covariate.is_implied for covariate in found.covariates]] = np.nan
+    (covariate, stratum), large = _largest(sizes), np.count_nonzero(sizes > USUAL_LIMIT)
+    size = np.nan_to_num(sizes[covariate, stratum], posinf=np.inf)
     figure = (
         f"{size:.3f}"
         if size < np.inf
@@ -135,7 +130,7 @@ def _balance(found: Description, names: list[str], places: list[str]) -> Iterato
         not large,
         f"{large:,} of {np.count_nonzero(sizes >= 0):,} standardised mean differences are above "
         f"{USUAL_LIMIT} after matching. The largest is that of "
-        f"{names[line]}{places[stratum]}: {figure}.",
+        f"{names[covariate]}{places[stratum]}: {figure}.",
         "Add terms to the score's model, lower the penalty, or match within that covariate with "
         "group_by. Do so before you look at the outcome.",
     )

@@ -11,18 +11,18 @@ from dfmatch._columns.field import Data, Field, is_time
 from dfmatch._columns.shards import whole_table
 from dfmatch._columns.times import DAY, read_amounts
 from dfmatch._errors import MatchError, hearing_warnings
-from dfmatch._types import Floats, Measure
+from dfmatch._types import Floats
+from dfmatch._verbs.comparison.description import Describer, Description
+from dfmatch._verbs.comparison.labels import LabelMap, check_label_map, labelled
 from dfmatch._verbs.page.checks import Check, checks
 from dfmatch._verbs.page.rendering import Page, picture, render
 from dfmatch._verbs.plots.balance import draw_love
 from dfmatch._verbs.plots.canvas import require_extra, require_matplotlib
 from dfmatch._verbs.plots.distributions import draw_histograms
 from dfmatch._verbs.reports.balance import Balance
-from dfmatch._verbs.reports.description import Describer, Description
-from dfmatch._verbs.reports.effect.answer import answer
 from dfmatch._verbs.reports.effect.options import Effect
-from dfmatch._verbs.reports.effect.question import Question
-from dfmatch._verbs.reports.labels import LabelMap, check_label_map, labelled
+from dfmatch._verbs.reports.effect.spec import EffectSpec
+from dfmatch._verbs.reports.effect.table import effect_table
 from dfmatch._verbs.reports.table1 import table_rows
 from dfmatch._verbs.scope import Scope
 
@@ -30,11 +30,11 @@ MOST_TABLE_ROWS = 5_000
 
 
 @dataclass(kw_only=True)
-class StudyReport:
+class ReportPage:
     balance: Balance
     score: Hashable | None
     outcome: Hashable | None
-    measure: Measure
+    measure: str
     time: Hashable | None
     cluster: Hashable | None
     labels: LabelMap
@@ -43,11 +43,8 @@ class StudyReport:
     def __post_init__(self) -> None:
         check_label_map(self.labels)
         check_text("title", self.title)
-        if self.outcome is None and (self.measure, self.time, self.cluster) != (
-            "difference",
-            None,
-            None,
-        ):
+        is_about_effect = (self.measure, self.time, self.cluster) != ("difference", None, None)
+        if self.outcome is None and is_about_effect:
             raise MatchError(
                 "measure=, time= and cluster= are about the effect. Pass outcome= too."
             )
@@ -57,27 +54,25 @@ class StudyReport:
     def run(self, scope: Scope) -> Page:
         require_matplotlib()
         require_extra("jinja2")
-        scope.local("report")
+        backend = scope.local("report")
         self.balance.matched.fields(scope)  # It must have been matched.
-        describer, question = self.balance.describer(scope), self._question(scope)
+        describer, spec = self.balance.describer(scope), self._effect_spec(scope)
         score, earlier = self._score_fields(scope, describer)
-        more = [*score, *(question.reading.fields if question else ())]
-        data = describer.collect(scope, more, earlier)
+        more = [*score, *(spec.reading.fields if spec else ())]
+        data = describer.collect(backend, more, earlier)
         with hearing_warnings() as warnings:
             found = describer.describe(whole_table(data))
             _check_size(found)
-            effects = self._effects(question, found, data) if question else []
+            effects = self._effects(spec, found, data) if spec else []
         scores = _scores(describer, [*score, *earlier], data) if score else None
-        names = labelled(found.lines, self.labels)
+        names = labelled(found.covariates, self.labels)
         strata = found.stratum_names(found.first_rows)
         heard = [
-            Check("A warning", False, own[0].upper() + own[1:], "")
-            for own in dict.fromkeys(warnings)
+            Check("A warning", False, text[0].upper() + text[1:], "")
+            for text in dict.fromkeys(warnings)
         ]
-        overlap, has_before = (
-            None,
-            found.phases.has_before and bool(earlier or not describer.before),
-        )
+        overlap = None
+        has_before = found.phases.has_before and bool(earlier or not describer.before)
         if scores is not None:
             label = f"{self.score}{', in days' * is_time(score[0].dtype)}"
             phases = found.phases._replace(has_before=has_before)
@@ -99,21 +94,20 @@ class StudyReport:
             effects=effects,
         )
 
-    def _question(self, scope: Scope) -> Question | None:
+    def _effect_spec(self, scope: Scope) -> EffectSpec | None:
         if self.outcome is None:
             return None
         return Effect(
             matched=self.balance.matched,
             outcome=self.outcome,
             measure=self.measure,
-            adjust=None if self.measure == "hazard_ratio" else self.balance.covariates,
+            adjust=self.balance.covariates if self.time is None else None,
             time=self.time,
             cluster=self.cluster,
             estimand=self.balance.estimand,
             details=True,
-            level=0.95,
             missing="raise" if self.balance.missing == "raise" else "skip_sets",
-        ).question(scope)
+        ).spec(scope)
 
     def _score_fields(self, scope: Scope, describer: Describer) -> tuple[list[Field], list[Field]]:
         """In the matched frame, and in `before` if that was scored."""
@@ -126,15 +120,15 @@ class StudyReport:
         )
         return [scope.amounts(self.score, "score")], earlier
 
-    def _effects(self, question: Question, found: Description, data: Data) -> list[dict[str, Any]]:
-        table = answer(question, whole_table(data))
-        rows = table["row"].to_numpy() if question.fields.keys else np.zeros(table.height, np.int64)
+    def _effects(self, spec: EffectSpec, found: Description, data: Data) -> list[dict[str, Any]]:
+        table = effect_table(spec, whole_table(data))
+        rows = table["row"].to_numpy() if spec.fields.keys else np.zeros(table.height, np.int64)
         names = found.stratum_names(rows)
         return [row | {"stratum": name} for row, name in zip(table.to_dicts(), names, strict=True)]
 
 
 def _check_size(found: Description) -> None:
-    rows = (len(found.lines) + 2) * len(found.first_rows)
+    rows = (len(found.covariates) + 2) * len(found.first_rows)
     if rows > MOST_TABLE_ROWS:
         raise MatchError(
             f"the page's Table 1 would have {rows:,} rows, above {MOST_TABLE_ROWS:,}. Report "
@@ -144,7 +138,9 @@ def _check_size(found: Description) -> None:
 
 def _scores(describer: Describer, fields: list[Field], data: Data) -> Floats:
     """By the positions of a comparison. NaN where there is none."""
-    parts = [read_amounts(own, data[own]) / (DAY if is_time(own.dtype) else 1) for own in fields]
+    parts = [
+        read_amounts(field, data[field]) / (DAY if is_time(field.dtype) else 1) for field in fields
+    ]
     if describer.before and len(parts) == 1:
         parts.append(np.full(len(data[describer.before.treatment]), np.nan))
     scores = np.concatenate(parts)

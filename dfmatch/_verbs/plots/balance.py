@@ -9,6 +9,8 @@ from dfmatch._arguments import check_flag
 from dfmatch._columns.shards import whole_table
 from dfmatch._progress import shown
 from dfmatch._types import Floats
+from dfmatch._verbs.comparison.description import Description
+from dfmatch._verbs.comparison.labels import LabelMap, check_label_map, labelled
 from dfmatch._verbs.plots.canvas import (
     BLUE,
     GREY,
@@ -21,8 +23,6 @@ from dfmatch._verbs.plots.canvas import (
     widest,
 )
 from dfmatch._verbs.reports.balance import Balance
-from dfmatch._verbs.reports.description import Description
-from dfmatch._verbs.reports.labels import LabelMap, check_label_map, labelled
 from dfmatch._verbs.scope import Scope
 
 if TYPE_CHECKING:
@@ -49,11 +49,10 @@ class BalancePlot:
 
     def run(self, scope: Scope) -> "Axes":
         require_matplotlib()
-        scope.local("plot.balance")
-        describer = self.balance.describer(scope)
+        backend, describer = scope.local("plot.balance"), self.balance.describer(scope)
         with shown():
-            found = describer.describe(whole_table(describer.collect(scope)))
-        names = labelled(found.lines, self.labels)
+            found = describer.describe(whole_table(describer.collect(backend)))
+        names = labelled(found.covariates, self.labels)
         return draw_love(
             found, names, axes(self.ax), self.ax is None, sort=self.sort, absolute=self.absolute
         )
@@ -69,12 +68,16 @@ def draw_love(
     absolute: bool = False,
 ) -> "Axes":
     strata = found.stratum_names(found.first_rows)
-    smds = np.array([line.smds for line in found.lines]).reshape(len(names), 2, len(strata))
+    smds = np.array([covariate.smds for covariate in found.covariates]).reshape(
+        len(names), 2, len(strata)
+    )
     if sort:
         sizes = np.nan_to_num(np.abs(smds[:, 0 if found.has_before else 1]), nan=-1)
         order = np.argsort(-sizes.max(axis=1, initial=-1), kind="stable")
         smds, names = smds[order], [names[at] for at in order]
-    smds = (np.abs(smds) if absolute else smds).transpose(1, 2, 0)  # By phase, stratum and line.
+    smds = (np.abs(smds) if absolute else smds).transpose(
+        1, 2, 0
+    )  # By phase, stratum and covariate.
     is_keyed, beside = 1 < len(strata) <= len(_COLOURS) * len(_MARKERS), 0.0
     if is_keyed:
         beside = _mark_strata(ax, smds, strata)
@@ -105,18 +108,18 @@ def _mark_phases(ax: "Axes", smds: Floats) -> None:
     _, strata, count = smds.shape
     handles = [
         ax.scatter(
-            own.ravel(),
+            values.ravel(),
             np.tile(np.arange(count, dtype=np.int64), strata),
             label=label + ", by stratum" * (strata > 1),
             s=30 if strata == 1 else 14,
             alpha=1 if strata == 1 else 0.6,
             zorder=3,
-            rasterized=own.size > 5000,
+            rasterized=values.size > 5000,
             marker=marker,
             color=colour,
         )
-        for own, label, marker, colour in zip(smds, _PHASES, "Do", (ORANGE, BLUE), strict=True)
-        if not np.isnan(own).all()
+        for values, label, marker, colour in zip(smds, _PHASES, "Do", (ORANGE, BLUE), strict=True)
+        if not np.isnan(values).all()
     ]
     legend_above(ax, handles)
 
@@ -126,14 +129,14 @@ def _offset(stratum: Any, count: int) -> Any:
 
 
 def _mark_strata(ax: "Axes", smds: Floats, strata: list[str]) -> float:
-    """Each has its own mark, and its own height in a line. Returns the legend's width."""
+    """Each has its own mark, and its own height in a row. Returns the legend's width."""
     from matplotlib.lines import Line2D
 
-    shown_phases = [at for at, own in enumerate(smds) if not np.isnan(own).all()]
+    shown_phases = [at for at, values in enumerate(smds) if not np.isnan(values).all()]
     keys = []
     for at in range(len(strata)):
         marker, colour = _MARKERS[at // len(_COLOURS)], _COLOURS[at % len(_COLOURS)]
-        lines = np.arange(smds.shape[2], dtype=np.int64) + _offset(at, len(strata))
+        heights = np.arange(smds.shape[2], dtype=np.int64) + _offset(at, len(strata))
         for phase in shown_phases:
             style: dict[str, Any] = {
                 "facecolors": colour if phase else "none",
@@ -141,7 +144,7 @@ def _mark_strata(ax: "Axes", smds: Floats, strata: list[str]) -> float:
             }
             ax.scatter(
                 smds[phase, at],
-                lines,
+                heights,
                 s=16,
                 marker=marker,
                 edgecolors=colour,
@@ -150,8 +153,8 @@ def _mark_strata(ax: "Axes", smds: Floats, strata: list[str]) -> float:
             )
         keys.append(Line2D([], [], linestyle="", marker=marker, color=colour))
     keys += [
-        Line2D([], [], linestyle="", marker="o", color=GREY, fillstyle="full" if own else "none")
-        for own in shown_phases
+        Line2D([], [], linestyle="", marker="o", color=GREY, fillstyle="full" if phase else "none")
+        for phase in shown_phases
     ]
     legend = ax.legend(
         keys,
@@ -163,7 +166,7 @@ def _mark_strata(ax: "Axes", smds: Floats, strata: list[str]) -> float:
     )
     # Set afterwards, as a legend leaves out names that start with an underscore.
     for text, name in zip(
-        legend.get_texts(), [*strata, *(_PHASES[own] for own in shown_phases)], strict=True
+        legend.get_texts(), [*strata, *(_PHASES[phase] for phase in shown_phases)], strict=True
     ):
         text.set(text=name, **PLAIN_TEXT)
     return 0.7 + widest(legend.get_texts())
@@ -171,11 +174,11 @@ def _mark_strata(ax: "Axes", smds: Floats, strata: list[str]) -> float:
 
 def _name_the_worst(ax: "Axes", smds: Floats, strata: list[str], is_offset: bool) -> None:
     sizes = np.nan_to_num(np.abs(smds))
-    for line, at in enumerate(sizes.argmax(axis=0)):
-        if sizes[at, line] > USUAL_LIMIT:
+    for covariate, at in enumerate(sizes.argmax(axis=0)):
+        if sizes[at, covariate] > USUAL_LIMIT:
             name = ax.annotate(
                 strata[at],
-                (smds[at, line], line + is_offset * _offset(at, len(strata))),
+                (smds[at, covariate], covariate + is_offset * _offset(at, len(strata))),
                 xytext=(0, 4),
                 textcoords="offset points",
                 ha="center",

@@ -25,7 +25,7 @@ class CaliperPlot:
         backend, report = scope.local("plot.calipers"), self.curve.report(scope)
         units = "logits" if self.curve.scores.scale == "logit" else "score units"
         with shown():
-            curve = report.compute(backend.report_data(report))
+            curve = report.compute(backend.read(report.reading))
         return _draw(curve, units, self.ax)
 
 

@@ -49,7 +49,7 @@ def widest(texts: Iterable["Text"]) -> float:
     from matplotlib.textpath import text_to_path
 
     measure = text_to_path.get_text_width_height_descent
-    sizes = (measure(own.get_text(), own.get_fontproperties(), False)[0] for own in texts)
+    sizes = (measure(text.get_text(), text.get_fontproperties(), False)[0] for text in texts)
     return float(max(sizes, default=0)) / 72
 
 

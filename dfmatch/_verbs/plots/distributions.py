@@ -15,6 +15,14 @@ from dfmatch._columns.selection import select_covariates
 from dfmatch._columns.shards import Held
 from dfmatch._columns.stacking import stack_covariate
 from dfmatch._types import Floats, Ints, Missing, Scale
+from dfmatch._verbs.comparison.phases import (
+    Comparison,
+    Phases,
+    before_frame,
+    check_before,
+    has_before,
+)
+from dfmatch._verbs.matched.rows import MatchedFrame, MatchedRows
 from dfmatch._verbs.plots.canvas import (
     BLUE,
     GREY,
@@ -25,14 +33,6 @@ from dfmatch._verbs.plots.canvas import (
     legend_above,
     require_matplotlib,
 )
-from dfmatch._verbs.reports.comparison import (
-    Comparison,
-    Phases,
-    before_frame,
-    check_before,
-    has_before,
-)
-from dfmatch._verbs.reports.matched_rows import MatchedFrame, MatchedRows
 from dfmatch._verbs.scope import Scope
 
 if TYPE_CHECKING:
@@ -44,7 +44,6 @@ _TOWERS = 4  # Bars this many times as tall as all the other outlines' are cut o
 @dataclass(kw_only=True)
 class _DistributionPlot:
     matched: MatchedFrame
-    column: Hashable
     before: object
     bins: int
     missing: Missing
@@ -62,9 +61,8 @@ class _DistributionPlot:
         fields = matched.fields_if_matched(scope) if self.before is None else matched.fields(scope)
         field = find(scope)
         earlier = before_frame(scope, fields, self.before, lambda other: [find(other)])
-        data = dict(backend.collect([*fields.fields, field]))
-        if earlier:
-            data |= earlier.backend.collect(earlier.fields)
+        reading = fields.reading([field])
+        data = backend.read(earlier.added_to(reading) if earlier else reading)
         frame = MatchedRows(fields, data)
         return field, Comparison(earlier, self.missing, has_before(earlier, Held(frame)), frame)
 
@@ -77,6 +75,7 @@ def _phases(comparison: Comparison) -> Phases:
 
 @dataclass(kw_only=True)
 class ScorePlot(_DistributionPlot):
+    score: Hashable
     scale: Scale
     density: bool
 
@@ -84,10 +83,10 @@ class ScorePlot(_DistributionPlot):
         check_choice("scale", self.scale, Scale)
         check_flag("density", self.density)
         field, comparison = self._compare(
-            scope, "plot.scores", lambda own: own.numeric(self.column, "score")
+            scope, "plot.scores", lambda frame: frame.numeric(self.score, "score")
         )
         scores = np.concatenate(comparison.read(field, read_finite))
-        phases, label = _phases(comparison), str(self.column)
+        phases, label = _phases(comparison), str(self.score)
         if self.scale == "logit":
             label, drawn = f"logit of {label}", _drawn(phases)
             scores[drawn] = to_logit(field, scores[drawn])
@@ -96,11 +95,15 @@ class ScorePlot(_DistributionPlot):
 
 @dataclass(kw_only=True)
 class CovariatePlot(_DistributionPlot):
-    def run(self, scope: Scope) -> "Axes":
-        check_is_name(self.column, "covariate")
+    covariate: Hashable
 
-        def find(own: Scope) -> Field:
-            return next(iter(own.covariates(select_covariates([self.column], own.backend.names))))
+    def run(self, scope: Scope) -> "Axes":
+        check_is_name(self.covariate, "covariate")
+
+        def find(frame: Scope) -> Field:
+            return next(
+                iter(frame.covariates(select_covariates([self.covariate], frame.backend.names)))
+            )
 
         field, comparison = self._compare(scope, "plot.covariate", find)
         parts = comparison.read(field, partial(read_covariate, is_declared=False))
@@ -109,10 +112,10 @@ class CovariatePlot(_DistributionPlot):
             numbers = values.astype(np.float64)
             if not np.isin(numbers[_drawn(phases)], (0, 1)).all():
                 return draw_histograms(
-                    numbers, phases, str(self.column), self.bins, True, axes(self.ax)
+                    numbers, phases, str(self.covariate), self.bins, True, axes(self.ax)
                 )
             values = Labels((numbers == 1).astype(np.int32), ["0", "1"])
-        return _draw_shares(values, phases, str(self.column), self.ax)
+        return _draw_shares(values, phases, str(self.covariate), self.ax)
 
 
 class _Side(NamedTuple):
@@ -134,10 +137,14 @@ def _drawn(phases: Phases) -> Ints:
 def _sides(phases: Phases) -> Iterator[_Side]:
     for group, is_treated in (("Treated", True), ("Controls", False)):
         for name, phase in (("before", phases.before), ("after (weighted)", phases.after)):
-            is_after, own = phase is phases.after, phase.is_treated == is_treated
+            is_after, members = phase is phases.after, phase.is_treated == is_treated
             if len(phase.rows) if is_after else phases.has_before:
                 yield _Side(
-                    f"{group} {name}", is_treated, is_after, phase.rows[own], phase.weights[own]
+                    f"{group} {name}",
+                    is_treated,
+                    is_after,
+                    phase.rows[members],
+                    phase.weights[members],
                 )
 
 

@@ -1,1 +1,1 @@
-"""Verbs that read a matched frame."""
+"""The verbs that make a table from a matched frame."""

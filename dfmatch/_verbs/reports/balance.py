@@ -12,10 +12,10 @@ from dfmatch._arguments import check_choice
 from dfmatch._backends.shapes import report_table
 from dfmatch._columns.shards import Table
 from dfmatch._types import Estimand, MissingCovariates
-from dfmatch._verbs.reports.comparison import before_frame
-from dfmatch._verbs.reports.description import Describer
-from dfmatch._verbs.reports.lines import STATISTICS
-from dfmatch._verbs.reports.matched_rows import MatchedFrame
+from dfmatch._verbs.comparison.covariate_balance import STATISTICS
+from dfmatch._verbs.comparison.description import Describer
+from dfmatch._verbs.comparison.phases import before_frame
+from dfmatch._verbs.matched.rows import MatchedFrame
 from dfmatch._verbs.scope import Scope
 
 SCHEMA: Mapping[str, pl.DataType] = {
@@ -45,17 +45,19 @@ class Balance:
         find = self.matched.fields_if_matched if self.before is None else self.matched.fields
         fields = find(scope)
         selection = scope.selection(self.covariates)
-        own = scope.covariates(selection)
+        covariates = scope.covariates(selection)
         earlier = before_frame(
             scope, fields, self.before, lambda other: other.covariates(selection)
         )
-        return Describer(fields, own, selection.formula, earlier, self.estimand, self.missing)
+        return Describer(
+            fields, covariates, selection.formula, earlier, self.estimand, self.missing
+        )
 
 
 def _table(describer: Describer, table: Table) -> pl.DataFrame:
     found = describer.describe(table, with_ks=True)
-    first_rows, names = found.first_rows, [line.name for line in found.lines]
-    figures = np.array([line.figures for line in found.lines])
+    first_rows, names = found.first_rows, [covariate.name for covariate in found.covariates]
+    figures = np.array([covariate.figures for covariate in found.covariates])
     figures = figures.reshape(len(names), len(SCHEMA) - 1, len(first_rows)).transpose(1, 2, 0)
     return report_table(
         SCHEMA,

@@ -11,9 +11,9 @@ import polars as pl
 from dfmatch._backends.shapes import Pairing
 from dfmatch._columns.field import Data, check_distinct
 from dfmatch._columns.match_columns import MATCH_COLUMNS
+from dfmatch._verbs.matched.rows import MatchedFields, MatchedFrame, MatchedRows
+from dfmatch._verbs.matched.set_checks import set_checks
 from dfmatch._verbs.output_names import refuse_classes
-from dfmatch._verbs.reports.matched_rows import MatchedFields, MatchedFrame, MatchedRows
-from dfmatch._verbs.reports.set_checks import set_checks
 from dfmatch._verbs.scope import Scope
 
 
@@ -25,7 +25,7 @@ class PairTable:
         backend = scope.local("pairs")
         refuse_classes(scope, self.matched.prefix, "pairs")
         fields = self.matched.fields(scope, distances=True)
-        own = {
+        match_columns = {
             self.matched.prefix + name: dtype
             for name, dtype in MATCH_COLUMNS.items()
             if name != "row"
@@ -33,15 +33,15 @@ class PairTable:
         sides = {
             position: (f"{name}_treated", f"{name}_control")
             for position, name in enumerate(backend.names)
-            if name not in own
+            if name not in match_columns
         }
         check_distinct(
-            ["pair_id", *own, *chain.from_iterable(sides.values())],
+            ["pair_id", *match_columns, *chain.from_iterable(sides.values())],
             "would be duplicated in the table of pairs. Rename its source, or use another prefix=.",
         )
-        schema = {"pair_id": pl.Int64(), **own}
+        schema = {"pair_id": pl.Int64(), **match_columns}
         return backend.pairs(
-            Pairing(fields.fields, partial(_find, fields, list(own)), schema, sides)
+            Pairing(fields.fields, partial(_find, fields, list(match_columns)), schema, sides)
         )
 
 

@@ -14,15 +14,15 @@ from dfmatch._backends.shapes import Report, report_table
 from dfmatch._columns.field import Data, Field
 from dfmatch._columns.shards import Held
 from dfmatch._engine.sorting import sort_rows
-from dfmatch._engine.sums import sum_by
 from dfmatch._errors import MatchError, warn
 from dfmatch._kernels.arrays import Sorted
-from dfmatch._kernels.statistics.sensitivity import count_near_pairs, score_rows, worst_moments
+from dfmatch._statistics.rosenbaum import rosenbaum_bounds
+from dfmatch._statistics.sums import sum_by
 from dfmatch._types import Alternative, Floats, Indices, Mask, MissingOutcomes
+from dfmatch._verbs.matched.outcome_rows import OutcomeRows
+from dfmatch._verbs.matched.outcome_sample import OutcomeSample
+from dfmatch._verbs.matched.rows import MatchedFields, MatchedFrame
 from dfmatch._verbs.output_names import refuse_classes
-from dfmatch._verbs.reports.matched_rows import MatchedFields, MatchedFrame
-from dfmatch._verbs.reports.outcome_rows import OutcomeRows
-from dfmatch._verbs.reports.outcome_study import OutcomeStudy
 from dfmatch._verbs.scope import Scope
 
 SCHEMA: Mapping[str, pl.DataType] = dict.fromkeys(("gamma", "p_value"), pl.Float64())
@@ -43,7 +43,9 @@ class Sensitivity:
         check_choice("missing", self.missing, MissingOutcomes)
         gammas = DEFAULT_GAMMAS if self.gammas is None else self.gammas
         listed = list(gammas) if isinstance(gammas, Iterable) else []
-        if not (listed and all(is_number(own) and 1 <= float(own) < math.inf for own in listed)):
+        if not (
+            listed and all(is_number(gamma) and 1 <= float(gamma) < math.inf for gamma in listed)
+        ):
             raise MatchError(f"gammas must be a list of finite numbers from 1, not {gammas!r}.")
         self._gammas = [float(gamma) for gamma in listed]
 
@@ -52,57 +54,45 @@ class Sensitivity:
         backend, fields = scope.local("sensitivity"), self.matched.fields(scope)
         outcome = scope.numeric(self.outcome, "outcome")
         compute = partial(self._bounds, fields, outcome)
-        return backend.report(Report([*fields.fields, outcome], compute, SCHEMA, fields.keys))
+        return backend.report(Report(fields.reading([outcome]), compute, SCHEMA))
 
     def _bounds(self, fields: MatchedFields, outcome: Field, data: Data) -> pl.DataFrame:
-        from scipy.special import ndtr
-
-        study = OutcomeRows(fields, self.missing, data)
-        outcomes = study.read(outcome) * (1 if self.alternative == "greater" else -1)
-        _check_sets(study)
-        where = OutcomeStudy(fields, self.missing, Held(study), data).where
-        sets, strata, is_treated = _sorted_sets(study, outcomes)
-        count, scores = len(study.first_rows), np.zeros(len(sets.values))
-        score_rows(sets, strata, _median_differences(sets, strata, count), scores)
-        observed = sum_by(strata, scores[is_treated], count)
-        bounds = np.empty((count, len(self._gammas)))
-        for at, gamma in enumerate(self._gammas):
-            means, variances = np.zeros((2, count))
-            worst_moments(sets._replace(values=scores), strata, gamma, means, variances)
-            bounds[:, at] = ndtr(
-                (means - observed) / np.sqrt(np.where(variances > 0, variances, np.nan))
-            )
-        informative = np.bincount(strata[scores[sets.starts[:-1]] != 0], minlength=count)
-        if (is_few := study.groups.has_both & (informative < FEWEST_SETS)).any():
+        rows = OutcomeRows(fields, self.missing, data)
+        outcomes = rows.read(outcome) * (1 if self.alternative == "greater" else -1)
+        _check_sets(rows)
+        where = OutcomeSample(fields, self.missing, Held(rows), data).where
+        count = len(rows.first_rows)
+        bounds, informative = rosenbaum_bounds(*_sorted_sets(rows, outcomes), count, self._gammas)
+        if (is_few := rows.groups.has_both & (informative < FEWEST_SETS)).any():
             warn(
                 f"the estimate{where(is_few)} rests on {informative[is_few.argmax()]} sets "
                 "whose outcomes differ, too few for its p-values. Pool the strata, or use an "
                 "exact test."
             )
-        rows = study.first_rows.repeat(len(self._gammas)) if fields.keys else None
-        return report_table(SCHEMA, [np.tile(self._gammas, count), bounds.ravel()], rows)
+        first_rows = rows.first_rows.repeat(len(self._gammas)) if fields.keys else None
+        return report_table(SCHEMA, [np.tile(self._gammas, count), bounds.ravel()], first_rows)
 
 
-def _check_sets(study: OutcomeRows) -> None:
-    frame = study.frame
+def _check_sets(rows: OutcomeRows) -> None:
+    frame = rows.frame
     if reused := np.count_nonzero(np.bincount(frame.units[0][frame.is_matched]) > 1):
         raise MatchError(
             f"sensitivity needs sets that share no one, but {reused} people are in several. "
             "Match without replace=True."
         )
-    if shared := np.count_nonzero(study.whole_sets.counts[:, 1] > 1):
+    if shared := np.count_nonzero(rows.whole_sets.counts[:, 1] > 1):
         raise MatchError(
             f"sensitivity needs one treated row in each set, but {shared} sets have several. Match "
             "with optimal or nearest for the ATT, and if ids restart, use the same group_by here."
         )
 
 
-def _sorted_sets(study: OutcomeRows, outcomes: Floats) -> tuple[Sorted, Indices, Mask]:
+def _sorted_sets(rows: OutcomeRows, outcomes: Floats) -> tuple[Sorted, Indices, Mask]:
     """The sets that have both groups, each one's stratum, and which sorted rows are treated."""
-    groups, count = study.groups, study.frame.sets[1]
-    codes = study.frame.sets[0][groups.rows]
+    groups, count = rows.groups, rows.frame.sets[1]
+    codes = rows.frame.sets[0][groups.rows]
     treated, controls = (
-        sum_by(codes, own, count) for own in (groups.is_treated, ~groups.is_treated)
+        sum_by(codes, group, count) for group in (groups.is_treated, ~groups.is_treated)
     )
     has_both = (treated > 0) & (controls > 0)
     kept, size = np.flatnonzero(has_both[codes]), int(np.count_nonzero(has_both))
@@ -110,22 +100,3 @@ def _sorted_sets(study: OutcomeRows, outcomes: Floats) -> tuple[Sorted, Indices,
     sets = sort_rows(outcomes[groups.rows[kept]], renumbered, size)
     order = kept[sets.rows]
     return sets, groups.strata[order[sets.starts[:-1]]], groups.is_treated[order]
-
-
-def _median_differences(sets: Sorted, strata: Indices, count: int) -> Floats:
-    """Bisects on the floats' bit patterns, as listing a large set's pairs would be quadratic."""
-    sizes = np.diff(sets.starts)
-    pairs = np.zeros(count, np.int64)
-    np.add.at(pairs, strata, sizes * (sizes - 1) // 2)
-    middles = []
-    for rank in ((pairs + 1) // 2, pairs // 2 + 1):
-        too_low, enough = np.full(count, -1, np.int64), np.full(count, np.inf).view(np.int64)
-        while (enough - too_low > 1).any():
-            middle, found = enough - (enough - too_low) // 2, np.zeros(count, np.int64)
-            count_near_pairs(sets, strata, middle.view(np.float64), found)
-            too_low, enough = (
-                np.where(found < rank, middle, too_low),
-                np.where(found < rank, enough, middle),
-            )
-        middles.append(enough.view(np.float64))
-    return middles[0] / 2 + middles[1] / 2

@@ -15,9 +15,9 @@ from dfmatch._columns.strata import strata_of_rows
 from dfmatch._columns.treatment import read_treatment
 from dfmatch._errors import MatchError, warn
 from dfmatch._types import Floats, Ints, Mask
-from dfmatch._verbs.reports.comparison import Before, before_frame
-from dfmatch._verbs.reports.matched_rows import MatchedFields, MatchedFrame, MatchedRows
-from dfmatch._verbs.reports.set_checks import set_checks
+from dfmatch._verbs.comparison.phases import Before, before_frame
+from dfmatch._verbs.matched.rows import MatchedFields, MatchedFrame, MatchedRows
+from dfmatch._verbs.matched.set_checks import set_checks
 from dfmatch._verbs.scope import Scope
 
 SCHEMA: Mapping[str, pl.DataType] = {
@@ -33,14 +33,8 @@ SCHEMA: Mapping[str, pl.DataType] = {
 }
 
 
-_SUMS = [
-    *list(SCHEMA)[:5],
-    "treated_rows",
-    "pair_distances",
-    "treated_distances",
-    "weights",
-    "squared_weights",
-]
+_SUMS = [*list(SCHEMA)[:5], "treated_rows", "pair_distances", "treated_distances"]
+_SUMS += ["weights", "squared_weights"]
 _SUMS_BEFORE = ["treated_before", "controls_before"]
 _NO_UNMATCHED_ROWS = (
     "the frame has no unmatched rows, and the unmatched counts of 0 are of this frame's rows only. "
@@ -58,31 +52,24 @@ class Summary:
     def run(self, scope: Scope) -> Any:
         fields = self.matched.fields(scope, distances=True)
         before = before_frame(scope, fields, self.before, lambda _: [])
-        whole = Report(fields.fields, partial(_summarise, fields, before), SCHEMA, fields.keys)
         if "row" in fields.match:
             parts = {"id": [_of_sets], "row": [_of_people]}
         else:
             parts = {"id": [_of_sets, _of_people]}
         passes = [
-            Pass(fields.match[by], partial(_add_up, fields, own)) for by, own in parts.items()
+            Pass(fields.match[by], partial(_add_up, fields, steps)) for by, steps in parts.items()
         ]
-        sums = _SUMS
+        reading, sums = fields.reading([]), _SUMS
         if before:
-            whole, sums = before.added_to(whole), [*_SUMS, *_SUMS_BEFORE]
+            reading, sums = before.added_to(reading), [*_SUMS, *_SUMS_BEFORE]
             count = partial(_count_before, before.treatment, fields.treated, before.keys)
             passes.append(Pass(None, count))
         elif not fields.match["id"].may_have_nulls:
             warn(_NO_UNMATCHED_ROWS)
+        whole = Report(reading, partial(_summarise, fields, before), SCHEMA)
+        finish = partial(_finish, fields.has_classes)
         return scope.backend.totals(
-            Totals(
-                whole,
-                fields.treatment,
-                fields.treated,
-                passes,
-                sums,
-                ["max_distance"],
-                partial(_finish, fields.has_classes),
-            )
+            Totals(whole, fields.treatment, passes, sums, ["max_distance"], finish)
         )
 
 
@@ -107,7 +94,7 @@ def _count_before(
     everyone = np.arange(len(is_treated), dtype=np.int64)
     strata, first_rows = strata_of_rows([data[key] for key in keys], everyone)
     counts = (
-        np.bincount(strata[own], minlength=len(first_rows)) for own in (is_treated, is_control)
+        np.bincount(strata[group], minlength=len(first_rows)) for group in (is_treated, is_control)
     )
     return pl.DataFrame({"row": first_rows, **dict(zip(_SUMS_BEFORE, counts, strict=True))})
 
@@ -118,8 +105,8 @@ def _joined(figures: Figures, earlier: pl.DataFrame, keys: list[pl.Series], heig
     strata, first_rows = strata_of_rows(keys, rows)
     joined: Figures = {}
     counts = {name: earlier[name].to_numpy() for name in _SUMS_BEFORE}
-    for own, at in ((counts, strata[: earlier.height]), (figures, strata[earlier.height :])):
-        for name, values in own.items():
+    for source, at in ((counts, strata[: earlier.height]), (figures, strata[earlier.height :])):
+        for name, values in source.items():
             blank = np.nan if name == "max_distance" else 0.0
             joined[name] = (
                 first_rows if name == "row" else np.full(len(first_rows), blank, np.float64)
@@ -174,20 +161,20 @@ def _of_people(rows: MatchedRows) -> Figures:
 
 
 def _finish(has_classes: bool, figures: pl.DataFrame) -> pl.DataFrame:
-    own = {column.name: column.to_numpy() for column in figures}
-    if "treated_before" in own:
+    sums = {column.name: column.to_numpy() for column in figures}
+    if "treated_before" in sums:
         for group in ("treated", "controls"):
-            own[f"unmatched_{group}"] = own[f"{group}_before"] - own[group]
-            if (own[f"unmatched_{group}"] < 0).any():
+            sums[f"unmatched_{group}"] = sums[f"{group}_before"] - sums[group]
+            if (sums[f"unmatched_{group}"] < 0).any():
                 raise MatchError(
                     f"before= has fewer {group} than the matched frame, in all or in a stratum. "
                     "Pass the whole frame that was matched, with the same dtypes in its keys."
                 )
-    squares = own["squared_weights"]
+    squares = sums["squared_weights"]
     with np.errstate(invalid="ignore", over="ignore"):
-        own["mean_distance"] = own["pair_distances"] / own["pairs"]
-        own["weighted_mean_distance"] = own["treated_distances"] / own["treated_rows"]
-        own["control_ess"] = np.where(squares > 0, own["weights"] ** 2 / squares, 0.0)
+        sums["mean_distance"] = sums["pair_distances"] / sums["pairs"]
+        sums["weighted_mean_distance"] = sums["treated_distances"] / sums["treated_rows"]
+        sums["control_ess"] = np.where(squares > 0, sums["weights"] ** 2 / squares, 0.0)
     for name in ("pairs", "weighted_mean_distance") if has_classes else ():
-        own[name] = np.full(figures.height, np.nan)
-    return report_table(SCHEMA, [own[name] for name in SCHEMA])
+        sums[name] = np.full(figures.height, np.nan)
+    return report_table(SCHEMA, [sums[name] for name in SCHEMA])

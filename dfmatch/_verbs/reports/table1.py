@@ -12,10 +12,10 @@ import polars as pl
 from dfmatch._backends.shapes import report_table
 from dfmatch._columns.shards import Table
 from dfmatch._types import Floats
+from dfmatch._verbs.comparison.covariate_balance import CovariateBalance
+from dfmatch._verbs.comparison.description import Describer, Description
+from dfmatch._verbs.comparison.labels import LabelMap, check_label_map, labelled
 from dfmatch._verbs.reports.balance import Balance
-from dfmatch._verbs.reports.description import Describer, Description
-from dfmatch._verbs.reports.labels import LabelMap, check_label_map, labelled
-from dfmatch._verbs.reports.lines import Line
 from dfmatch._verbs.scope import Scope
 
 SCHEMA: Mapping[str, pl.DataType] = {
@@ -45,8 +45,8 @@ class Table1:
     def _table(self, describer: Describer, table: Table) -> pl.DataFrame:
         found = describer.describe(table)
         strata = table_rows(found, self.labels, is_matched=bool(describer.fields.match))
-        rows = [row for own in strata for row in own]
-        first_rows = found.first_rows.repeat([len(own) for own in strata])
+        rows = [row for stratum in strata for row in stratum]
+        first_rows = found.first_rows.repeat([len(stratum) for stratum in strata])
         columns = [[row[at] for row in rows] for at in range(len(SCHEMA))]
         return report_table(SCHEMA, columns, first_rows if describer.fields.keys else None)
 
@@ -55,11 +55,15 @@ def table_rows(found: Description, labels: LabelMap, *, is_matched: bool) -> lis
     """For each stratum."""
     phases, shows = found.sizes, (found.has_before, is_matched)
     sizes = {
-        "n": np.array([own.counts for own in phases]),
-        "effective n": np.array([own.effective_sizes() for own in phases]),
+        "n": np.array([phase.counts for phase in phases]),
+        "effective n": np.array([phase.effective_sizes() for phase in phases]),
     }
-    lines = zip(labelled(found.lines, labels), found.lines, strict=True)
-    named = [(name, line, _decimals(line)) for name, line in lines if not line.is_implied]
+    covariates = zip(labelled(found.covariates, labels), found.covariates, strict=True)
+    named = [
+        (name, covariate, _decimals(covariate))
+        for name, covariate in covariates
+        if not covariate.is_implied
+    ]
 
     def row(name: str, cell: Any, smds: Floats, stratum: int) -> Row:
         cells: Row = [name]
@@ -69,10 +73,13 @@ def table_rows(found: Description, labels: LabelMap, *, is_matched: bool) -> lis
         return cells
 
     return [
-        [row(name, partial(_size, own), np.full(2, np.nan), at) for name, own in sizes.items()]
+        [
+            row(name, partial(_size, figures), np.full(2, np.nan), at)
+            for name, figures in sizes.items()
+        ]
         + [
-            row(name, partial(_cell, line, places), line.smds[:, at], at)
-            for name, line, places in named
+            row(name, partial(_cell, covariate, places), covariate.smds[:, at], at)
+            for name, covariate, places in named
         ]
         for at in range(len(found.first_rows))
     ]
@@ -86,24 +93,24 @@ def _count(count: float) -> str:
     return f"{count:.1f}".removesuffix(".0")
 
 
-def _decimals(line: Line) -> int:
+def _decimals(covariate: CovariateBalance) -> int:
     """Enough for three figures of the SD."""
     spreads = np.sqrt(
-        np.nan_to_num(np.zeros(1) if line.variances is None else line.variances, posinf=0)
+        np.nan_to_num(np.zeros(1) if covariate.variances is None else covariate.variances, posinf=0)
     )
     largest = (
         float(spreads.max(initial=0))
-        or float(np.abs(np.nan_to_num(line.means)).max(initial=0))
+        or float(np.abs(np.nan_to_num(covariate.means)).max(initial=0))
         or 1
     )
     return max(2 - math.floor(math.log10(largest)), 1)
 
 
-def _cell(line: Line, decimals: int, at: tuple[int, int, int]) -> str | None:
-    mean = line.means[at]
+def _cell(covariate: CovariateBalance, decimals: int, at: tuple[int, int, int]) -> str | None:
+    mean = covariate.means[at]
     if np.isnan(mean):
         return None
-    if line.variances is None:
-        return f"{_count(mean * line.counts[at])} ({mean:z.1%})"
-    spread = math.sqrt(line.variances[at]) if line.variances[at] >= 0 else math.inf
+    if covariate.variances is None:
+        return f"{_count(mean * covariate.counts[at])} ({mean:z.1%})"
+    spread = math.sqrt(covariate.variances[at]) if covariate.variances[at] >= 0 else math.inf
     return f"{mean:z.{decimals}f}" + f" ({spread:.{decimals}f})" * math.isfinite(spread)

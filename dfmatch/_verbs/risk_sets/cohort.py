@@ -57,7 +57,7 @@ def check_one_clock(fields: Sequence[Field]) -> None:
             remedy = (
                 "Put them in one time zone, with .dt.convert_time_zone or, where there is none, "
                 ".dt.replace_time_zone (pandas: .dt.tz_convert, .dt.tz_localize)."
-                if all(isinstance(own.dtype, pl.Date | pl.Datetime) for own in (field, known[0]))
+                if all(isinstance(time.dtype, pl.Date | pl.Datetime) for time in (field, known[0]))
                 else "Make time, entry and exit all numbers, or all dates."
             )
             raise MatchError(

@@ -40,9 +40,9 @@ def assemble_roles(cohort: Cohort, sets: RiskSets, times: pl.Series, keep: Keep)
         rest = np.flatnonzero(~has_role)
         rows, is_case = np.append(rows, rest), np.append(is_case, cohort.is_case[rest])
         ids, case_rows = (
-            np.pad(own, (0, len(rest)), constant_values=-1) for own in (ids, case_rows)
+            np.pad(column, (0, len(rest)), constant_values=-1) for column in (ids, case_rows)
         )
-        weights, distances = (np.pad(own, (0, len(rest))) for own in (weights, distances))
+        weights, distances = (np.pad(column, (0, len(rest))) for column in (weights, distances))
     by_row = sort_rows(rows.astype(np.float64)).rows
     ids = ids[by_row]
     roles = Roles(is_case[by_row], case_rows[by_row], times)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dfmatch._columns.inputs import Whole
-from dfmatch._engine.pulse import SLOW_SEARCHES, pulsing
+from dfmatch._engine.monitor import SLOW_SEARCHES, monitoring
 from dfmatch._engine.randomness import random_at
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._engine.threads import run_in_slices
 from dfmatch._errors import MatchError, warn
 from dfmatch._kernels.arrays import read_only
-from dfmatch._kernels.pulse import no_pulse
+from dfmatch._kernels.monitor import unmonitored
 from dfmatch._kernels.risk_sets.choice import Choice, Layout
 from dfmatch._kernels.risk_sets.pool import empty_pool
 from dfmatch._kernels.risk_sets.sweep import Cases, Events, Plan, gather_spans, number_cells, sweep
@@ -39,8 +39,8 @@ def find_sets(cohort: Cohort, plan: Plan, caliper: float, seed: int, whole: Whol
     rows = layout.rows
     is_case = ~np.isnan(cohort.times)
     places = np.empty(size, np.int32)
-    own = np.flatnonzero(is_case[rows])
-    places[rows[own]] = own
+    case_places = np.flatnonzero(is_case[rows])
+    places[rows[case_places]] = case_places
     cases = np.flatnonzero(is_case).astype(np.int32)
     times = cohort.times[cases]
     # One who is used up in one stratum must be missing from the next that they move to.
@@ -60,9 +60,9 @@ def find_sets(cohort: Cohort, plan: Plan, caliper: float, seed: int, whole: Whol
             np.empty((12, 4), np.int64),
             np.zeros(4, np.int64),
         )
-        entries, exits = (own._replace(nexts=own.starts[:-1].copy()) for own in events)
-        is_spent, pulse = np.zeros(int(people.max(initial=-1)) + 1, bool), no_pulse()
-        with pulsing(pulse, size, len(cases), 4 * SLOW_SEARCHES):
+        entries, exits = (side._replace(nexts=side.starts[:-1].copy()) for side in events)
+        is_spent, monitor = np.zeros(int(people.max(initial=-1)) + 1, bool), unmonitored()
+        with monitoring(monitor, size, len(cases), 4 * SLOW_SEARCHES):
             tied = sweep(
                 layout,
                 empty_pool(size),
@@ -73,7 +73,7 @@ def find_sets(cohort: Cohort, plan: Plan, caliper: float, seed: int, whole: Whol
                 choice,
                 people,
                 is_spent,
-                pulse,
+                monitor,
             )
         return choice.taken, tied
 
@@ -112,10 +112,10 @@ def _layout(cohort: Cohort, caliper: float) -> Layout:
         count = number_cells(ordered, others[0][1], cells)
     values, rows, starts = sort_rows(axis, cells, count)
     table = np.empty((size, len(others)))
-    for at, (own, _) in enumerate(others):
-        table[:, at] = own[rows]
+    for at, (column, _) in enumerate(others):
+        table[:, at] = column[rows]
     return Layout(
-        values, width, rows, starts, table, np.array([own for _, own in others], np.float64)
+        values, width, rows, starts, table, np.array([limit for _, limit in others], np.float64)
     )
 
 
@@ -129,5 +129,6 @@ def _events(cohort: Cohort, rows: Indices, earliest: float, latest: float) -> li
     never = np.flatnonzero(first > last)  # These go to a stratum that has no case.
     strata[never], first[never], last[never] = count, earliest, earliest
     return [
-        Events(*sort_rows(own, strata, count + 1), np.empty(0, np.int64)) for own in (first, last)
+        Events(*sort_rows(times, strata, count + 1), np.empty(0, np.int64))
+        for times in (first, last)
     ]

@@ -10,9 +10,9 @@ import polars as pl
 
 from dfmatch._backends.shapes import report_table
 from dfmatch._columns.shards import Table
-from dfmatch._engine.regression.inference import coefficient_tables
+from dfmatch._statistics.regression.inference import Row, coefficient_tables
 from dfmatch._verbs.scope import Scope
-from dfmatch._verbs.scoring.model_study import ModelStudy
+from dfmatch._verbs.scoring.model_sample import ModelSample
 from dfmatch._verbs.scoring.separation import warn_of_separation
 from dfmatch._verbs.scoring.treatment_model import ModelFields, TreatmentModel
 
@@ -25,25 +25,25 @@ SCHEMA: Mapping[str, pl.DataType] = {
 
 @dataclass(kw_only=True)
 class CoefficientTable:
-    of: TreatmentModel
+    regression: TreatmentModel
 
     def run(self, scope: Scope) -> Any:
-        fields = self.of.fields(scope)
+        fields = self.regression.fields(scope)
         return scope.backend.summed(fields.reading, partial(_table, fields), SCHEMA)
 
 
 def _table(fields: ModelFields, table: Table) -> pl.DataFrame:
-    study, is_weighted = ModelStudy(fields, table), fields.sampling is not None
-    fits = study.fit(
-        lambda fit: (coefficient_tables(fit, is_weighted=is_weighted), fit.is_separated)
-    )
-    warn_of_separation(
-        study,
-        [is_separated for _, is_separated in fits],
-        "some coefficients are infinite, and their figures mean nothing",
-    )
-    tables = [own for batch, _ in fits for own in batch]
-    rows = [row for own in tables for row in own]
+    sample, is_weighted = ModelSample(fields, table), fields.sampling is not None
+    tables: list[list[Row]] = []
+    if len(sample.first_rows):
+        tables, has_failed = sample.fit(
+            lambda fit: (coefficient_tables(fit, is_weighted=is_weighted), fit.has_failed)
+        )
+        effect = "some coefficients are infinite, and their figures mean nothing"
+        warn_of_separation(sample, has_failed, effect)
+    rows = [row for stratum in tables for row in stratum]
     figures = np.array([row[1:] for row in rows], np.float64).reshape(-1, 2).T.copy()
-    first_rows = study.first_rows.repeat([len(own) for own in tables]) if fields.keys else None
+    first_rows = (
+        sample.first_rows.repeat([len(stratum) for stratum in tables]) if fields.keys else None
+    )
     return report_table(SCHEMA, [[row[0] for row in rows], *figures], first_rows)

@@ -35,11 +35,11 @@ def _from_names(covariates: Covariates, rows: Ints) -> tuple[Floats, list[str]]:
         )
     columns, names = [], []
     for field, values in covariates.items():
-        own = as_array(values)[rows]
+        picked = as_array(values)[rows]
         if isinstance(values, Labels):
-            columns += [own == code for code in levels[field]]
+            columns += [picked == code for code in levels[field]]
             names += [f"{field.name}={values.levels[code]}" for code in levels[field]]
         else:
-            columns.append(own)
+            columns.append(picked)
             names.append(str(field.name))
     return np.array(columns, float).reshape(len(columns), len(rows)).T, names

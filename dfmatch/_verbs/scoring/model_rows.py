@@ -14,9 +14,9 @@ from dfmatch._columns.sampling import read_sampling_weights
 from dfmatch._columns.shards import strata_in
 from dfmatch._columns.strata import add_key_gaps
 from dfmatch._columns.treatment import read_treatment
-from dfmatch._engine.regression.coding import Regression
 from dfmatch._engine.sorting import sort_rows
-from dfmatch._engine.sums import reduce_runs
+from dfmatch._statistics.regression.coding import Regression
+from dfmatch._statistics.sums import reduce_runs
 from dfmatch._types import Floats, Ints, Mask, Numbers
 from dfmatch._verbs.scoring.treatment_model import ModelFields
 
@@ -44,8 +44,10 @@ class UsableRows:
             field: read_covariate(field, data[field], gaps, is_declared=is_declared)
             for field, is_declared in fields.covariates.items()
         }
-        own = fields.sampling
-        self._weights = weights = read_sampling_weights(own, data[own], gaps) if own else None
+        sampling = fields.sampling
+        self._weights = weights = (
+            read_sampling_weights(sampling, data[sampling], gaps) if sampling else None
+        )
         self.height = len(is_treated)
         self.rows: Ints | None = None  # None stands for all the rows, as they are.
         self.first_rows, self.starts = np.zeros(1, np.int64), np.array([0, self.height], np.int64)
@@ -62,8 +64,8 @@ class UsableRows:
     def sums(self) -> StratumSums:
         sizes, counts = np.diff(self.starts), True if self.weights is None else self.weights > 0
         treated, controls = (
-            reduce_runs(own & counts, self.starts) > 0
-            for own in (self.is_treated, ~self.is_treated)
+            reduce_runs(group & counts, self.starts) > 0
+            for group in (self.is_treated, ~self.is_treated)
         )
         indicated = self.covariates.values() if self.fields.missing == "indicate" else ()
         return StratumSums(
@@ -118,8 +120,8 @@ class ModelRows:
         """Of all the strata, or one. The solver's tolerances are for weights of about 1."""
         strata = slice(0, len(mean_weights)) if stratum is None else slice(stratum, stratum + 1)
         starts = self.starts[strata.start : strata.stop + 1]
-        own, priors = slice(starts[0], starts[-1]), None
+        rows, weights = slice(starts[0], starts[-1]), None
         if self.weights is not None:
-            priors = self.weights[own] / np.repeat(mean_weights[strata], np.diff(starts))
+            weights = self.weights[rows] / np.repeat(mean_weights[strata], np.diff(starts))
         design = self.model.design(self._rows if stratum is None else self.rows(stratum))
-        return Regression(design, starts - starts[0], self.is_treated[own], priors)
+        return Regression(design, starts - starts[0], self.is_treated[rows], weights)

@@ -3,30 +3,28 @@
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from dfmatch._arguments import check_text
-from dfmatch._columns.shards import Shards, Table, end_to_end, whole_table
-from dfmatch._engine.regression.batch import Batch
-from dfmatch._engine.regression.fit import Fit
-from dfmatch._engine.sums import reduce_runs
+from dfmatch._columns.shards import Shards, Table, whole_table
 from dfmatch._errors import MatchError
 from dfmatch._progress import counted
+from dfmatch._statistics.regression.fit import Fit
 from dfmatch._types import Floats, Mask
 from dfmatch._verbs.output_names import taken_names
 from dfmatch._verbs.scope import Scope
 from dfmatch._verbs.scoring.model_rows import ModelRows
-from dfmatch._verbs.scoring.model_study import ModelStudy
+from dfmatch._verbs.scoring.model_sample import ModelSample
 from dfmatch._verbs.scoring.remembered import Remembered
 from dfmatch._verbs.scoring.separation import warn_of_separation
 from dfmatch._verbs.scoring.treatment_model import ModelFields, TreatmentModel
 from dfmatch._verbs.scoring.user_model import (
     classifier_scores,
+    cloned,
     fix_randomness,
-    own_copy,
     weight_argument,
 )
 
@@ -35,13 +33,13 @@ _ROUNDS_TO_CERTAINTY = 36.7  # Beyond this logit, a probability or its complemen
 
 @dataclass(kw_only=True)
 class Propensity:
-    of: TreatmentModel
+    regression: TreatmentModel
     model: Any
     name: str
 
     def __post_init__(self) -> None:
         check_text("name", self.name)
-        self.model = None if self.model is None else own_copy(self.model)
+        self.model = None if self.model is None else cloned(self.model)
 
     def run(self, scope: Scope) -> Any:
         backend = scope.backend
@@ -54,7 +52,7 @@ class Propensity:
             raise MatchError(
                 f"the frame already has a column {taken[0]!r}. Pass another name=, or drop it."
             )
-        fields = self.of.fields(scope)
+        fields = self.regression.fields(scope)
         if fields.sampling and self.model is not None:
             weight_argument(self.model)
         compute = partial(_scores, fields, self.model)
@@ -68,13 +66,13 @@ class Propensity:
 
 
 def _scores(fields: ModelFields, classifier: Any, table: Table) -> Shards[pl.Series]:
-    study = ModelStudy(fields, table)
-    if classifier is None:
-        scores = _logistic_scores(study)
-    else:
-        scores = study.rows.map(partial(_users_scores, classifier))
-    return study.rows.map(
-        lambda rows, own: pl.Series(rows.in_input_order(own), nan_to_null=True), scores
+    sample = ModelSample(fields, table)
+    if classifier is None and len(sample.first_rows):
+        scores = _logistic_scores(sample)
+    else:  # With no stratum to fit, this gives no scores.
+        scores = sample.rows.array(partial(_users_scores, classifier))
+    return sample.rows.map(
+        lambda rows, values: pl.Series(rows.in_input_order(values), nan_to_null=True), scores
     )
 
 
@@ -88,24 +86,16 @@ def _users_scores(classifier: Any, rows: ModelRows) -> Floats:
     return scores
 
 
-def _logistic_scores(study: ModelStudy) -> Shards[Floats]:
-    def use(fit: Fit) -> tuple[Shards[Floats], Mask]:
-        logits = fit.linear()
-        is_certain = fit.batches.add_up(_has_certain_rows, logits)
-        return logits.map(_probabilities), fit.is_separated | is_certain
-
-    fits = study.fit(use)
-    warn_of_separation(study, [own for _, own in fits], "their scores are near 0 or 1")
-    return end_to_end(study.rows, [scores for scores, _ in fits])
-
-
-def _has_certain_rows(batch: Batch, logits: Floats) -> Mask:
-    low, high = (reduce_runs(logits, batch.starts, own) for own in (np.minimum, np.maximum))
-    return np.maximum(-low, high) > _ROUNDS_TO_CERTAINTY
-
-
-def _probabilities(logits: Floats) -> Floats:
-    """In place."""
+def _logistic_scores(sample: ModelSample) -> Floats:
     from scipy.special import expit
 
-    return cast(Floats, expit(logits, out=logits))
+    def use(fit: Fit) -> tuple[Floats, Mask]:
+        logits = fit.linear_predictor
+        certain = fit.matrix.total(
+            (logits > _ROUNDS_TO_CERTAINTY) | (logits < -_ROUNDS_TO_CERTAINTY)
+        )
+        return expit(logits), fit.has_failed | (certain > 0)
+
+    scores, has_failed = sample.fit(use)
+    warn_of_separation(sample, has_failed, "their scores are near 0 or 1")
+    return scores

@@ -9,21 +9,20 @@ from dfmatch._columns.merging import Agreed, span_of
 from dfmatch._errors import warn
 from dfmatch._types import Mask
 from dfmatch._verbs.scoring.model_rows import ModelRows
-from dfmatch._verbs.scoring.model_study import ModelStudy
+from dfmatch._verbs.scoring.model_sample import ModelSample
 
 MOST_NAMED = 5
 
 
-def warn_of_separation(study: ModelStudy, batches: list[Mask], effect: str) -> None:
-    is_separated = np.concatenate([np.zeros(0, bool), *batches])
+def warn_of_separation(sample: ModelSample, is_separated: Mask, effect: str) -> None:
     if not is_separated.any():
         return
     warn(
-        f"the logistic regression did not converge{study.where(is_separated)}: the covariates "
+        f"the logistic regression did not converge{sample.where(is_separated)}: the covariates "
         f"predict some rows' treatment perfectly (separation), so {effect}. Those rows have no "
         "counterpart: filter them out, fit again, and report them. Drop or coarsen a covariate "
         "only if it is no confounder, as when it follows from the treatment."
-        + _suspects(study.rows.add_up(partial(_values_by_group, int(is_separated.argmax()))))
+        + _suspects(sample.rows.add_up(partial(_values_by_group, int(is_separated.argmax()))))
     )
 
 
@@ -34,12 +33,12 @@ class _Values(NamedTuple):
     groups: list[Any]
 
 
-def _values_by_group(stratum: int, own: ModelRows) -> list[_Values]:
-    picked = slice(own.starts[stratum], own.starts[stratum + 1])
-    rows, is_treated = own.rows(stratum), own.is_treated[picked]
-    if own.weights is not None:
-        rows, is_treated = rows[own.weights[picked] > 0], is_treated[own.weights[picked] > 0]
-    design, found = own.model.design(rows), []
+def _values_by_group(stratum: int, shard: ModelRows) -> list[_Values]:
+    picked = slice(shard.starts[stratum], shard.starts[stratum + 1])
+    rows, is_treated = shard.rows(stratum), shard.is_treated[picked]
+    if shard.weights is not None:
+        rows, is_treated = rows[shard.weights[picked] > 0], is_treated[shard.weights[picked] > 0]
+    design, found = shard.model.design(rows), []
     for term in design.terms:
         values = design.values(term)
         groups = [

@@ -47,12 +47,7 @@ class TreatmentModel:
         if self.treatment in selection.columns:
             raise MatchError(f"{treatment} is among the covariates. Leave it out of them.")
         covariates = scope.covariates(selection)
+        keys, sampling = scope.keys(), scope.sampling_weights(self.sampling_weights)
         return ModelFields(
-            treatment,
-            self.treated,
-            scope.keys(),
-            covariates,
-            selection,
-            self.missing,
-            scope.sampling_weights(self.sampling_weights),
+            treatment, self.treated, keys, covariates, selection, self.missing, sampling
         )

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from dfmatch._columns.model import Model
-from dfmatch._columns.own_values import own_values
+from dfmatch._columns.pandas_values import pandas_values
 from dfmatch._errors import MatchError
 from dfmatch._types import Floats, Ints, Mask
 from dfmatch._verbs.scoring.matrix import model_matrix
 
 
-def own_copy(model: Any) -> Any:
+def cloned(model: Any) -> Any:
     if isinstance(model, type) or not all(
         hasattr(model, a) for a in ("get_params", "predict_proba")
     ):
@@ -33,7 +33,10 @@ def weight_argument(classifier: Any) -> str:
     if steps := getattr(classifier, "steps", None):
         return f"{steps[-1][0]}__{weight_argument(steps[-1][1])}"
     arguments = inspect.signature(classifier.fit).parameters.values()
-    if not any(own.name == "sample_weight" or own.kind == own.VAR_KEYWORD for own in arguments):
+    if not any(
+        argument.name == "sample_weight" or argument.kind == argument.VAR_KEYWORD
+        for argument in arguments
+    ):
         raise MatchError(
             f"sampling_weights= needs a model whose fit takes sample_weight, and "
             f"{type(classifier).__name__}'s does not. Use another model."
@@ -56,8 +59,8 @@ def fix_randomness(part: Any) -> None:
         inner = []
         if hasattr(part, "split") and getattr(part, "random_state", 0) is None:
             part.random_state = _new_seed()
-    for own in inner:
-        fix_randomness(own)
+    for item in inner:
+        fix_randomness(item)
 
 
 def _new_seed() -> int:
@@ -74,7 +77,7 @@ def classifier_scores(
     forms: dict[str, Callable[[], Any]] = {
         "an array": lambda: matrix()[0],
         "a pandas frame of the covariates": lambda: pd.DataFrame(
-            {f.name: own_values(f, own, rows) for f, own in columns.items()}
+            {f.name: pandas_values(f, values, rows) for f, values in columns.items()}
         ),
         "a pandas frame of their numbers and 0/1 columns": lambda: pd.DataFrame(
             matrix()[0], columns=matrix()[1]
@@ -90,7 +93,7 @@ def classifier_scores(
             table = make()
             if not table.shape[1]:
                 return np.full(len(rows), np.average(is_treated, weights=weights), np.float64)
-            fitted = own_copy(classifier).fit(table, is_treated.astype(np.int64), **options)
+            fitted = cloned(classifier).fit(table, is_treated.astype(np.int64), **options)
             scores: Floats = fitted.predict_proba(table)[:, list(fitted.classes_).index(1)]
         except (MemoryError, Warning):
             raise

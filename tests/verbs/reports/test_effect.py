@@ -9,7 +9,8 @@ from polars.testing import assert_frame_equal
 from statsmodels.duration.hazard_regression import PHReg
 
 from dfmatch import SD, MatchError, MatchWarning
-from dfmatch._verbs.reports.effect.e_values import e_values
+from dfmatch._statistics.e_values import e_values
+from dfmatch._verbs.reports.effect.measures import MEASURES
 from tests.support.advice import ignores
 from tests.support.estimates import cox, g_computation
 from tests.support.studies import MORE, confounded, groups, nhefs
@@ -191,7 +192,7 @@ def test_details_and_limits_of_a_ratio(backend):
     ],
 )
 def test_e_values(measure, figures, expected):
-    found = e_values(measure, *np.array(figures, float)[:, None])
+    found = e_values(MEASURES[measure].as_risk_ratio, *np.array(figures, float)[:, None])
     assert np.concatenate(found) == pytest.approx(expected, abs=1e-5)
 
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from dfmatch._engine.distances.cloud import Cloud, Kinds
 from dfmatch._engine.distances.space import build_space, free_prices, new_finds
-from dfmatch._engine.pulse import SLOW_SEARCHES, pulsing
+from dfmatch._engine.monitor import SLOW_SEARCHES, monitoring
 from dfmatch._engine.sample import Sample
 from dfmatch._kernels.arrays import Measured, Pairs
 from dfmatch._kernels.distances.greedy import Queue, Stock, Turns, take_closest, take_turns
 from dfmatch._kernels.distances.heap import empty_heap
-from dfmatch._kernels.pulse import no_pulse
+from dfmatch._kernels.monitor import unmonitored
 from dfmatch._types import Indices, Order, Ties
 from dfmatch._verbs.matching.losses import warn_of_short_sets
 from dfmatch._verbs.matching.nearest.order import sorted_indices
@@ -81,7 +81,7 @@ class _Greedy:
         tree, slots = self.partners.tree, len(self.partners.strata)
         counts = np.zeros(slots, np.int32), np.zeros(slots, np.int64)
         self._stock = Stock(
-            self.partners.members, free_prices(tree), *counts, new_finds(tree), no_pulse()
+            self.partners.members, free_prices(tree), *counts, new_finds(tree), unmonitored()
         )
         self._kinds = _kind_of_each(self.seekers, 0)
         self.waiting = sorted_indices(sample, "data" if plan.order == "closest" else plan.order)
@@ -111,7 +111,7 @@ class _Greedy:
         )
         slots = np.empty(controls if turns.with_ties else min(ratio, controls), np.int32)
         parts, turn, total = [], 0, 0
-        with pulsing(self._stock.pulse, self._sample.height, len(rows), SLOW_SEARCHES):
+        with monitoring(self._stock.monitor, self._sample.height, len(rows), SLOW_SEARCHES):
             while turn < len(rows):
                 found = Pairs(*np.empty((2, len(rows) + 2 * len(slots)), np.int32))
                 turn, count = take_turns(self.space, self._stock, turns, found, slots, turn)
@@ -123,7 +123,7 @@ class _Greedy:
     def _closest_first(self, waiting: Indices) -> tuple[Pairs, Indices]:
         queue = Queue(self.seekers.members, waiting, np.zeros_like(waiting))
         found = Pairs(*np.empty((2, len(self.waiting)), np.int32))
-        with pulsing(self._stock.pulse, self._sample.height, len(self.waiting), SLOW_SEARCHES):
+        with monitoring(self._stock.monitor, self._sample.height, len(self.waiting), SLOW_SEARCHES):
             count = take_closest(
                 self.space, self._stock, queue, empty_heap(np.empty(len(waiting))), found
             )

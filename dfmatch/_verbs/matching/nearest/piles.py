@@ -19,7 +19,9 @@ def warn_of_piles(
     uses = np.bincount(pairs.control, minlength=len(runs))
 
     def is_much_better(squares: float) -> bool:
-        actual, possible = (len(pairs.control) ** 2 / own for own in (uses @ uses, squares))
+        actual, possible = (
+            len(pairs.control) ** 2 / sum_of_squares for sum_of_squares in (uses @ uses, squares)
+        )
         return bool(possible > 1.5 * actual + 10)
 
     sizes = np.bincount(runs)

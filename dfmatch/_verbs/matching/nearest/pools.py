@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from dfmatch._engine.limit import Limit
-from dfmatch._engine.pulse import QUICK_SEARCHES, SLOW_SEARCHES, pulsing
+from dfmatch._engine.monitor import QUICK_SEARCHES, SLOW_SEARCHES, monitoring
 from dfmatch._engine.sample import Sample
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._kernels.arrays import Sorted
+from dfmatch._kernels.monitor import unmonitored
 from dfmatch._kernels.nearest.bitset import full_bitset
 from dfmatch._kernels.nearest.box_tree import full_tree
 from dfmatch._kernels.nearest.free_rows import Pool, cut_cells, find_homes, find_ties
 from dfmatch._kernels.nearest.taking import Rules
-from dfmatch._kernels.pulse import no_pulse
 from dfmatch._types import MAX_ROWS, Floats, Indices
 
 
@@ -39,7 +39,7 @@ def build_search(
     return Search(
         treated,
         controls,
-        Rules(_slot_widths(limit, treated), limit.addresses, *ratios, no_pulse()),
+        Rules(_slot_widths(limit, treated), limit.addresses, *ratios, unmonitored()),
     )
 
 
@@ -47,7 +47,7 @@ def searching(sample: Sample, rules: Rules, *, is_countable: bool) -> AbstractCo
     """If the searches are countable beforehand, the progress bar has an end."""
     total = len(sample.treated.rows) * min(rules.ratio, len(sample.controls.rows))
     every = SLOW_SEARCHES if len(sample.inputs.within) > 1 else QUICK_SEARCHES
-    return pulsing(rules.pulse, sample.height, total if is_countable else None, every)
+    return monitoring(rules.monitor, sample.height, total if is_countable else None, every)
 
 
 def _slot_widths(limit: Limit, treated: Pool) -> Floats:
@@ -62,11 +62,11 @@ def _build_pools(sample: Sample, controls_search_too: bool, sorts_ties: bool) ->
     limits = np.array(list(within.values()), float)
     values = [np.empty((len(group.rows), len(within))) for group in groups]
     for at, field in enumerate(within):
-        for group, own in zip(groups, values, strict=True):
-            own[:, at] = sample.numbers[field][group.rows]
+        for group, table in zip(groups, values, strict=True):
+            table[:, at] = sample.numbers[field][group.rows]
     if within:
         slots = _slots_by_cell(sample, np.concatenate(values), limits, sorts_ties)
-        values = [own[group.rows] for own, group in zip(values, slots, strict=True)]
+        values = [table[group.rows] for table, group in zip(values, slots, strict=True)]
     else:
         slots = [group._replace(rows=np.empty(0, np.int32)) for group in groups]
     cells_searched = 3 if within else 1
@@ -76,12 +76,14 @@ def _build_pools(sample: Sample, controls_search_too: bool, sorts_ties: bool) ->
     )
 
 
-def _pool(own: Sorted, other: Sorted, values: Floats, limits: Floats, cells_searched: int) -> Pool:
-    scores, ranks, starts = own
+def _pool(
+    group: Sorted, other: Sorted, values: Floats, limits: Floats, cells_searched: int
+) -> Pool:
+    scores, ranks, starts = group
     cell, tie_start = np.empty((2, len(scores)), np.int32)
-    find_ties(own, cell, tie_start)
+    find_ties(group, cell, tie_start)
     home = np.empty((len(scores), cells_searched), np.int32)
-    find_homes(own, other, home)
+    find_homes(group, other, home)
     free = full_bitset(len(scores))
     return Pool(
         scores, ranks, tie_start, cell, starts, home, *free, values, limits, full_tree(values)
@@ -102,7 +104,7 @@ def _slots_by_cell(
         return cells
 
     cuts = ((cut(column), column) for column in range(len(limits)))
-    cells, column = min(cuts, key=lambda own: np.square(np.bincount(own[0])).sum())
+    cells, column = min(cuts, key=lambda cut: np.square(np.bincount(cut[0])).sum())
     count, split = int(cells.max(initial=0)) + 2, len(sample.treated.rows)
     treated = sort_rows(sample.treated.values, cells[:split], count)
     if not sorts_ties:

@@ -37,8 +37,8 @@ def pairs_with_reuse(
     if ties == "first":
 
         def spread() -> Pairs:
-            own = build_search(sample, limit, rules.ratio, rules.min_ratio, sorts_ties=True)
-            return _find(sample, own, "spread", "smallest")
+            by_column = build_search(sample, limit, rules.ratio, rules.min_ratio, sorts_ties=True)
+            return _find(sample, by_column, "spread", "smallest")
 
         # With `within`, not every tied control may serve.
         warn_of_piles(sample, pairs, _tie_runs(sample), spread if sample.inputs.within else None)

@@ -4,7 +4,7 @@ import numpy as np
 
 from dfmatch._engine.distances.cloud import Cloud, Kinds
 from dfmatch._engine.distances.space import build_space, free_prices, new_finds
-from dfmatch._engine.pulse import SLOW_SEARCHES, pulsing
+from dfmatch._engine.monitor import SLOW_SEARCHES, monitoring
 from dfmatch._engine.randomness import random_at
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._kernels.arrays import Pairs
@@ -12,7 +12,7 @@ from dfmatch._kernels.distances.flows import AMOUNT, SEEKER, SLOT, no_flows
 from dfmatch._kernels.distances.heap import empty_heap
 from dfmatch._kernels.distances.paths import Marks, Solver, match_by_paths
 from dfmatch._kernels.distances.tree import START
-from dfmatch._kernels.pulse import no_pulse
+from dfmatch._kernels.monitor import unmonitored
 from dfmatch._types import Floats, Indices, Ints
 
 _LIST_SIZE = 12
@@ -22,8 +22,8 @@ def optimal_pairs(cloud: Cloud, ratio: int, penalty: float) -> Pairs:
     """As indices into the cloud."""
     is_treated = np.arange(len(cloud.points), dtype=np.int64) < cloud.split
     treated, controls = (
-        np.bincount(cloud.strata[own], minlength=cloud.stratum_count)
-        for own in (is_treated, ~is_treated)
+        np.bincount(cloud.strata[group], minlength=cloud.stratum_count)
+        for group in (is_treated, ~is_treated)
     )
     # The side with fewer places seeks, so that without limits no seeker searches in vain.
     controls_seek = treated * ratio > controls
@@ -47,17 +47,17 @@ def optimal_pairs(cloud: Cloud, ratio: int, penalty: float) -> Pairs:
     )
     marks = _no_marks(len(room), len(wants))
     solver = Solver(
-        flows, *prices, penalties, marks, heap, new_finds(tree), np.zeros(4), no_pulse()
+        flows, *prices, penalties, marks, heap, new_finds(tree), np.zeros(4), unmonitored()
     )
     # In a sorted order, each newcomer would push on all that came before it.
     # Kinds are counted within their stratum, so that no other stratum decides its ties.
     places = seekers.tree.kinds - seekers.tree.nodes[seekers.strata, START]
     order = sort_rows(random_at(places, 0), seekers.strata, cloud.stratum_count).rows
-    with pulsing(solver.pulse, len(cloud.points), len(order), SLOW_SEARCHES):
+    with monitoring(solver.monitor, len(cloud.points), len(order), SLOW_SEARCHES):
         match_by_paths(space, solver, order, wants)
 
     edges = np.repeat(np.arange(len(flows.edges), dtype=np.int64), flows.edges[:, AMOUNT])
-    own, other = (
+    seeker_rows, other = (
         _deal(
             kinds,
             flows.edges[edges, column],
@@ -69,7 +69,7 @@ def optimal_pairs(cloud: Cloud, ratio: int, penalty: float) -> Pairs:
             (partners, SLOT, seekers, SEEKER),
         )
     )
-    return Pairs(np.minimum(own, other), np.maximum(own, other))
+    return Pairs(np.minimum(seeker_rows, other), np.maximum(seeker_rows, other))
 
 
 def _more_than_any_path(cloud: Cloud, seekers: Kinds, partners: Kinds, most_pairs: Ints) -> Floats:
@@ -97,10 +97,10 @@ def _deal(kinds: Kinds, kind_of_pair: Indices, costs: Floats, partners: Indices)
     """A row for each pair. A kind's rows take its pairs in turn, the nearest first."""
     order = sort_rows(partners.astype(np.float64)).rows
     ordered = sort_rows(costs[order], kind_of_pair[order], len(kinds.strata))
-    own = ordered.codes()
-    turn = np.arange(len(own), dtype=np.int64) - ordered.starts[own]
-    rows = np.empty(len(own), np.int32)
+    sorted_kinds = ordered.codes()
+    turn = np.arange(len(sorted_kinds), dtype=np.int64) - ordered.starts[sorted_kinds]
+    rows = np.empty(len(sorted_kinds), np.int32)
     rows[order[ordered.rows]] = kinds.members.rows[
-        kinds.members.starts[own] + turn % kinds.sizes[own]
+        kinds.members.starts[sorted_kinds] + turn % kinds.sizes[sorted_kinds]
     ]
     return rows

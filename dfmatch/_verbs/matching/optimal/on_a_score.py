@@ -12,7 +12,7 @@ from dfmatch._engine.sorted_pairing import pair_in_order
 from dfmatch._engine.threads import run_together, thread_slices
 from dfmatch._errors import MatchError, warn
 from dfmatch._kernels.optimal.chains import Objective, Side, choose_chains, follow_chains
-from dfmatch._kernels.optimal.reach import find_reach
+from dfmatch._kernels.optimal.partner_ends import find_partner_ends
 from dfmatch._kernels.optimal.ties import share_among_ties
 from dfmatch._types import MAX_ROWS, Floats, Indices, Ints, Mask
 
@@ -37,27 +37,32 @@ def owners_on_a_score(sample: Sample, limit: Limit, ratio: int, penalty: float) 
 
 def optimal_owners(sample: Sample, limit: Limit, ratio: int, penalty: float = math.inf) -> Indices:
     treated, controls = sample.treated, sample.controls
-    x_reach, y_reach = (np.empty(len(group.rows), np.int32) for group in (treated, controls))
+    x_ends, y_ends = (np.empty(len(group.rows), np.int32) for group in (treated, controls))
     width = limit.up_to(penalty)  # A pair beyond the penalty is a loss.
-    reaches = [
-        partial(find_reach, own, other, width, own is treated, reach, *part)
-        for own, other, reach in ((controls, treated, y_reach), (treated, controls, x_reach))
-        for part in ([(0, len(reach))] if limit.function else thread_slices(len(reach)))
+    searches = [
+        partial(find_partner_ends, seekers, other, width, seekers is treated, partner_ends, *part)
+        for seekers, other, partner_ends in (
+            (controls, treated, y_ends),
+            (treated, controls, x_ends),
+        )
+        for part in (
+            [(0, len(partner_ends))] if limit.function else thread_slices(len(partner_ends))
+        )
     ]
-    run_together(reaches, 0 if limit.function else sample.height)
+    run_together(searches, 0 if limit.function else sample.height)
     x, x_starts = treated.values, treated.starts
     if ratio > 1:
-        copies = _copies(x_reach, y_reach, ratio)
+        copies = _copies(x_ends, y_ends, ratio)
         first = np.concatenate([np.zeros(1, np.int64), np.cumsum(copies, dtype=np.int64)])
         x, x_starts = np.repeat(x, copies), first[x_starts]
-        x_reach, y_reach = np.repeat(x_reach, copies), first[y_reach].astype(np.int32)
+        x_ends, y_ends = np.repeat(x_ends, copies), first[y_ends].astype(np.int32)
     unit = sample.unit()
     x_used, y_used = _choose(
-        _side(x, x_starts, x_reach),
-        _side(controls.values, controls.starts, y_reach),
+        _side(x, x_starts, x_ends),
+        _side(controls.values, controls.starts, y_ends),
         Objective(unit, penalty * unit),
     )
-    del x, x_reach, y_reach, reaches
+    del x, x_ends, y_ends, searches
     if ratio > 1:
         counts = np.diff(np.searchsorted(np.flatnonzero(x_used), first)).astype(np.int32)
     else:
@@ -71,10 +76,10 @@ def optimal_owners(sample: Sample, limit: Limit, ratio: int, penalty: float = ma
     return pair_in_order(counts, control_uses > 0)
 
 
-def _copies(x_reach: Indices, y_reach: Indices, ratio: int) -> Ints:
+def _copies(x_ends: Indices, y_ends: Indices, ratio: int) -> Ints:
     """A treated row stands in once for each control that it may take."""
-    too_far_below = np.cumsum(np.bincount(y_reach, minlength=len(x_reach) + 1), dtype=np.int64)[:-1]
-    copies: Ints = np.clip(x_reach - too_far_below, 0, min(ratio, MAX_ROWS))
+    too_far_below = np.cumsum(np.bincount(y_ends, minlength=len(x_ends) + 1), dtype=np.int64)[:-1]
+    copies: Ints = np.clip(x_ends - too_far_below, 0, min(ratio, MAX_ROWS))
     total = int(copies.sum())
     if total > min(len(copies) + MOST_EXTRA_COPIES, MAX_ROWS):
         raise MatchError(
@@ -85,10 +90,10 @@ def _copies(x_reach: Indices, y_reach: Indices, ratio: int) -> Ints:
     return copies
 
 
-def _side(scores: Floats, starts: Ints, reach: Indices) -> Side:
+def _side(scores: Floats, starts: Ints, partner_ends: Indices) -> Side:
     size = len(scores)
     stack = np.empty((size, 3), np.int32)
-    return Side(scores, starts, reach, stack, np.empty(size), np.empty(size, bool))
+    return Side(scores, starts, partner_ends, stack, np.empty(size), np.empty(size, bool))
 
 
 def _choose(treated: Side, controls: Side, objective: Objective) -> tuple[Mask, Mask]:

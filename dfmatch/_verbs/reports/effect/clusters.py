@@ -2,54 +2,48 @@
 
 from functools import partial
 from itertools import combinations
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 import polars as pl
 
-from dfmatch._columns.shards import Shards
 from dfmatch._columns.strata import number_strata
-from dfmatch._engine.sums import sum_by
+from dfmatch._statistics.groups import WeightedGroups
+from dfmatch._statistics.variance import ClusterSquares, cluster_squares
 from dfmatch._types import Floats, Indices, Ints
-from dfmatch._verbs.reports.effect.study import EffectRows, EffectStudy
-from dfmatch._verbs.reports.weighted import WeightedGroups
+from dfmatch._verbs.reports.effect.sample import EffectRows, EffectSample
 
 Clustering = Literal["id", "row", "cluster", "none"]  # The first two are match columns.
 
 
-class Squares(NamedTuple):
-    """For each stratum."""
-
-    totals: Floats  # The sum of its clusters' squared totals.
-    counts: Ints  # Of its clusters.
+ClusterSums = dict[tuple[Clustering, ...], ClusterSquares]  # For each, and for each crossing.
 
 
-ClusterSums = dict[tuple[Clustering, ...], Squares]  # For each clustering, and each crossing.
-
-
-def cluster_sums(study: EffectStudy, influence: Shards[Floats]) -> ClusterSums:
-    question, match = study.question, study.question.fields.match
+def cluster_sums(sample: EffectSample, influence: Floats) -> ClusterSums:
+    spec, match = sample.spec, sample.spec.fields.match
     is_used: dict[Clustering, object] = {
-        "none": question.is_hc3,
-        "id": not question.fields.has_classes,
+        "none": spec.is_hc3,
+        "id": not spec.fields.has_classes,
         "row": "row" in match,
-        "cluster": question.cluster,
+        "cluster": spec.cluster,
     }
-    names = [name for name, own in is_used.items() if own]
+    names = [name for name, is_in_use in is_used.items() if is_in_use]
     sums: ClusterSums = {}
     for at, name in enumerate(names):
         later = names[at + 1 :]
-        crossings = [(name, *own) for n in range(len(later) + 1) for own in combinations(later, n)]
-        together = question.cluster if name == "cluster" else match.get(name)
-        sums |= study.rows.add_up(partial(_crossed, crossings), influence, together=together)
+        crossings = [
+            (name, *others) for n in range(len(later) + 1) for others in combinations(later, n)
+        ]
+        together = spec.cluster if name == "cluster" else match.get(name)
+        sums |= sample.rows.add_up(partial(_crossed, crossings), influence, together=together)
     return sums
 
 
-def count_sets(study: EffectStudy) -> Ints:
+def count_sets(sample: EffectSample) -> Ints:
     def count(rows: EffectRows) -> Ints:
-        return _squares(rows.groups, _codes(rows, "id"), rows.groups.weights).counts
+        return _squares(rows.groups, _codes(rows, "id"), rows.groups.weights).clusters
 
-    return study.rows.add_up(count, together=study.question.fields.match["id"])
+    return sample.rows.add_up(count, together=sample.spec.fields.match["id"])
 
 
 def _crossed(
@@ -65,7 +59,7 @@ def _crossed(
 
 
 def _codes(rows: EffectRows, clustering: Clustering) -> Indices:
-    frame, groups, cluster = rows.frame, rows.groups, rows.question.cluster
+    frame, groups, cluster = rows.frame, rows.groups, rows.spec.cluster
     if clustering == "none":
         return np.arange(len(groups.rows), dtype=np.int32)
     if cluster and clustering == "cluster":
@@ -74,9 +68,5 @@ def _codes(rows: EffectRows, clustering: Clustering) -> Indices:
     return (frame.sets if clustering == "id" else frame.units)[0][groups.rows]
 
 
-def _squares(groups: WeightedGroups, clusters: Indices, influence: Floats) -> Squares:
-    totals = np.bincount(clusters, influence)
-    stratum_of = np.full(len(totals), groups.count, np.int64)  # Unused codes go to a spare stratum.
-    stratum_of[clusters] = groups.strata
-    sizes = np.bincount(stratum_of, minlength=groups.count)[: groups.count]
-    return Squares(sum_by(stratum_of, totals**2, groups.count)[: groups.count], sizes)
+def _squares(groups: WeightedGroups, clusters: Indices, influence: Floats) -> ClusterSquares:
+    return cluster_squares(influence, clusters, groups.strata, groups.count)

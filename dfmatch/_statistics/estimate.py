@@ -1,0 +1,45 @@
+"""What every estimator takes, and what it gives."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from dfmatch._columns.shards import by_row
+from dfmatch._statistics.sums import sum_by
+from dfmatch._types import Floats, Indices, Ints, Mask
+
+
+class Outcomes(NamedTuple):
+    """The rows that an effect is estimated from, in order of stratum. Each array is (n,)."""
+
+    values: Floats
+    weights: Floats
+    is_treated: Mask
+    strata: Indices
+    groups: Indices  # Twice the stratum, plus 1 for the treated.
+    stratum_count: int
+    times: Floats | None = None  # Of follow-up.
+
+    def total(self, values: Floats | Mask) -> Floats:
+        """From a value for each row to each group's sum, (S, 2)."""
+        return sum_by(self.groups, values, 2 * self.stratum_count).reshape(-1, 2)
+
+    def of_group(self, figures: Floats) -> Floats:
+        """From a figure for each group, (S, 2), to that of each row's."""
+        values: Floats = by_row(figures.take, self.groups)
+        return values
+
+
+class Estimate(NamedTuple):
+    """To first order, its error is the sum of `influence` over the stratum's rows.
+
+    So every variance is a sum of squares of the influences: see `variance`.
+    """
+
+    value: Floats  # (S,), or (S, 2) if each group has one. A row then moves only its group's.
+    influence: Floats  # (n,)
+    parameters: Ints | None = None  # (S,): how many were fitted. None: it is no regression.
+    leverage: Floats | None = None  # (n,): the diagonal of that regression's hat matrix.
+
+
+# It gets the groups' mean outcomes too, which are adjusted if the user has asked for that.
+Estimator = Callable[[Outcomes, Estimate], Estimate]

@@ -1,0 +1,56 @@
+"""Adjusted mean outcomes, by g-computation.
+
+outcome ~ treatment * covariates is one model for each group. Each is fitted on its own group's
+rows, and predicts for everyone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dfmatch._columns.merging import merged
+from dfmatch._statistics.estimate import Estimate
+from dfmatch._statistics.regression.fit import Fit
+from dfmatch._statistics.regression.rank import rank_with
+from dfmatch._types import Floats, Ints
+
+_CERTAIN = 15  # In a fit that separates, a logit beyond this is on its way to infinity.
+
+
+class ModelFaults(NamedTuple):
+    """Each is (S,)."""
+
+    unknown_terms: Ints  # That only the other group's rows could show.
+    certain_rows: Floats  # That it predicts perfectly.
+
+
+def mean_prediction(fit: Fit, target: Floats, *, with_leverage: bool) -> Estimate:
+    """m = sum(a mu(x'b)), (S,), over rows whose weights a in `target`, (n,), sum to 1.
+
+    With the fit's weights w, V = diag(w mu'), and the covariates fixed, a row's influence is
+
+        w (y - mu) x' (X'VX)^-1 sum(a mu' x),
+
+    which is its influence on b times dm/db (Hernan and Robins, Causal Inference: What If, 13.3;
+    the delta method).
+    """
+    x, w, y = fit.matrix, fit.matrix.weights, fit.matrix.outcomes
+    mu, slope = fit.means_and_slopes()
+    influence = w * (y - mu) * x.project(fit.is_kept, w * slope, target * slope)
+    leverage = x.leverages(fit.is_kept, w * slope) if with_leverage else None
+    return Estimate(x.total(target * mu), influence, fit.rank, leverage)
+
+
+def of_both_groups(controls: Estimate, treated: Estimate) -> Estimate:
+    """A row has no weight in the other group's model, and so no influence or leverage there."""
+    sums = merged(controls[1:], treated[1:])
+    return Estimate(np.column_stack([controls.value, treated.value]), *sums)
+
+
+def model_faults(fit: Fit, target: Floats) -> ModelFaults:
+    x, rank, certain = fit.matrix, fit.rank, np.zeros(len(fit.endings))
+    if not (fit.is_kept.all() and (x.level_weights > 0).all()):
+        rank = rank_with(x, x.weights + target)
+    if fit.has_failed.any():
+        certain = x.total((np.abs(fit.linear_predictor) > _CERTAIN) & (x.weights > 0))
+    return ModelFaults(rank - fit.rank, certain * fit.has_failed)

@@ -1,0 +1,84 @@
+"""The treated and the controls of each stratum, with their weights."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from dfmatch._columns.covariates import Labels
+from dfmatch._columns.missing import not_finite
+from dfmatch._kernels.statistics.moments import Members
+from dfmatch._statistics.ks import ks_statistics
+from dfmatch._statistics.moments import Moments, weighted_moments
+from dfmatch._statistics.sums import sum_by
+from dfmatch._types import Floats, Indices, Ints, Mask, Numbers
+
+
+def both_groups(holds: Mask) -> Mask:
+    return holds[:, 0] & holds[:, 1]
+
+
+class GroupSizes(NamedTuple):
+    counts: Floats
+    totals: Floats  # Of the weights,
+    squares: Floats  # and of their squares.
+
+    @property
+    def has_both(self) -> Mask:
+        return both_groups(self.totals > 0)
+
+    def effective_sizes(self) -> Floats:
+        """sum(w)^2 / sum(w^2) (Kish 1965)."""
+        return self.totals**2 / np.where(self.squares > 0, self.squares, 1)
+
+
+class WeightedGroups:
+    """Some `rows` of a frame. Methods take a whole column, and leave out its gaps."""
+
+    def __init__(
+        self, rows: Ints, strata: Indices, count: int, is_treated: Mask, weights: Floats
+    ) -> None:
+        self.rows, self.strata, self.count = rows, strata, count
+        self.is_treated, self.weights = is_treated, weights
+        self.codes: Indices = 2 * strata + is_treated
+        self.totals = self.total(weights)
+        self.has_both = both_groups(self.totals > 0)
+
+    def total(self, values: Numbers) -> Floats:
+        """Of a value for each of `rows`."""
+        return sum_by(self.codes, values, 2 * self.count).reshape(-1, 2)
+
+    @cached_property
+    def counts(self) -> Floats:
+        return self.total(np.ones(len(self.rows)))
+
+    @cached_property
+    def sizes(self) -> GroupSizes:
+        return GroupSizes(self.counts, self.totals, self.total(self.weights**2))
+
+    def moments(self, column: Floats) -> Moments:
+        return weighted_moments(column, Members(self.rows, self.codes, self.weights), self.count)
+
+    def level_totals(self, labels: Labels) -> Floats:
+        """The total weight of each level, which is the first axis."""
+        size = len(labels.levels) + 1  # The first is for gaps.
+        cells = self.codes.astype(np.int64) * size + (labels.codes[self.rows] + 1)
+        totals = sum_by(cells, self.weights, 2 * self.count * size).reshape(self.count, 2, size)
+        return totals[..., 1:].transpose(2, 0, 1)
+
+    def ks(self, column: Floats, totals: Floats) -> Floats:
+        """The largest gap between the groups' distribution functions."""
+        values = column if len(column) == len(self.rows) else column[self.rows]
+        strata, steps = self.strata, self._steps
+        if (gaps := not_finite(values)) is not None:
+            values, strata, steps = values[~gaps], strata[~gaps], self._signed_shares(totals)[~gaps]
+        largest = ks_statistics(values, steps, strata, self.count)
+        return np.where(both_groups(totals > 0), np.minimum(largest, 1), np.nan)
+
+    @cached_property
+    def _steps(self) -> Floats:
+        return self._signed_shares(self.totals)
+
+    def _signed_shares(self, totals: Floats) -> Floats:
+        signed: Floats = np.array([-1.0, 1.0]) / np.where(totals > 0, totals, 1)
+        return self.weights * signed.ravel()[self.codes]

@@ -1,0 +1,124 @@
+"""Logistic regression by Newton's method, in each stratum of a batch."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from dfmatch._kernels.regression.blocks import Block, Coefficients
+from dfmatch._kernels.regression.equations import Working, logistic_working
+from dfmatch._kernels.regression.solving import Step
+from dfmatch._statistics.regression.batch import Batch
+from dfmatch._statistics.regression.fit import Ending, Fit, add_to, equations_at, fill_unseen_levels
+from dfmatch._statistics.regression.matrix import UNSOLVABLE, ModelMatrix
+from dfmatch._statistics.regression.rank import independent_columns
+from dfmatch._types import Floats, Ints, Mask
+
+MOST_STEPS = 100
+_INFINITE_LOGIT = 25.0
+_LONGEST_LEVEL_STEP = 3.0
+
+
+@dataclass(frozen=True)
+class LogisticFit(Fit):
+    is_one_sided: Mask  # For each intercept: whether all its rows have one outcome.
+
+    @cached_property
+    def linear_predictor(self) -> Floats:
+        logits = self.matrix.times(self.coefficients)
+        if not self.is_one_sided.any():
+            return logits
+        is_fixed, intercepts = self.is_one_sided, self.coefficients.intercepts
+
+        def fixed(batch: Batch, logits: Floats) -> Floats:
+            levels = batch.level_of_rows(slice(None), batch.starts)
+            return np.where(is_fixed[levels], intercepts[levels], logits)
+
+        return self.matrix.batches.array(fixed, logits)  # No slope may carry these to exactly 1.
+
+    def means_and_slopes(self) -> tuple[Floats, Floats]:
+        from scipy.special import expit
+
+        probabilities = expit(self.linear_predictor)
+        return probabilities, probabilities * expit(-self.linear_predictor)
+
+
+def fit_logistic(matrix: ModelMatrix, guess: Coefficients | None = None) -> LogisticFit:
+    """Repeats b += (X'VX)^-1 X'W(y - p), for V = W p (1 - p) (McCullagh and Nelder 1989, 4.4).
+
+    A step that lowers the likelihood is halved. `guess` is a first step from the intercepts alone.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shares = matrix.level_outcomes / matrix.level_weights
+        logits = np.where(matrix.level_weights > 0, np.log(shares) - np.log1p(-shares), 0)
+    # A level with one outcome has no finite intercept, and tells nothing about the slopes.
+    is_one_sided, strata = np.isinf(logits), matrix.coding.level_strata
+    logits[is_one_sided] = _INFINITE_LOGIT * np.sign(logits[is_one_sided])
+
+    def start(matrix: ModelMatrix) -> Coefficients:
+        if guess is None or matrix.scaling.bases:
+            return matrix.coding.no_coefficients()._replace(intercepts=logits.copy())
+        return Coefficients(guess.slopes.copy(), logits + guess.intercepts * ~is_one_sided)
+
+    active = matrix.every_stratum.copy()
+    working = partial(_working, is_one_sided, active)
+    matrix, is_kept, equations = independent_columns(
+        matrix, lambda matrix: equations_at(working, start(matrix), active, matrix)
+    )
+    coefficients, least_loss, last = start(matrix), np.full(len(active), np.inf), None
+    endings = np.full(len(active), Ending.OUT_OF_STEPS, np.int64)
+    taken = matrix.coding.no_coefficients()  # What is left of each stratum's last step.
+    for _ in range(MOST_STEPS):
+        rose = active & (equations.loss <= least_loss + 1e-9 * (1 + least_loss))
+        least_loss[rose] = equations.loss[rose]
+        step = matrix.solve(equations, is_kept, rose, longest=_LONGEST_LEVEL_STEP)
+        is_done = rose & _has_stopped(step, last)
+        endings[is_done] = _ending(step, is_kept)[is_done]
+        for kept, change, rows in zip(taken, step.change, (slice(None), strata), strict=True):
+            fell = (active & ~rose)[rows]
+            kept[fell] /= 2
+            change[fell], kept[~fell] = -kept[fell], change[~fell]
+        add_to(coefficients, step.change)
+        last = step._replace(decrement=np.where(rose, step.decrement, np.inf))
+        active &= ~is_done
+        if not active.any():
+            break
+        equations = equations_at(working, coefficients, active, matrix)
+    endings[strata[is_one_sided]] = Ending.SEPARATED
+    fill_unseen_levels(matrix, coefficients.intercepts, matrix.level_weights * ~is_one_sided)
+    return LogisticFit(matrix, coefficients, is_kept, endings, is_one_sided)
+
+
+def _has_stopped(step: Step, last: Step | None) -> Mask:
+    """Whether the logits are within about 1e-10 of their limits, or the likelihood is flat."""
+    change = step.largest_change
+    has_arrived = change < 1e-6  # The error that is left is about the square of this.
+    if last is None:
+        return has_arrived
+    # Near the maximum, each step is about a constant times the square of the last.
+    is_closing = (change < 1e-4) & (change**3 < 1e-10 * last.largest_change**2)
+    return has_arrived | is_closing | (np.maximum(step.decrement, last.decrement) < 1e-10)
+
+
+def _ending(step: Step, is_kept: Mask) -> Ints:
+    """At a maximum, a step goes nowhere. Under separation, each moves some logits by 1."""
+    is_stuck = (is_kept & (step.unexplained <= UNSOLVABLE)).any(axis=1)
+    stationary = np.where(is_stuck, Ending.LOST_PRECISION, Ending.CONVERGED)
+    return np.where(step.largest_change > 0.1, Ending.SEPARATED, stationary)
+
+
+def _working(
+    is_one_sided: Mask,
+    active: Mask,
+    batch: Batch,
+    block: Block,
+    rows: slice,
+    logits: Floats,
+    loss: Floats,
+) -> Working:
+    weights, outcomes = batch.rows.weights_of(rows), batch.rows.outcomes[rows].astype(np.float64)
+    if is_one_sided.any():
+        weights = weights * ~is_one_sided[batch.level_of_rows(rows, block.bounds)]
+    working = Working(np.empty(len(logits)), np.empty(len(logits)))
+    logistic_working(logits, outcomes, weights, block.bounds, active, working, loss)
+    return working

@@ -1,0 +1,73 @@
+"""The variance of any `Estimate`, from its rows' influences."""
+
+from collections.abc import Mapping, Sized
+from typing import NamedTuple
+
+import numpy as np
+
+from dfmatch._statistics.estimate import Estimate
+from dfmatch._statistics.sums import sum_by
+from dfmatch._types import Floats, Indices, Ints
+
+
+class ClusterSquares(NamedTuple):
+    """Each is (S,)."""
+
+    squares: Floats
+    clusters: Ints
+
+
+def cluster_squares(
+    influence: Floats, clusters: Indices, strata: Indices, stratum_count: int
+) -> ClusterSquares:
+    """The sum over clusters of (the sum of their rows' influences)^2 (Liang and Zeger 1986).
+
+    The arrays are (n,), and no cluster spans two strata.
+    """
+    totals, spare = np.bincount(clusters, influence), stratum_count
+    stratum_of = np.full(len(totals), spare, np.int64)  # Unused codes go to a spare stratum.
+    stratum_of[clusters] = strata
+    counts = np.bincount(stratum_of, minlength=spare)
+    return ClusterSquares(sum_by(stratum_of, totals**2, spare)[:spare], counts[:spare])
+
+
+def hc3(estimate: Estimate) -> Estimate:
+    """Each influence over 1 - h, for the leverage h (MacKinnon and White 1985).
+
+    That is the row's true effect on a linear estimate, so no HC1 factor is left to apply.
+    """
+    if estimate.leverage is None:
+        return estimate
+    # A row that is fitted exactly has no residual to scale.
+    divisor = np.where(estimate.leverage >= 1 - 1e-9, np.inf, 1 - estimate.leverage)
+    return Estimate(estimate.value, estimate.influence / divisor)
+
+
+def hc1(sums: ClusterSquares, rows: Floats, parameters: Ints | None) -> Floats:
+    """The squares times G / (G - 1) (n - 1) / (n - k), for G clusters and k parameters, (S,).
+
+    It is as R's sandwich::vcovCL. With no `parameters` there is no factor, as in R's coxph.
+    """
+    factor: Floats | float = 1.0
+    if parameters is not None:
+        freedom = np.where(rows > parameters, rows - parameters, np.nan)
+        factor = sums.clusters / (sums.clusters - 1) * (rows - 1) / freedom
+    return np.where(sums.clusters > 1, sums.squares * factor, np.nan)
+
+
+def multiway(variances: Mapping[Sized, Floats]) -> Floats:
+    """V(A) + V(B) - V(A and B), and so on, by inclusion and exclusion (Cameron et al. 2011).
+
+    Each key lists the clusterings that are crossed.
+    """
+    signed = [(-1) ** (len(crossed) + 1) * variance for crossed, variance in variances.items()]
+    total: Floats = np.sum(signed, axis=0)
+    return total
+
+
+def wald(value: Floats, error: Floats, level: float) -> tuple[Floats, Floats, Floats]:
+    """The limits value -+ z error, and the two-sided p-value, by the normal distribution."""
+    from scipy.special import ndtr, ndtri
+
+    margin = ndtri((1 + level) / 2) * error
+    return value - margin, value + margin, 2 * ndtr(-np.abs(value / error))

@@ -1,0 +1,88 @@
+"""Each covariate's balance, from its sums."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dfmatch._statistics.balance import smd_scale
+from dfmatch._statistics.groups import GroupSizes
+from dfmatch._types import Estimand, Floats
+from dfmatch._verbs.comparison.covariate_sums import CovariateSums
+
+STATISTICS = ("mean_treated", "mean_control", "smd", "variance_ratio", "ks")
+SMD_SHARES = {"ATT": (0.0, 1.0), "ATC": (1.0, 0.0), "ATE": (0.5, 0.5)}
+
+
+class CovariateBalance(NamedTuple):
+    """A number, or one level of a category. Arrays are by phase, stratum and group."""
+
+    column: str
+    level: str | None
+    means: Floats
+    variances: Floats | None  # None for a share.
+    counts: Floats  # Of the people who have a value.
+    totals: Floats  # Of their weights.
+    scale: Floats  # The SMD's, by stratum.
+    figures: Floats  # By statistic, phase and stratum.
+    is_implied: bool = False  # As the first of two levels is.
+
+    @property
+    def name(self) -> str:
+        return self.column if self.level is None else f"{self.column}={self.level}"
+
+    @property
+    def smds(self) -> Floats:
+        smds: Floats = self.figures[STATISTICS.index("smd")]
+        return smds
+
+
+@dataclass(frozen=True)
+class BalanceMaker:
+    sizes: list[GroupSizes]  # By phase.
+    has_before: bool
+    estimand: Estimand
+
+    def covariates(self, sums: CovariateSums) -> Iterator[CovariateBalance]:
+        (name, levels, gap_level), known = sums.names.value, sums.known
+
+        def covariate(
+            level: str | None, means: Floats, variances: Floats | None = None
+        ) -> CovariateBalance:
+            figures = self._figures(means, variances, sums.ks)
+            return CovariateBalance(
+                name, level, means, variances, known.counts, known.totals, *figures
+            )
+
+        if sums.levels is not None:
+            totals, used = sums.levels.totals, np.flatnonzero(sums.levels.is_used)
+            shares = totals / totals.sum(axis=1, keepdims=True)
+            for code in used:
+                found = covariate(levels[code], shares[:, code])
+                yield found._replace(is_implied=len(used) == 2 and code == used[0])
+        if sums.moments is not None:
+            means = np.array([phase.means for phase in sums.moments])
+            is_binary = all(phase.is_binary for phase in sums.moments)
+            variances = None if is_binary else np.array([phase.variances for phase in sums.moments])
+            yield covariate(None, means, variances)
+        counts, totals, _ = np.array(self.sizes).swapaxes(0, 1)
+        if gap_level is not None and (known.counts < counts).any():
+            shares = known.gap_totals / (known.gap_totals + known.totals)
+            yield covariate(gap_level, shares)._replace(counts=counts, totals=totals)
+
+    def _figures(
+        self, means: Floats, variances: Floats | None, ks: Floats
+    ) -> tuple[Floats, Floats]:
+        """A 0/1 column needs only its means."""
+        difference = means[..., 1] - means[..., 0]
+        if variances is None:
+            variances, ratio, ks = means * (1 - means), difference * np.nan, np.abs(difference)
+        else:
+            ratio = variances[..., 1] / variances[..., 0]
+        scale = smd_scale(variances[0], SMD_SHARES[self.estimand])
+        figures = np.array([means[..., 1], means[..., 0], difference / scale, ratio, ks])
+        figures[~np.isfinite(figures)] = np.nan
+        if not self.has_before:
+            figures[:, 0] = np.nan
+        return scale, figures

@@ -1,0 +1,47 @@
+"""What `effect` is asked, and the columns of its table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import polars as pl
+
+from dfmatch._backends.shapes import Reading
+from dfmatch._columns.field import Field
+from dfmatch._types import Estimand, MissingOutcomes
+from dfmatch._verbs.matched.rows import MatchedFields
+from dfmatch._verbs.reports.effect.measures import Measure
+
+COLUMNS: Mapping[str, pl.DataType] = dict.fromkeys(
+    ("estimate", "std_error", "conf_low", "conf_high", "p_value"), pl.Float64()
+)
+DETAILS: Mapping[str, pl.DataType] = {
+    **dict.fromkeys(("mean_treated", "mean_control", "treated_ess", "control_ess"), pl.Float64()),
+    "sets": pl.Int64(),
+    **dict.fromkeys(("e_value", "e_value_limit"), pl.Float64()),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class EffectSpec:
+    fields: MatchedFields
+    outcome: Field
+    covariates: dict[Field, bool]
+    formula: str | None
+    time: Field | None
+    cluster: Field | None
+    measure: Measure
+    measure_name: str
+    estimand: Estimand | None
+    level: float
+    missing: MissingOutcomes
+    schema: Mapping[str, pl.DataType]
+
+    @property
+    def reading(self) -> Reading:
+        more = [self.outcome, *self.covariates, *filter(None, (self.time, self.cluster))]
+        return self.fields.reading(more, self.cluster)
+
+    @property
+    def is_hc3(self) -> bool:
+        """Classes are too few to cluster by."""
+        return self.fields.has_classes and not self.cluster
