@@ -41,17 +41,19 @@ def options_for(verb: type[Options], arguments: Mapping[str, Any]) -> Options:
     Options that several verbs share are dataclasses of their own, and are filled in the same way.
     """
     unused = set(arguments) - {"self"}
-
-    def filled(kind: Any) -> Any:
-        given = {f.name: arguments[f.name] for f in fields(kind) if f.name in arguments}
-        unused.difference_update(given)
-        shared = {f.name: filled(f.type) for f in fields(kind) if is_dataclass(f.type)}
-        return kind(**given | shared)
-
-    options = filled(verb)
+    options = _filled(verb, arguments, unused)
     if unused:
         raise TypeError(f"{verb.__name__} would ignore {sorted(unused)}")
     return cast(Options, options)
+
+
+def _filled(kind: Any, arguments: Mapping[str, Any], unused: set[str]) -> Any:
+    given = {f.name: arguments[f.name] for f in fields(kind) if f.name in arguments}
+    unused.difference_update(given)
+    shared = {
+        f.name: _filled(f.type, arguments, unused) for f in fields(kind) if is_dataclass(f.type)
+    }
+    return kind(**given | shared)
 
 
 def listing(title: str, namespace: object) -> str:
