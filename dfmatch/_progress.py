@@ -85,7 +85,9 @@ def _draw(stages: list[_Stage], is_done: threading.Event, file: TextIO) -> None:
         return
     from tqdm import tqdm
 
-    with tqdm(
+    # tqdm's own lock is multiprocessing's, and making that fixes the program's start method.
+    bar_kind = type("Bar", (tqdm,), {"monitor_interval": 0, "_lock": threading.RLock()})
+    with bar_kind(
         file=file, leave=False, disable=False, dynamic_ncols=True, bar_format="dfmatch"
     ) as bar:
         bar.start_t = started

@@ -141,3 +141,57 @@ def test_an_interrupt_cancels_the_other_threads(monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         run_together([long_task, interrupted, partial(endings.append, "started later")], 10**6)
     assert not endings
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads the handler through libc")
+def test_no_signal_handler_is_touched(start):
+    code = """
+import ctypes, signal
+def handler():
+    action = ctypes.create_string_buffer(256)
+    ctypes.CDLL(None).sigaction(signal.SIGINT, None, action)
+    return action.raw[:8]
+usual = handler()
+frame.head(5000).match.nearest("t", "s", caliper=dfmatch.Lipschitz(lambda x, y: 0.01))
+print(handler() == usual)
+"""
+    assert output(start(code)) == "True"
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name == "nt", reason="there is no SIGALRM")
+def test_another_handlers_error_is_raised(start):
+    code = """
+import signal
+def time_out(*_):
+    raise TimeoutError
+signal.signal(signal.SIGALRM, time_out)
+held, stopped = [0.02], 0
+caliper = dfmatch.Lipschitz(lambda x, y: held[0])
+frame.head(9).match.nearest("t", "s", caliper=caliper)
+for step in range(8):
+    try:
+        signal.setitimer(signal.ITIMER_REAL, 0.05 + step / 20)
+        for _ in range(20):
+            frame.match.nearest("t", "s", caliper=caliper)
+    except TimeoutError:
+        stopped += 1
+print(stopped)
+"""
+    assert output(start(code)) == "8"
+
+
+@pytest.mark.slow
+def test_a_bar_leaves_the_start_method_open(start):
+    code = """
+import io, multiprocessing, sys, time
+from dfmatch import _progress
+sys.stderr, _progress.DELAY = type("Terminal", (io.StringIO,), {"isatty": lambda _: True})(), 0
+with _progress.shown():
+    while "dfmatch" not in sys.stderr.getvalue():
+        time.sleep(0.01)
+multiprocessing.set_start_method("spawn")
+print(multiprocessing.get_start_method())
+"""
+    assert output(start(code, TQDM_DISABLE="")) == "spawn"

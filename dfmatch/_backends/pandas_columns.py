@@ -14,18 +14,21 @@ from dfmatch._errors import MatchError
 _ARROW_ERRORS = (pa.ArrowException, OverflowError, TypeError)
 # These roles only ask which rows are equal, so any hashable values will do.
 _GROUPING_ROLES = ("stratum", "match", "cluster", "person")
+_OF_STATA = "For Stata's .a to .z, read the file with convert_missing=False."
+_OF_LABELS = "For value labels, read the file with convert_categoricals=False."
+_OF_CODES = "If text among numbers marks gaps, use pd.to_numeric(column, errors='coerce')."
 _ONE_PLAIN_TYPE = ("string", "bytes", "integer", "floating", "boolean", "decimal", "empty")
 
 
 def native_type(column: "pd.Series[Any]") -> object:
-    """What `to_polars` leaves out: the categories as they are, or the time zone."""
+    """What `to_polars` leaves out: the categories as they are, float16, or the time zone."""
     dtype = column.dtype
-    if isinstance(dtype, pd.CategoricalDtype):
+    if isinstance(dtype, pd.CategoricalDtype) or dtype == np.float16:
         return dtype
     return getattr(getattr(dtype, "pyarrow_dtype", dtype), "tz", None)
 
 
-def to_polars(column: "pd.Series[Any]", role: str) -> pl.Series:
+def to_polars(column: "pd.Series[Any]", role: str, *, is_labelled: bool = False) -> pl.Series:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return _from_categories(column, role)
     if isinstance(column.dtype, pd.SparseDtype):
@@ -35,12 +38,19 @@ def to_polars(column: "pd.Series[Any]", role: str) -> pl.Series:
     except _ARROW_ERRORS:
         pass
     if role not in _GROUPING_ROLES:
-        examples = {type(value): value for value in column.dropna()}.values()
+        examples = {type(value).__name__: value for value in column.dropna()}
         raise MatchError(
             f"{role} column {column.name!r} has dtype {column.dtype}, with values such as "
-            f"{' and '.join(map(repr, list(examples)[:3]))}, which have no plain type that holds "
-            "them exactly. Recode the odd values, so that all are numbers or all are text. For "
-            "Stata's value labels, read the file with convert_categoricals=False."
+            f"{' and '.join(map(repr, list(examples.values())[:3]))}, which have no plain type "
+            "that holds them exactly. Recode the odd values, so that all are numbers or all are "
+            "text. "
+            + (
+                _OF_STATA
+                if "StataMissingValue" in examples
+                else _OF_LABELS
+                if is_labelled
+                else _OF_CODES
+            )
         )
     try:
         codes, distinct = pd.factorize(column)
@@ -94,7 +104,7 @@ def _from_categories(column: "pd.Series[Any]", role: str) -> pl.Series:
         labels = _distinct_labels([str(category) for category in categories])
         return _decode(labels.cast(pl.Enum(labels)), codes)
     values = pd.Series(categories, dtype=categories.dtype, name=column.name)
-    return _decode(to_polars(values, role), codes)
+    return _decode(to_polars(values, role, is_labelled=True), codes)
 
 
 def _distinct_labels(labels: list[str]) -> pl.Series:

@@ -15,6 +15,7 @@ from dfmatch._backends.base import LocalBackend, require_polars_threads, unused_
 from dfmatch._backends.keys import keyed_schema, keyed_table
 from dfmatch._backends.shapes import Matching, Pairing, Report
 from dfmatch._columns.field import Data, Field, as_data, find_column
+from dfmatch._errors import MatchError
 from dfmatch._progress import shown
 from dfmatch._types import Mask
 
@@ -90,6 +91,12 @@ class PolarsLazy(LocalBackend):
 
     def report(self, report: Report) -> pl.LazyFrame:
         schema, reading = keyed_schema(report), report.reading
+        for key in (*reading.keys, *reading.before_keys):
+            if key.dtype == pl.Object:
+                raise MatchError(
+                    f"{key} holds Python objects, which a lazy report cannot carry. Collect the "
+                    "frame first, or convert the key to text."
+                )
         dtype = _plain_struct(schema.values())
         if reading.before is None:
             source = self.frame

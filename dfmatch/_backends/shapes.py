@@ -91,6 +91,7 @@ class Reading:
     before_fields: Sequence[Field] = ()
     before_keys: Sequence[Field] = ()
     exact: Sequence[Field] = ()  # Covariates that are only compared, and so need no levels.
+    is_read_again: bool = False  # By a later step, which must then find the same rows.
 
     @property
     def all_fields(self) -> list[Field]:

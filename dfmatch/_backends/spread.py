@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
 from functools import partial, reduce
 from typing import Any, cast
 
@@ -112,6 +113,6 @@ class SpreadBackend(Backend):
         return self.small_frame(reading.keys, found)
 
     def with_fitted(self, name: str, reading: Reading, compute: ColumnOf) -> Any:
-        with self.table(reading) as (table, _):
+        with self.table(replace(reading, is_read_again=True)) as (table, _):
             recipe = cast(Spread[pl.Series], compute(table))
         return self.with_column(name, reading.fields, recipe.value)

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,10 @@ import polars as pl
 
 from dfmatch._arguments import is_number
 from dfmatch._columns.field import Field, is_text, is_time
-from dfmatch._columns.missing import Gaps, missing_rows, not_finite
+from dfmatch._columns.missing import Gaps, not_finite
 from dfmatch._columns.numbers import check_numeric, filled, read_as_held
 from dfmatch._columns.strata import number_strata
-from dfmatch._columns.text import check_labels
+from dfmatch._columns.text import MOST_NUMBERED_LEVELS, check_labels, is_blank
 from dfmatch._columns.times import microseconds
 from dfmatch._errors import warn
 from dfmatch._types import Indices, Mask, Numbers
@@ -42,13 +43,27 @@ def check_covariate(field: Field, selection: Selection) -> None:
         is_text(field.dtype) or (is_time(field.dtype) and field.name in selection.only_in_code)
     ):
         check_numeric(field)
-    if isinstance(field.native, pd.CategoricalDtype) and not selection.columns[field.name]:
-        _warn_of_mixed_categories(field, list(field.native.categories))
+    if not selection.columns[field.name]:
+        warn_of_numbers_as_categories(field)
 
 
-def _warn_of_mixed_categories(field: Field, categories: list[object]) -> None:
+def warn_of_numbers_as_categories(field: Field) -> None:
+    """read_spss and read_stata make a category of any column in which some value has a label."""
+    if not isinstance(field.native, pd.CategoricalDtype):
+        return
+    categories = field.native.categories
     words = [category for category in categories if isinstance(category, str)]
-    if words and any(map(is_number, categories)):
+    if len(categories) > MOST_NUMBERED_LEVELS and all(map(is_number, categories)):
+        # Those readers give floats, or an order. Serial numbers with neither were cast on purpose.
+        is_plain = categories.dtype.kind in "iu" and not field.native.ordered
+        if not (is_plain and int(categories.max()) - int(categories.min()) < 2 * len(categories)):
+            warn(
+                f"{field} is a category of {len(categories):,} numbers, such as {categories[0]}, "
+                "and each is taken as a level of its own. If they are amounts, read the file with "
+                "convert_categoricals=False, or use .astype(float). If they are ids, make them "
+                "text with .cat.rename_categories(str), or write C(name) in a formula."
+            )
+    elif words and any(map(is_number, categories)):
         warn(
             f"{field} has {len(categories)} categories that mix numbers with text such as "
             f"{words[0]!r}, and each is taken as a level of its own. If it is a number with value "
@@ -66,8 +81,9 @@ def read_covariate(
         return read_as_held(field, values, gaps, among)
     labels = _read_labels(values)
     if values.dtype == pl.String and not is_declared:
+        labels = _without_blanks(labels)
         check_labels(field, labels.levels, len(values))
-    gaps.add(field, missing_rows(values), among)
+    gaps.add(field, gaps_in(labels), among)
     return labels
 
 
@@ -86,6 +102,15 @@ def missing_level(values: Numbers | Labels) -> str:
     while isinstance(values, Labels) and level in values.levels:
         level = f"({level})"
     return level
+
+
+def _without_blanks(labels: Labels) -> Labels:
+    """SAS, SPSS and Stata have no other way to say that a text is missing."""
+    is_level = np.array([not is_blank(level) for level in labels.levels] + [False])
+    if is_level[:-1].all():
+        return labels
+    renumbered = np.where(is_level, np.cumsum(is_level, dtype=np.int32) - 1, np.int32(-1))
+    return Labels(renumbered[labels.codes], list(compress(labels.levels, is_level)))
 
 
 def _read_labels(values: pl.Series) -> Labels:

@@ -18,6 +18,7 @@ class Term(NamedTuple):
     values: Numbers
     levels: list[str] | None = None
     level_format: str = "{}={}"
+    is_single: bool = False  # Whether the frame holds it as float32.
 
     def column_name(self, level: int | None) -> str:
         if self.levels is None or level is None:

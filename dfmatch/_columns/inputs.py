@@ -40,6 +40,7 @@ class Whole(NamedTuple):
     deviation: float | None = None  # Of the score.
     positions: Ints | None = None  # Stands in for row numbers.
     overview: Any = None  # What the matching's own `Needs.overview` found.
+    has_row_order: bool = True
 
     def numbers_of(self, rows: Numbers) -> Numbers:
         return rows if self.positions is None else self.positions[rows]

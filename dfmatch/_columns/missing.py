@@ -32,7 +32,7 @@ def missing_error(counts: Mapping[str, int], remedy: str = SKIP_THEM) -> MatchEr
     listed = [
         f"{name} has {count} missing value{'s' * (count != 1)}" for name, count in counts.items()
     ]
-    error = MatchError(f"{', '.join(listed)} (null, NaN or infinite). {remedy}")
+    error = MatchError(f"{', '.join(listed)} (null, NaN, infinite or blank). {remedy}")
     error._gaps = dict(counts), remedy
     return error
 
@@ -69,6 +69,10 @@ class Gaps:
         self._usable = ~missing if self._usable is None else self._usable & ~missing
 
     @property
+    def counts(self) -> dict[str, int]:
+        return {f"{column}{self._where}": count for column, count in self._counts.items()}
+
+    @property
     def usable(self) -> Mask | None:
         """None if all rows are. Ask once every column has been added: this applies the policy."""
         if self._counts and self._policy in ("raise", "indicate"):
@@ -76,8 +80,7 @@ class Gaps:
             remedy = self._remedy or (_INDICATE if are_covariates else SKIP_THEM)
             if self._policy == "indicate":
                 remedy = "missing='indicate' serves for covariates only. Filter out those rows."
-            counts = {f"{column}{self._where}": n for column, n in self._counts.items()}
-            raise missing_error(counts, remedy)
+            raise missing_error(self.counts, remedy)
         return self._usable
 
     def mask(self, height: int) -> Mask:

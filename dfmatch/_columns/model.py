@@ -31,6 +31,12 @@ class Model:
 
     def design(self, rows: Ints | None) -> Design:
         """None stands for all the rows."""
+        design = self._design(rows)
+        singles = {str(field.name) for field in self.covariates if field.dtype == pl.Float32}
+        terms = [term._replace(is_single=term.name in singles) for term in design.terms]
+        return design._replace(terms=terms)
+
+    def _design(self, rows: Ints | None) -> Design:
         if self.formula is None:
             return Design(_terms({**self.covariates, **self.extra}), rows)
         from dfmatch._columns.formulas.terms import formula_design

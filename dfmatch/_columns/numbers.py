@@ -19,7 +19,12 @@ DECODE_BYTES = (
 
 
 def check_numeric(field: Field) -> None:
-    is_flag = field.dtype == pl.Boolean and field.role in ("outcome", "within", "covariate")
+    is_flag = field.dtype == pl.Boolean and field.role in (
+        "outcome",
+        "event",
+        "within",
+        "covariate",
+    )
     if field.dtype.is_numeric() or is_flag or field.is_blank:
         return
     example = "" if field.values is None else f" (first value: {field.values.drop_nulls()[0]!r})"
@@ -43,13 +48,29 @@ def _remedy(field: Field) -> str:
     )
 
 
+def is_sas_zero(numbers: Any) -> Any:
+    """pandas reads a zero in a SAS transport file as 16^-65, which prints as 5.397605e-79."""
+    return (numbers > 5.3976e-79) & (numbers < 5.3977e-79)
+
+
+def as_held(field: Field, numbers: Any) -> Floats:
+    """Numbers that a user typed, rounded as the column's own were: a float32 5.7 is below 5.7."""
+    is_half = str(field.native) == "float16" or str(field.dtype) == "Float16"
+    kind = np.float16 if is_half else np.float32 if field.dtype == pl.Float32 else np.float64
+    with np.errstate(over="ignore"):
+        return np.asarray(numbers, np.float64).astype(kind).astype(np.float64)
+
+
 def read_numbers(field: Field, values: pl.Series) -> Floats:
     """Nulls become NaN. The result may share memory with the frame: never write to it."""
     if values.dtype == pl.Float64:
         if 1 < values.n_chunks() < len(values) // 10_000:
             # As the streaming engine hands it over. NumPy's copy takes far fewer page faults.
-            return np.concatenate([chunk.to_numpy() for chunk in values.get_chunks()])
-        return values.to_numpy()
+            numbers = np.concatenate([chunk.to_numpy() for chunk in values.get_chunks()])
+        else:
+            numbers = values.to_numpy()
+        is_zero = is_sas_zero(numbers)
+        return np.where(is_zero, 0.0, numbers) if is_zero.any() else numbers
     field = field.holding(values)
     check_numeric(field)
     if field.is_blank:

@@ -22,8 +22,13 @@ def common_dtype(first: pl.DataType, second: pl.DataType) -> pl.DataType:
     if first.is_integer() and second.is_integer():
         return pl.Int64()
     times = [dtype for dtype in (first, second) if isinstance(dtype, pl.Datetime)]
-    if len(times) == 2 and bool(times[0].time_zone) == bool(times[1].time_zone):
-        return max(times, key=lambda dtype: ["ms", "us", "ns"].index(dtype.time_unit))
+    are_alike = len(times) == 2 and bool(times[0].time_zone) == bool(times[1].time_zone)
+    if are_alike or (isinstance(first, pl.Duration) and isinstance(second, pl.Duration)):
+        return max(
+            first,
+            second,
+            key=lambda dtype: ["ms", "us", "ns"].index(getattr(dtype, "time_unit", "")),
+        )
     if first.is_numeric() and second.is_numeric():
         return pl.Float64()
     return pl.String()
@@ -35,7 +40,13 @@ def stack_keys(keys: Sequence[Field], before_keys: Sequence[Field], data: Data) 
     stacked = []
     for key, other in zip(keys, before_keys, strict=True):
         dtype = common_dtype(key.dtype, other.dtype)
-        stacked.append(pl.concat([data[key].cast(dtype), data[other].cast(dtype)]))
+        try:
+            stacked.append(pl.concat([data[key].cast(dtype), data[other].cast(dtype)]))
+        except pl.exceptions.PolarsError:
+            raise MatchError(
+                f"{key} is {key.dtype} in the matched frame, and {other.dtype} in before=. Give it "
+                "one type in both."
+            ) from None
     return stacked
 
 

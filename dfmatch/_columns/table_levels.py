@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import filterfalse
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,16 +12,20 @@ from dfmatch._columns.field import Data, Field, as_data
 from dfmatch._columns.shards import Shard, Shards
 from dfmatch._columns.stacking import stack_keys
 from dfmatch._columns.strata import strata_of_rows
-from dfmatch._columns.text import check_labels
+from dfmatch._columns.text import check_labels, is_blank
 from dfmatch._columns.treatment import check_label_counts, count_labels
 from dfmatch._errors import MatchError
 from dfmatch._types import Ints
 
 MOST_DISTINCT = 1_000_000  # Strata, or levels of a category. The driver holds them.
 _MOST_LABELS = 1_000
+FIX_THE_TABLE = (
+    "It is not the same each time it is computed, as with monotonically_increasing_id() after a "
+    "shuffle. Fix it first with df.localCheckpoint(), or write it and read it back."
+)
 _CHANGED = (
-    "the table has a stratum or a level that it did not have when it was first read. Cache or "
-    "save a table that is not the same each time it is computed."
+    "the table has a stratum or a level that it did not have when it was first read. "
+    + FIX_THE_TABLE
 )
 _NO_CATEGORICAL = (
     "Spark has no Categorical. There, put a word in front of each label, as in "
@@ -102,7 +107,7 @@ class TableLevels:
         self.keys = as_data(fields.keys, keys.sort(keys.columns) if fields.keys else ())
         self._fields, self._levels = fields, dict[Field, list[str]]()
         for field, (found, height) in zip(fields.categories, levels, strict=True):
-            self._levels[field] = sorted(found.columns[0].drop_nulls())
+            self._levels[field] = sorted(filterfalse(is_blank, found.columns[0].drop_nulls()))
             try:
                 check_labels(field, self._levels[field], height)
             except MatchError as error:
@@ -113,7 +118,7 @@ class TableLevels:
         found = dict(data)
         for field, levels in self._levels.items():
             found[field] = data[field].cast(pl.Enum(levels), strict=False)
-            if found[field].null_count() > data[field].null_count():
+            if not all(map(is_blank, data[field].filter(found[field].is_null()).drop_nulls())):
                 raise MatchError(_CHANGED)
         return found
 

@@ -31,6 +31,10 @@ def _plain(label: str) -> str:
     return unicodedata.normalize("NFKC", label).strip().lower()
 
 
+def is_blank(label: str) -> bool:
+    return not label.strip()
+
+
 def _look_numeric(labels: list[str]) -> list[bool]:
     found: list[bool] = pc.match_substring_regex(
         pa.array(labels, pa.large_string()), _NUMBER_LIKE
@@ -84,11 +88,13 @@ def _codes_or_amounts(field: Field, levels: list[str], numbers: list[str]) -> st
 
 def _read_as_missing(field: Field, word: str) -> str:
     for_one_column = f"null_values={{{field.name!r}: {word!r}}}"
+    in_place = f"For other readers: df[{field.name!r}].replace({word!r}, None)."
     if _plain(word) not in _MISSING_WORDS:
-        return f"Only if it marks a gap, read the file with {for_one_column} (pandas: na_values)."
+        by_reader = f"read the file with {for_one_column} (pandas: na_values)"
+        return f"Only if it marks a gap, {by_reader}. {in_place}"
     return (
         f"Read the file with null_values={word!r} (pandas: na_values), or with {for_one_column} if "
-        "it is a real value in another column."
+        f"it is a real value in another column. {in_place}"
     )
 
 

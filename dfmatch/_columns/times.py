@@ -31,7 +31,11 @@ def check_amounts(field: Field) -> None:
         return
     if is_text(field.dtype) and not field.is_blank:
         first = None if field.values is None else field.values.drop_nulls()[0]
-        if field.role in ("time", "entry", "exit") if first is None else _DATE.search(first):
+        if (
+            field.role in ("time", "follow-up", "entry", "exit")
+            if first is None
+            else _DATE.search(first)
+        ):
             raise MatchError(
                 f"{field} is text{f', such as {first!r}' * (first is not None)}. Parse its dates "
                 "with their format, as in .str.to_date('%d/%m/%Y') (pandas: pd.to_datetime with "

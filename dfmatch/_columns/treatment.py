@@ -9,7 +9,7 @@ import polars as pl
 from dfmatch._arguments import is_number
 from dfmatch._columns.field import Field, is_text
 from dfmatch._columns.missing import missing_rows
-from dfmatch._columns.numbers import DECODE_BYTES
+from dfmatch._columns.numbers import DECODE_BYTES, is_sas_zero
 from dfmatch._errors import MatchError
 from dfmatch._types import Mask
 
@@ -56,8 +56,10 @@ def read_treatment(field: Field, values: pl.Series, treated: object) -> tuple[Ma
 def _treated_label(field: Field, labels: Sequence[Any], treated: object) -> object:
     """The label of the treated. With one group only, it need not be among `labels`."""
     found = " and ".join(map(repr, labels))
+    zero = next((label for label in labels if isinstance(label, float) and is_sas_zero(label)), 0)
+    treated = zero if treated == 0 and zero else treated
     if treated is None:
-        if any(label not in (0, 1) for label in labels):
+        if any(label not in (zero, 1) for label in labels):
             raise _label_error(field, found, treated)
         return 1
     if len(labels) == 2 and treated not in labels:

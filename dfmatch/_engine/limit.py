@@ -1,10 +1,10 @@
 """A caliper, worked out for one sample in the form that kernels take."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from dfmatch._engine.functions.conditions import find_breach
 from dfmatch._engine.functions.width_function import WidthFunction
 from dfmatch._engine.least_width import least_width, pairs_for_share
 from dfmatch._engine.sample import Sample
+from dfmatch._engine.threads import Result, in_worker
 from dfmatch._errors import MatchError, warn
 from dfmatch._kernels.calipers.width import Width
 from dfmatch._types import Floats, Indices, Ints, Mask
@@ -56,19 +57,24 @@ class Limit:
         return refused
 
 
-@contextmanager
-def resolve_caliper(caliper: Caliper, sample: Sample) -> Iterator[Limit]:
-    """On leaving, raises any error that a width function met inside a kernel."""
+def under_caliper(caliper: Caliper, sample: Sample, match: Callable[[Limit], Result]) -> Result:
+    """Also raises any error that a width function met inside a kernel."""
     if isinstance(caliper, Lipschitz | Piecewise):
-        swapped = sample.inputs.swapped
-        scores = (sample.treated.values, sample.controls.values)[:: -1 if swapped else 1]
-        with WidthFunction(caliper.fn, swapped).in_use() as function:
-            function.compile_for(*scores)
-            yield Limit(caliper, function=function, breach=find_breach(caliper, function, *scores))
-    elif isinstance(caliper, Column):
-        yield Limit(caliper, widths=_column_widths(sample))
-    else:
-        yield Limit(caliper, constant_width(caliper, sample))
+        return in_worker(partial(_under_function, caliper, sample, match))
+    if isinstance(caliper, Column):
+        return match(Limit(caliper, widths=_column_widths(sample)))
+    return match(Limit(caliper, constant_width(caliper, sample)))
+
+
+def _under_function(
+    caliper: Lipschitz | Piecewise, sample: Sample, match: Callable[[Limit], Result]
+) -> Result:
+    swapped = sample.inputs.swapped
+    scores = (sample.treated.values, sample.controls.values)[:: -1 if swapped else 1]
+    with WidthFunction(caliper.fn, swapped).in_use() as function:
+        function.compile_for(*scores)
+        breach = find_breach(caliper, function, *scores)
+        return match(Limit(caliper, function=function, breach=breach))
 
 
 def constant_width(caliper: float | timedelta | SD | Smallest | None, sample: Sample) -> float:

@@ -21,8 +21,10 @@ _SAMPLED = 512
 
 
 def sort_rows(values: Floats, codes: Indices | None = None, code_count: int = 1) -> Sorted:
-    """`values` are finite, and `codes` lie in range(code_count)."""
+    """`codes` lie in range(code_count)."""
     height, values = len(values), read_only(values)
+    if np.isnan(values.min(initial=0)):  # The kernels check no bounds.
+        raise ValueError("NaN has no place in the order")
     codes = np.zeros(height, np.int32) if codes is None else codes
     output = Sorted(
         np.empty(height), np.empty(height, np.int32), np.zeros(code_count + 1, np.int64)
@@ -100,7 +102,7 @@ def grid_for(values: Floats, code_count: int) -> Grid:
         (code_count - 1).bit_length(),
     )
     value_bits = 0 if code_count > MOST_BUCKETS else cell_bits - code_bits
-    sample = values[:: len(values) // _SAMPLED | 1] * 0.5
+    sample = np.nan_to_num(values[:: len(values) // _SAMPLED | 1]) * 0.5
     low, high = float(sample.min()), float(sample.max())
     offset = (high - low) / 128 if high - low < 1e308 else 0.0
     first, last = (int(np.float64(bound).view(np.int64)) for bound in (offset, high - low + offset))

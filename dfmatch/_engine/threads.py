@@ -7,9 +7,10 @@ workers at once, and would not survive a fork.
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import partial
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
@@ -17,6 +18,8 @@ import polars as pl
 from dfmatch._types import Ints
 
 ROWS_WORTH_A_THREAD = 100_000
+_SECONDS_TO_A_LOOK = 0.05
+Result = TypeVar("Result")
 
 # The failures among the tasks that this thread's task runs together with.
 _failures: ContextVar[Sequence[BaseException]] = ContextVar("failures", default=())
@@ -68,6 +71,43 @@ def run_together(tasks: Sequence[Callable[[], object]], rows: int) -> None:
         raise
     if failures:
         raise failures[0]
+
+
+def in_worker(
+    work: Callable[[], Result],
+    on_wait: Callable[[], object] = tuple,
+    on_interrupt: Callable[[], object] = tuple,
+) -> Result:
+    """Runs work on another thread, while this one stays free to take signals.
+
+    Python runs a signal's handler only on the main thread, and never during a kernel. So Ctrl-C, or
+    the error of a user's own handler, is raised here. The work then hears of it as a cancellation.
+    """
+    results, failures, errors = list[Result](), list[BaseException](), np.geterr()
+    is_done = threading.Event()
+
+    def run() -> None:
+        _failures.set(failures)
+        try:
+            with np.errstate(**errors):
+                results.append(work())
+        except BaseException as failure:
+            failures.append(failure)
+        is_done.set()
+
+    try:
+        threading.Thread(target=copy_context().run, args=(run,), daemon=True).start()
+        while not is_done.wait(_SECONDS_TO_A_LOOK):
+            stop_if_cancelled()
+            on_wait()
+    except BaseException as interrupt:
+        failures.append(interrupt)
+        on_interrupt()
+        is_done.wait(1)  # It may be compiling. Its arrays are its own, so it can end by itself.
+        raise
+    if failures:
+        raise failures[0]
+    return results[0]
 
 
 def thread_slices(rows: int) -> list[tuple[int, int]]:

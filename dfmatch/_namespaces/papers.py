@@ -68,7 +68,7 @@ class PaperVerbs(Namespace[Frame]):
             score: Or None, which leaves out the overlap and the score's checks.
             outcome: Adds its `effect`, with `measure`, `time` and `cluster`. That is adjusted for
                 the covariates, unless it is a hazard ratio.
-            missing: As for `table1`. Unless it is `"raise"`, the effect takes `"skip_sets"`.
+            missing: As for `table1`. For `"skip"`, the effect takes `"skip_sets"`.
 
         Examples:
             >>> df = pl.DataFrame({"t": [1, 1, 0, 0, 0], "s": [30, 40, 22, 36, 49]})

@@ -32,7 +32,7 @@ class Plots:
         covariates: Iterable[Hashable] | str,
         *,
         before: object = None,
-        estimand: Estimand = "ATT",
+        estimand: Estimand | None = None,
         sort: bool = False,
         absolute: bool = False,
         labels: LabelMap = None,
@@ -47,6 +47,7 @@ class Plots:
         Under `group_by`, each stratum has its own mark, and a covariate's worst is named.
 
         Args:
+            estimand: As for `balance`. By default, the one that the weights are for.
             sort: Put the largest difference before matching at the top.
             absolute: Leave out the signs.
             labels: As for `table1`.

@@ -7,6 +7,7 @@ from dfmatch._types import (
     Alternative,
     Estimand,
     MissingCovariates,
+    MissingInEffect,
     MissingOutcomes,
 )
 from dfmatch._verbs.reports.balance import Balance
@@ -114,7 +115,7 @@ class ReportVerbs(Namespace[Frame]):
         level: float = 0.95,
         sampling_weights: Hashable | None = None,
         treated: object = None,
-        missing: MissingOutcomes = "raise",
+        missing: MissingInEffect = "raise",
         prefix: str = "match_",
     ) -> Frame:
         """The effect of the treatment in the matched rows: treated minus, or over, control.
@@ -136,7 +137,8 @@ class ReportVerbs(Namespace[Frame]):
             level: The confidence level.
             missing: `"skip_sets"` leaves out a row with a gap, makes up its weight from the rest
                 of its side of the set, and drops a set that has lost a whole side. `"skip"` only
-                leaves out the row.
+                leaves out the row. `"indicate"` keeps a row with a gap in `adjust`, as
+                `propensity` does, and takes other gaps as `"skip_sets"` does.
             sampling_weights: A column that multiplies `match_weight`.
 
         Returns:

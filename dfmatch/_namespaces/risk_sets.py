@@ -15,6 +15,7 @@ class RiskSetVerbs(Namespace[Frame]):
         self,
         time: Hashable,
         *,
+        event: Hashable | None = None,
         entry: Hashable | None = None,
         exit: Hashable | None = None,
         ratio: int = 1,
@@ -36,7 +37,9 @@ class RiskSetVerbs(Namespace[Frame]):
         the usual columns, and the reports take `"match_case"` as the treatment.
 
         Args:
-            time: When the row's person became a case, or null for never.
+            time: When the row's person became a case, or null for never. With `event`, when the
+                row's follow-up ends.
+            event: A 0/1 column that marks the cases, if everyone has a `time`. It replaces `exit`.
             entry: When the row's follow-up starts. Without it, at the start of time.
             exit: When it ends, or null if it has not.
             ratio: The most controls for a case.

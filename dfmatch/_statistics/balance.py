@@ -15,10 +15,27 @@ def smd_scale(variances: Floats, shares: tuple[float, float]) -> Floats:
     return scale
 
 
-def outside_overlap(scores: Floats, groups: Indices, stratum_count: int) -> Mask:
-    """Whether each score, (n,), lies beyond the other group's range. A NaN does not."""
+def outside_overlap(
+    scores: Floats, groups: Indices, stratum_count: int, everyone: tuple[Floats, Indices]
+) -> Mask:
+    """Whether each score, (n,), lies beyond the other group's range in `everyone`. NaN does not."""
     low, high = np.full(2 * stratum_count, np.inf), np.full(2 * stratum_count, -np.inf)
-    np.fmin.at(low, groups, scores)
-    np.fmax.at(high, groups, scores)
+    np.fmin.at(low, everyone[1], everyone[0])
+    np.fmax.at(high, everyone[1], everyone[0])
     is_outside: Mask = (scores < low[groups ^ 1]) | (scores > high[groups ^ 1])
     return is_outside
+
+
+def pooled_sd(variances: Floats, freedom: Floats) -> Floats:
+    """sqrt((f0 v0 + f1 v1) / (f0 + f1)), (S,), from (S, 2): the spread within the groups.
+
+    f is a group's size less one, or for a share, whose variance is p (1 - p), its size.
+    """
+    spread: Floats = np.sqrt(np.nansum(variances * freedom, axis=-1) / freedom.sum(axis=-1))
+    return spread
+
+
+def standardised(difference: Floats, means: Floats, scale: Floats) -> Floats:
+    """With no spread to divide by, a real difference is infinite, and none at all is undefined."""
+    is_real = np.abs(difference) > 1e-12 * np.abs(means).max(axis=-1)
+    return np.where((scale > 0) | is_real, difference / scale, np.nan)

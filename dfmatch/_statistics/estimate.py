@@ -15,7 +15,7 @@ class Outcomes(NamedTuple):
     weights: Floats
     is_treated: Mask
     strata: Indices
-    groups: Indices  # Twice the stratum, plus 1 for the treated.
+    groups: Ints  # Twice the stratum, plus 1 for the treated.
     stratum_count: int
     times: Floats | None = None  # Of follow-up.
 

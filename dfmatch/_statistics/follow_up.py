@@ -5,15 +5,22 @@ import numpy as np
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._kernels.statistics.running import running_sums
 from dfmatch._statistics.sums import sum_by
-from dfmatch._types import Floats, Indices, Numbers
+from dfmatch._types import Floats, Indices, Mask, Numbers
+
+_ROUNDING = np.finfo(np.float64).eps ** 0.5
 
 
 class DistinctTimes:
-    """The T distinct times of n rows, by stratum and then time."""
+    """The T distinct times of n rows, by stratum and then time.
+
+    Times that differ only by rounding, as differences of ages do, count as one. The rule is that of
+    R's survival package: a gap of up to 1.5e-8, or that share of the mean of the distinct times.
+    """
 
     def __init__(self, times: Floats, strata: Indices | None = None, count: int = 1) -> None:
         ordered = sort_rows(times, strata, count)
         is_new = ordered.tie_starts()
+        is_new[is_new] = _are_apart(ordered.values[is_new], ordered.codes()[is_new], count)
         self.values, self.of_row = ordered.values[is_new], np.empty(len(times), np.int64)
         self.of_row[ordered.rows] = np.cumsum(is_new, dtype=np.int64) - 1
         self._starts = np.searchsorted(np.flatnonzero(is_new), ordered.starts)
@@ -32,6 +39,16 @@ class DistinctTimes:
         sums = np.empty(len(values))
         running_sums(values, self._starts, backwards, sums)
         return sums
+
+
+def _are_apart(times: Floats, strata: Indices, count: int) -> Mask:
+    """Whether each distinct time is more than rounding above the one before it."""
+    means = sum_by(strata, np.abs(times), count) / np.bincount(strata, minlength=count).clip(1)
+    # In a tiny unit, R's absolute limit would tie them all.
+    limits = _ROUNDING * np.where(means > 1e-3, np.maximum(means, 1), means)
+    is_apart: Mask = np.diff(times, prepend=-np.inf) > limits[strata]
+    is_apart[1:] |= strata[1:] != strata[:-1]
+    return is_apart
 
 
 def kaplan_meier(times: Floats, events: Floats, weights: Floats) -> tuple[Floats, Floats]:

@@ -10,18 +10,20 @@ import numpy as np
 
 from dfmatch._columns.merging import merged
 from dfmatch._statistics.estimate import Estimate
+from dfmatch._statistics.regression.diagnosis import Diagnosis, diagnose
 from dfmatch._statistics.regression.fit import Fit
 from dfmatch._statistics.regression.rank import rank_with
-from dfmatch._types import Floats, Ints
+from dfmatch._types import Floats
 
 _CERTAIN = 15  # In a fit that separates, a logit beyond this is on its way to infinity.
 
 
 class ModelFaults(NamedTuple):
-    """Each is (S,)."""
+    """Each has an entry for each stratum."""
 
-    unknown_terms: Ints  # That only the other group's rows could show.
+    unknown_terms: list[list[str]]  # That only the other group's rows could show.
     certain_rows: Floats  # That it predicts perfectly.
+    diagnosis: Diagnosis
 
 
 def mean_prediction(fit: Fit, target: Floats, *, with_leverage: bool) -> Estimate:
@@ -38,7 +40,7 @@ def mean_prediction(fit: Fit, target: Floats, *, with_leverage: bool) -> Estimat
     mu, slope = fit.means_and_slopes()
     influence = w * (y - mu) * x.project(fit.is_kept, w * slope, target * slope)
     leverage = x.leverages(fit.is_kept, w * slope) if with_leverage else None
-    return Estimate(x.total(target * mu), influence, fit.rank, leverage)
+    return Estimate(x.total(target * mu), influence, fit.rank.sizes, leverage)
 
 
 def of_both_groups(controls: Estimate, treated: Estimate) -> Estimate:
@@ -48,9 +50,13 @@ def of_both_groups(controls: Estimate, treated: Estimate) -> Estimate:
 
 
 def model_faults(fit: Fit, target: Floats) -> ModelFaults:
-    x, rank, certain = fit.matrix, fit.rank, np.zeros(len(fit.endings))
-    if not (fit.is_kept.all() and (x.level_weights > 0).all()):
-        rank = rank_with(x, x.weights + target)
+    x, certain = fit.matrix, np.zeros(len(fit.endings))
+    unknown = [list[str]()] * len(certain)
+    if not (fit.is_kept.all() and fit.rank.has_rows.all()):
+        wider = rank_with(x, x.weights + target)
+        slopes, levels = wider.is_kept & ~fit.is_kept, wider.has_rows & ~fit.rank.has_rows
+        for at in np.flatnonzero(wider.sizes > fit.rank.sizes).tolist():
+            unknown[at] = x.coding.names(at, slopes[at], levels)
     if fit.has_failed.any():
         certain = x.total((np.abs(fit.linear_predictor) > _CERTAIN) & (x.weights > 0))
-    return ModelFaults(rank - fit.rank, certain * fit.has_failed)
+    return ModelFaults(unknown, certain * fit.has_failed, diagnose(fit))

@@ -14,7 +14,7 @@ covariates = ["sex", "race", "age", "education", "wt71"]
 covariates += ["smokeintensity", "smokeyrs", "exercise", "active"]
 
 matched = df.match.propensity("qsmk", covariates).match.optimal(
-    "qsmk", "propensity", penalty=dfmatch.SD(0.2), scale="logit", keep="all"
+    "qsmk", "propensity", penalty=dfmatch.SD(0.2), scale="logit", seed=0, keep="all"
 )
 print(matched.match.table1("qsmk", covariates).round(3).to_string(index=False, na_rep=""))
 print("\nWeight gain from quitting, in kg")

@@ -1,5 +1,6 @@
 """A child that is forked after Polars has started its threads."""
 
+import subprocess
 import sys
 
 import pytest
@@ -73,3 +74,23 @@ def lazily():
 print(in_child(lazily))
 """
     assert "get_context('spawn')" in output(start(FORK + code))
+
+
+@pytest.mark.parametrize("has_threads", [True, False])
+def test_a_child_that_is_the_first_to_import_dfmatch(has_threads):
+    code = f"""
+import multiprocessing, numpy as np, polars as pl
+def make():
+    return pl.DataFrame(dict(t=np.arange(50_000) % 3 == 0, s=np.arange(50_000.0)))
+if {has_threads}:
+    make().lazy().filter("t").sort("s").collect()
+def work():
+    import dfmatch
+    frame = make() if {has_threads} else make().lazy()
+    matched = frame.match.optimal("t", "s")
+    return len(matched if {has_threads} else matched.collect())
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(pool.apply_async(work).get(200))
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert done.stdout.strip() == "33334"

@@ -105,6 +105,7 @@ def test_native_grouping_works():
     assert sorted(FRAME.to_pandas().groupby("g")[["id", "t", "s"]].apply(matched)["id"]) == expected
 
 
+@ignores("row order")
 @engines
 @pytest.mark.parametrize(
     "query",

@@ -13,6 +13,7 @@ import dfmatch
 from dfmatch import MatchError, MatchWarning
 from dfmatch._columns import table_levels
 from dfmatch._statistics.regression import coding
+from tests.support.advice import ignores
 from tests.support.split import Split
 from tests.support.studies import STRATA, confounded
 
@@ -145,6 +146,7 @@ def test_effect(match, parts, asked, adjust, cluster, missing):
     )
 
 
+@ignores("all cases")
 @given(cohorts(), PARTS, STRATA, st.booleans())
 def test_reports_on_risk_sets(frame, parts, by, replace):
     """There, one row can be a control and later a case."""
@@ -187,3 +189,9 @@ def test_what_would_swamp_the_driver_is_refused(monkeypatch):
         table.group_by("g").balance("t", ["age"])
     with pytest.raises(MatchError, match="over 2 levels in covariate column 'region'"):
         table.balance("t", ["region"])
+
+
+def test_blank_text_is_a_gap_in_every_shard():
+    frame = confounded(300).with_columns(pl.col("region").replace("west", " "))
+    found = dfmatch.on(Split(frame, 3)).coefficients("t", ["region"], missing="indicate")
+    assert_frame_equal(found, frame.match.coefficients("t", ["region"], missing="indicate"))

@@ -13,6 +13,7 @@ from polars.testing import assert_frame_equal
 from sklearn.linear_model import LogisticRegression
 
 from dfmatch import MatchError, MatchWarning
+from tests.support.advice import ignores
 
 RNG, ROWS = np.random.default_rng(0), 900
 X = RNG.normal(size=ROWS)
@@ -194,6 +195,7 @@ def test_balance_has_a_row_for_each_term(backend, with_before):
     assert table["smd_after"][5] > 0.5 > 0.2 > abs(table["smd_after"][0])
 
 
+@ignores("row order")
 def test_terms_of_rows_that_rounding_has_changed():
     matched = FRAME.match.optimal("t", "age").with_columns(pl.col("x").round(6))
     table = matched.match.balance("t", "I(x**2)", before=FRAME)

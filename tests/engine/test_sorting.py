@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dfmatch._engine import sorting
+from dfmatch._kernels.sorting.runs import LONGEST_INSERTION
 
 RNG = np.random.default_rng(0)
 ROWS = 20_001
@@ -17,6 +18,9 @@ SHAPES = {
     "few ulps": 1 + RNG.integers(0, 40, ROWS) * 2.0**-52,
     "denormal": RNG.integers(-99, 99, ROWS) * 5e-324,
     "widest": RNG.uniform(-1, 1, ROWS) * np.finfo(float).max,
+    "infinities": np.where(
+        RNG.random(ROWS) < 0.5, RNG.choice([-np.inf, np.inf], ROWS), RNG.random(ROWS)
+    ),
     "crowds within crowds": 1 + (2.0 ** -RNG.integers(0, 8, (6, ROWS)).cumsum(axis=0)).sum(axis=0),
     # The outliers put all the rest into one bin.
     "long runs": np.append(1 + RNG.integers(0, 3000, ROWS - 2) * 2.0**-52, [-1e308, 1e308]),
@@ -38,10 +42,22 @@ def test_equals_a_stable_lexsort(shape, count):
     check(SHAPES[shape], np.random.default_rng(1).integers(0, count, ROWS, np.int32), count)
 
 
-@given(st.lists(st.tuples(st.floats(allow_nan=False, allow_infinity=False), st.integers(0, 3))))
-def test_sorts_any_floats(rows):
-    values, codes = np.array(rows).reshape(-1, 2).T
-    check(values, codes.astype(np.int32), 4)
+@given(
+    st.lists(st.floats(allow_nan=False), min_size=1, max_size=40),
+    st.sampled_from([0, 5, 4 * LONGEST_INSERTION + 50, 3000, ROWS]),
+    st.integers(0, 99),
+)
+def test_sorts_any_floats(floats, size, seed):
+    """The sizes reach insertion sort, the bins and the buckets. Neighbours crowd the bins."""
+    rng = np.random.default_rng(seed)
+    values = rng.choice(floats, size)
+    values = np.where(rng.random(size) < 0.3, np.nextafter(values, 0), values)
+    check(values, rng.integers(0, 4, size, np.int32), 4)
+
+
+def test_nan_is_refused():
+    with pytest.raises(ValueError, match="NaN"):
+        sorting.sort_rows(np.append(SHAPES["uniform"], np.nan))
 
 
 @pytest.mark.parametrize("count", [1, 3, 9000])

@@ -52,8 +52,8 @@ def snapshot(call, *frames):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # A later release may add warnings.
         result = call(*frames)
-    if isinstance(result, pl.LazyFrame):
-        result = result.collect()
+        if isinstance(result, pl.LazyFrame):
+            result = result.collect()
     if isinstance(result, float):
         return result
     source = {name: _values(frames[0][name]) for name in frames[0].columns}

@@ -9,7 +9,21 @@ from tests.releases.snapshots import FOLDER, parameters, public_callables, read,
 
 RELEASES = ["29bb89c", "8fd6513"]
 # Defaults that were respelt, as (released, present). The recorded results hold what they mean.
-RESPELT_DEFAULTS = {("match.nearest", "order"): ("'largest'", "None")}
+RESPELT_DEFAULTS = {
+    ("match.nearest", "order"): ("'largest'", "None"),
+    ("match.plot.balance", "estimand"): ("'ATT'", "None"),
+}
+
+# Wrong results that were corrected: how a result's name starts, and its columns that changed.
+# Before matching, the controls of risk sets were roles. They are now the cohort, each person once.
+_OF_ROLES = {
+    "mean_control_before",
+    "smd_before",
+    "variance_ratio_before",
+    "ks_before",
+    "control_before",
+}
+CORRECTED = {"balance of risk_sets": _OF_ROLES, "table1 of risk_sets": _OF_ROLES}
 
 
 @cache
@@ -53,6 +67,14 @@ def test_every_recorded_result_is_tried(release):
 def test_a_released_call_keeps_its_result(release, name, call, library, paths):
     expected = recorded(release, "results")[name]
     found = snapshot(call, *(read(library, path) for path in paths))
+    for corrected in (columns for start, columns in CORRECTED.items() if name.startswith(start)):
+        found, expected = (
+            [
+                column | {"values": None} if column["name"] in corrected else column
+                for column in result
+            ]
+            for result in (found, expected)
+        )
     assert found == _to_rounding(expected, 1e-9 if name.startswith("propensity") else 1e-11)
 
 

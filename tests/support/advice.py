@@ -10,6 +10,9 @@ from dfmatch import MatchWarning
 ADVICE = {
     "ratio": "ratio= makes the most pairs|min_ratio=.* drops",
     "piles": "with replace=True, ties go to",
+    "row order": "row order chose",
+    "all cases": ".* is never null, so all",
+    "lost sets": "gaps drop",
     "unmatched": "the frame has no unmatched rows, and",
     "idle score": "with distance= and no caliper",
     "parting": ".* parts the groups and",

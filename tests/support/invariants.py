@@ -39,7 +39,7 @@ class Result:
         return {control for _, control in self.pairs}
 
 
-@ignoring("ratio", "piles", "idle score", "parting")
+@ignoring("ratio", "piles", "row order", "idle score", "parting")
 def match(frame, verb, by=(), score="s", **options):
     frame = frame.with_columns(position=pl.int_range(pl.len()))
     untouched = frame.clone()

@@ -14,6 +14,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from dfmatch import MatchError
+from tests.support.advice import ignores
 from tests.support.estimates import g_computation
 from tests.support.studies import MORE, STRATA, confounded, nhefs
 
@@ -45,6 +46,7 @@ def test_equals_r_on_nhefs(backend):
         assert effect[name] == pytest.approx(expected["effect"][name], abs=1e-9)
 
 
+@ignores("row order")
 @given(
     st.lists(st.integers(0, 4), min_size=7, max_size=7).filter(lambda own: own.count(0) < 3), STRATA
 )

@@ -10,6 +10,7 @@ from pyspark.sql import DataFrame, types
 from pyspark.sql import functions as F
 
 from dfmatch._backends.shapes import Matching, Reading, Totals, check_key_names
+from dfmatch._backends.spark.carried import from_carried, to_carried
 from dfmatch._backends.spark.matching import planned
 from dfmatch._backends.spark.passes import Passes
 from dfmatch._backends.spark.table import (
@@ -17,9 +18,7 @@ from dfmatch._backends.spark.table import (
     polars_dtype,
     result_fields,
     spark_type,
-    user_fields,
     with_key_collation,
-    with_plain_names,
     without_collation,
 )
 from dfmatch._backends.spark.task import with_computed
@@ -115,9 +114,10 @@ class SparkFrame(SpreadBackend):
         return frame.select(*columns).toDF(*table.columns)
 
     def with_column(self, name: str, fields: Sequence[Field], compute: Task) -> DataFrame:
-        schema = types.StructType(user_fields(self.frame) + result_fields({name: pl.Float64()}))
-        work = partial(with_computed, fields, compute)
-        return with_plain_names(self.frame).mapInArrow(work, schema).toDF(*self.names, name)
+        table = to_carried(self.frame)
+        schema = types.StructType(table.schema.fields + result_fields({name: pl.Float64()}))
+        scored = table.mapInArrow(partial(with_computed, fields, compute), schema)
+        return from_carried(scored, self.frame, [name])
 
     def match(self, job: Matching) -> DataFrame:
         return planned(self, job, self._id)

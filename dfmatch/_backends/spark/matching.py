@@ -1,23 +1,26 @@
 """Plans a matching: the checks, the shuffle of whole strata, and the task that matches them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from pyspark.sql import DataFrame, types
+from pyspark.sql import Column, DataFrame, Window, types
 from pyspark.sql import functions as F
 
 from dfmatch._backends.shapes import Matching, Reading
 from dfmatch._backends.spark import shuffle
+from dfmatch._backends.spark.carried import from_carried, to_carried
+from dfmatch._backends.spark.checksums import row_hash, with_bucket
 from dfmatch._backends.spark.positions import with_positions
 from dfmatch._backends.spark.sums import added_up
 from dfmatch._backends.spark.table import (
+    column,
+    has_keys,
     hash_of,
     only,
     result_fields,
-    user_fields,
-    with_plain_names,
 )
-from dfmatch._backends.spark.table_checks import checked_deviation
+from dfmatch._backends.spark.table_checks import table_checks
 from dfmatch._backends.spark.task import MatchTask
 from dfmatch._backends.spread import SpreadBackend
 from dfmatch._columns.field import Field
@@ -30,10 +33,11 @@ def planned(backend: SpreadBackend, job: Matching, id_field: Field | None) -> Da
     _check(job, id_field)
     task = MatchTask(job, id_field, len(frame.columns), shuffle.ROWS_IN_A_CALL)
     if needs.overview:
-        reading = Reading(inputs.fields, inputs.treated, exact=needs.exact)
+        reading = Reading(inputs.fields, inputs.treated, exact=needs.exact, is_read_again=True)
         with backend.table(reading) as (whole, levels):
             task = replace(task, overview=needs.overview(whole.shards), levels=levels)
-    table, hashes, codes = with_plain_names(frame), hash_of(inputs.keys), None
+    carried = to_carried(frame)
+    table, hashes, codes = carried, hash_of(inputs.keys), None
     if partition := needs.partition:
         hashes = hash_of([*inputs.keys, *partition.fields])
         codes = partial(task.on_table, partition.codes)
@@ -42,19 +46,35 @@ def planned(backend: SpreadBackend, job: Matching, id_field: Field | None) -> Da
         partition.advise(
             added_up(parcels, partial(task.on_data, partition.tally), (inputs.fields, ()))
         )
-    deviation = checked_deviation(table, inputs, needs)
+    if needs.person and inputs.missing == "skip":
+        hashes = _with_their_person(hashes, needs.person, inputs.keys)
+    count = shuffle.bucket_count(table)
+    table = table.withColumn("bucket", F.pmod(hashes, F.lit(count)))
+    table = table.withColumn("checksum", row_hash([*inputs.fields, *filter(None, [id_field])]))
+    checks = table_checks(table, inputs, needs, count)
+    hashes = F.col("bucket")
+    table = table.withColumn("checksum", with_bucket(F.col("checksum"), hashes))
     if id_field and needs.positions:
         table = with_positions(table, id_field)
     added = result_fields(job.schema)
     if job.time:
         added[-1].dataType = job.time.native
     added[0].nullable = job.keep == "all"  # So `summary` can warn without starting a job.
-    return (
+    matched = (
         shuffle.shuffled(table, hashes, codes)
         # Not the task's number: after a coalesce, one task has several partitions.
-        .withColumns({"deviation": deviation, "partition": F.spark_partition_id()})
-        .mapInArrow(task, types.StructType(user_fields(frame) + added))
-        .toDF(*frame.columns, *job.schema)
+        .withColumns({"checks": checks, "partition": F.spark_partition_id()})
+        .mapInArrow(task, types.StructType(carried.schema.fields + added))
+    )
+    return from_carried(matched, frame, list(job.schema))
+
+
+def _with_their_person(hashes: Column, person: Field, keys: Sequence[Field]) -> Column:
+    """A row that is skipped for its key can still say when its person became a case."""
+    # Rows with no person are spread by their stratum, and not sent to one task.
+    same_person = Window.partitionBy(column(person), F.when(column(person).isNull(), hashes))
+    return F.coalesce(
+        F.max(F.when(has_keys(keys), hashes)).over(same_person), F.xxhash64(column(person))
     )
 
 

@@ -11,6 +11,7 @@ from pyspark.sql import functions as F
 
 from dfmatch._backends.shapes import Reading
 from dfmatch._backends.spark import sums
+from dfmatch._backends.spark.checksums import disagreement, row_hash
 from dfmatch._backends.spark.parcels import (
     LOOSE,
     PARCELS,
@@ -43,7 +44,15 @@ class Passes:
         """Each frame is read here, once: a second reading could number its sets in another way."""
         reading = self._reading
         hashes = [hash_of_set(reading.keys, field) for field in reading.together]
-        self._held, self._rows = self._hold(self._frame, reading.fields, hashes, is_before=False)
+        checksum = [row_hash(reading.fields)] * reading.is_read_again
+        self._held, self._rows = self._hold(
+            self._frame, reading.fields, hashes + checksum, is_before=False
+        )
+        if checksum:
+            held = self._held.frame.mapInArrow(partial(_total, f"hash{len(hashes)}"), "total long")
+            again = only(self._frame, reading.fields).select(checksum[0].alias("total"))
+            if len({table.agg(F.sum("total")).collect()[0][0] or 0 for table in (held, again)}) > 1:
+                raise disagreement()
         self._before = None
         if reading.before:
             self._before, _ = self._hold(
@@ -94,6 +103,11 @@ class Passes:
 
 def _pack(rows: int, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     return packed(task_number(), ((table, None) for table in gathered(batches, rows)))
+
+
+def _total(name: str, parcels: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    for table in unpacked(parcels, ROWS_TO_SPLIT):
+        yield pa.record_batch({"total": [int(table[name].to_numpy().sum())]})
 
 
 def _repack(name: str, count: int, parcels: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

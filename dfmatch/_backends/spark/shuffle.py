@@ -21,10 +21,14 @@ def task_number() -> int:
     return int(cast(TaskContext, TaskContext.get()).partitionId())
 
 
+def bucket_count(table: DataFrame) -> int:
+    partitions = str(table.sparkSession.conf.get("spark.sql.shuffle.partitions"))
+    return max(_FEWEST_BUCKETS, int(partitions) if partitions.isdigit() else 0)
+
+
 def shuffled(table: DataFrame, hashes: Column, codes: Codes | None = None) -> DataFrame:
     """Rows with a null hash are loose. `codes` parts the rows of one hash further."""
-    partitions = str(table.sparkSession.conf.get("spark.sql.shuffle.partitions"))
-    count = max(_FEWEST_BUCKETS, int(partitions) if partitions.isdigit() else 0)
+    count = bucket_count(table)
     return (
         table.withColumn(
             "bucket", F.coalesce(F.pmod(hashes, F.lit(count)), F.lit(LOOSE)).cast("int")

@@ -1,6 +1,8 @@
 """A Spark table's columns, by position: Spark reads dots and backticks in names as syntax."""
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
+from operator import or_
 
 import polars as pl
 import pyarrow as pa
@@ -9,6 +11,7 @@ from pyspark.sql import functions as F
 
 from dfmatch._backends.arrow import from_arrow
 from dfmatch._columns.field import Data, Field, as_data, is_time
+from dfmatch._columns.numbers import is_sas_zero
 from dfmatch._columns.times import DAY
 
 _DTYPES: dict[type, pl.DataType] = {
@@ -55,14 +58,6 @@ def result_fields(schema: Mapping[str, pl.DataType]) -> list[types.StructField]:
     """For the columns that a task adds, under the names m0, m1 and so on."""
     return [
         types.StructField(f"m{at}", spark_type(dtype)) for at, dtype in enumerate(schema.values())
-    ]
-
-
-def user_fields(frame: DataFrame) -> list[types.StructField]:
-    """For the user's columns, under their plain names."""
-    return [
-        types.StructField(plain_name(at), field.dataType, field.nullable, field.metadata)
-        for at, field in enumerate(frame.schema)
     ]
 
 
@@ -141,7 +136,13 @@ def is_missing(field: Field) -> Column:
         return size.eqNullSafe(float("inf"))
     if field.dtype.is_float():
         return values.isNull() | F.isnan(values) | (F.abs(values) == float("inf"))
+    if field.role == "covariate" and field.dtype == pl.String:
+        return values.isNull() | values.rlike(r"^\s*$")
     return values.isNull()
+
+
+def has_keys(keys: Sequence[Field]) -> Column:
+    return ~reduce(or_, map(is_missing, keys), F.lit(False))
 
 
 def label(treatment: Field) -> Column:
@@ -152,7 +153,9 @@ def is_treated(treatment: Field, treated: object) -> Column:
     """Null where the treatment is missing."""
     if isinstance(treated, str):
         return label(treatment) == str(treated)
-    return label(treatment).cast("double") == (1.0 if treated is None else float(treated))  # type: ignore[arg-type]
+    values = label(treatment).cast("double")
+    values = F.when(is_sas_zero(values), 0.0).otherwise(values)
+    return values == (1.0 if treated is None else float(treated))  # type: ignore[arg-type]
 
 
 def read_fields(fields: Sequence[Field], table: pa.Table) -> Data:

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from dfmatch._backends.arrow import from_arrow
 from dfmatch._backends.shapes import Matching
+from dfmatch._backends.spark.checksums import check_buckets, disagreement
 from dfmatch._backends.spark.parcels import gathered, unpacked
 from dfmatch._backends.spark.table import read_fields
 from dfmatch._backends.spread import Task
@@ -52,8 +53,11 @@ class MatchTask:
         if (first := next(parcels, None)) is None:
             return
         # Sets are fewer than rows, so these ids are unique in the table.
-        first_id, deviation = first["partition"][0].as_py() << 33, first["deviation"][0].as_py()
+        first_id = first["partition"][0].as_py() << 33
+        deviation, *checksums = first["checks"][0].as_py()
         for table in unpacked(chain([first], parcels), self.rows_in_a_call):
+            if not self.job.needs.partition:  # That cuts the buckets anew, and has its own check.
+                check_buckets(table["checksum"], checksums)
             yield from self._match(table, first_id, deviation)
             first_id += len(table)
 
@@ -68,7 +72,7 @@ class MatchTask:
             order = _in_order_of(self.id, table, [data[key] for key in job.inputs.keys])
             data = {field: values.gather(order) for field, values in data.items()}
         positions = table["position"].to_numpy()[order] if job.needs.positions else None
-        whole = Whole(deviation, positions, self.overview)
+        whole = Whole(deviation, positions, self.overview, has_row_order=self.id is not None)
         matched = job.compute(data, job.keep, whole)
         np.add(matched.ids, first_id, out=matched.ids)
         rows, columns = matched.rows(), dict(zip(job.schema, matched.arrow_columns(), strict=True))
@@ -97,6 +101,8 @@ def _in_order_of(field: Field, table: pa.Table, keys: list[pl.Series]) -> Ints:
     """Ids are checked only within strata, unless they have been ranked over the whole table."""
     ids, is_ranked = nameless(from_arrow(table[field.position])), "position" in table.column_names
     is_bad = ids.is_null()
+    if is_ranked and table["position"].null_count > ids.null_count():
+        raise disagreement()
     if is_ranked:
         is_bad |= pl.Series(table["is_repeated"])
     order = (pl.Series(table["position"]) if is_ranked else ids).arg_sort()

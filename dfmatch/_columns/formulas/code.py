@@ -11,6 +11,7 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
 NAMES: Mapping[str, Any] = {**TRANSFORMS, "pd": pd}
+_COMPARISONS = {"between", "isin", "cut", "digitize", "eq", "ne", "lt", "le", "gt", "ge"}
 
 
 def parse_code(code: str) -> ast.expr:
@@ -98,3 +99,13 @@ def has_contrasts(code: str) -> bool:
         or (name_of(call.func) == "C" and len(call.args) + len(call.keywords) > 1)
         for call in calls
     )
+
+
+def compared_numbers(code: str) -> list[float]:
+    """The numbers in code that compares, of either sign. For other code, none."""
+    nodes = list(ast.walk(parse_code(code)))
+    methods = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+    if not (methods & _COMPARISONS or any(isinstance(node, ast.Compare) for node in nodes)):
+        return []
+    constants = [node.value for node in nodes if isinstance(node, ast.Constant)]
+    return [sign * value for value in constants if isinstance(value, float) for sign in (1, -1)]

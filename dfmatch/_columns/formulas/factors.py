@@ -13,7 +13,8 @@ from formulaic.utils.stateful_transforms import stateful_eval
 
 from dfmatch._columns.covariates import Covariates, Labels
 from dfmatch._columns.field import Field
-from dfmatch._columns.formulas.code import NAMES, columns_in, works_on_text
+from dfmatch._columns.formulas.code import NAMES, columns_in, compared_numbers, works_on_text
+from dfmatch._columns.numbers import as_held
 from dfmatch._columns.pandas_values import as_text_categories, pandas_values
 from dfmatch._errors import MatchError, warn
 from dfmatch._types import Floats, Ints, Numbers
@@ -54,6 +55,10 @@ def _evaluate_code(code: str, used: Covariates, rows: Ints) -> Factor:
     table: Table = {
         field.name: pandas_values(field, values, rows) for field, values in used.items()
     }
+    typed = compared_numbers(code)
+    for field in (field for field in used if field.dtype.is_float()):
+        for number, held in zip(typed, as_held(field, typed), strict=True):
+            table[field.name] = table[field.name].mask(table[field.name] == held, number)
     result = _attempt(code, table, len(rows))
 
     def on_floats(kinds: str) -> Factor | MatchError:

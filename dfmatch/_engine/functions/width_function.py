@@ -7,8 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from dfmatch._engine.callback import Callback
+from dfmatch._engine.functions.callback import Callback
 from dfmatch._engine.functions.compiling import compiled_address
+from dfmatch._engine.threads import stop_if_cancelled
 from dfmatch._errors import MatchError
 from dfmatch._kernels.calipers.width import COMPILED, PYTHON, ROUNDING, evaluate_widths
 from dfmatch._types import Floats
@@ -66,9 +67,9 @@ class WidthFunction:
     def _agrees(self, address: int, x: Floats, y: Floats) -> bool:
         compiled = np.empty(len(x))
         evaluate_widths(x, y, np.array([address, address], np.int64), compiled)
+        stop_if_cancelled()
         try:
-            with self._callback.interruptible():
-                python = np.fromiter(map(self._fn, x.tolist(), y.tolist()), np.float64, len(x))
+            python = np.fromiter(map(self._fn, x.tolist(), y.tolist()), np.float64, len(x))
         except Exception:  # Python will word the error, if the match meets it.
             return False
         return bool(np.allclose(compiled, python, rtol=ROUNDING, atol=0))

@@ -10,6 +10,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without numba's runtime (_nrt), arrays pass between functions free of reference counting.
 _OPTIONS = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
+_ANY_ORDER = {"nnan", "nsz", "arcp", "contract", "afn", "reassoc"}  # All but "no infinities".
 
 
 class Compiled:
@@ -60,8 +61,8 @@ def helper(function: Function) -> Function:
 
 
 def summing_helper(function: Function) -> Function:
-    """A helper over finite numbers that may add them in any order, and so many at a time."""
-    return cast(Function, Compiled(function, no_cpython_wrapper=True, fastmath=True))
+    """A helper that meets no NaN, and may add in any order, and so many numbers at a time."""
+    return cast(Function, Compiled(function, no_cpython_wrapper=True, fastmath=_ANY_ORDER))
 
 
 def large_helper(function: Function) -> Function:

@@ -28,3 +28,8 @@ def call_at(address: int, x: float, y: float) -> float:
 
 def prefetch(array: Any, index: int) -> None:
     """Starts loading an element into the cache. It has no other effect."""
+
+
+def load_afresh(array: Any, index: int) -> int:
+    """An element that another thread may change, and that so must not be kept in a register."""
+    return int(array[index])

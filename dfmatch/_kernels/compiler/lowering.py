@@ -12,6 +12,7 @@ from dfmatch._kernels.compiler.instructions import (
     call_at,
     count_bits,
     highest_bit,
+    load_afresh,
     lowest_bit,
     prefetch,
 )
@@ -56,6 +57,14 @@ def _typed_prefetch(context: Any, array: Any, index: Any) -> Any:
     return types.none(array, types.int64), emit
 
 
+def _typed_load(context: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        return builder.load_atomic(builder.gep(data, [args[1]]), "monotonic", 8)
+
+    return types.int64(array, types.int64), emit
+
+
 _ZERO_IS_DEFINED = ir.IntType(1)(0)
 _lower_word_function(count_bits, lambda builder, word: builder.ctpop(word))
 _lower_word_function(lowest_bit, lambda builder, word: builder.cttz(word, _ZERO_IS_DEFINED))
@@ -70,4 +79,8 @@ overload(call_at, strict=False, jit_options={"_nrt": False})(
 _prefetch = intrinsic(_typed_prefetch)
 overload(prefetch, strict=False, jit_options={"_nrt": False})(
     lambda array, index: lambda array, index: _prefetch(array, index)
+)
+_load = intrinsic(_typed_load)
+overload(load_afresh, strict=False, jit_options={"_nrt": False})(
+    lambda array, index: lambda array, index: _load(array, index)
 )

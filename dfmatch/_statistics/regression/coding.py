@@ -11,7 +11,7 @@ from dfmatch._columns.shards import Shards
 from dfmatch._errors import MatchError
 from dfmatch._kernels.regression.blocks import Coefficients
 from dfmatch._statistics.regression.layout import Layout
-from dfmatch._types import Floats, Ints, Numbers
+from dfmatch._types import Floats, Ints, Mask, Numbers
 
 MOST_SUMS = 20_000_000  # That one pass sends to the driver.
 
@@ -103,6 +103,16 @@ class Coding:
         is_later = np.diff(strata, prepend=-1) == 0
         self.has_slope[:, slopes[slopes >= 0]] = False
         self.has_slope[strata[is_later], slopes[levels[is_later]]] = True
+
+    def names(self, stratum: int, slopes: Mask, intercepts: Mask | None = None) -> list[str]:
+        """Of a stratum's picked columns. `intercepts` is over all the strata's."""
+        found, absorbed = list[str](), self.layout.absorbed
+        for at, term in enumerate(self.terms):
+            levels = [level for level, j in self.layout.slopes_of(at).items() if slopes[j]]
+            if at == absorbed and intercepts is not None:
+                levels = self.level_codes[intercepts & (self.level_strata == stratum)].tolist()
+            found += map(term.column_name, levels)
+        return found
 
     def no_coefficients(self) -> Coefficients:
         return Coefficients(

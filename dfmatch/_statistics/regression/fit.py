@@ -11,7 +11,7 @@ from dfmatch._kernels.regression.blocks import Block, Coefficients, predict
 from dfmatch._kernels.regression.equations import Equations, Working
 from dfmatch._statistics.regression.batch import Batch
 from dfmatch._statistics.regression.matrix import ModelMatrix
-from dfmatch._statistics.regression.rank import independent_columns, rank_of
+from dfmatch._statistics.regression.rank import Rank, find_rank
 from dfmatch._statistics.sums import sum_by
 from dfmatch._types import Floats, Ints, Mask
 
@@ -33,7 +33,7 @@ class Fit:
 
     matrix: ModelMatrix
     coefficients: Coefficients
-    is_kept: Mask  # (S, slopes)
+    rank: Rank
     endings: Ints  # (S,)
 
     @property
@@ -41,8 +41,8 @@ class Fit:
         return self.endings > Ending.CONVERGED
 
     @property
-    def rank(self) -> Ints:
-        return rank_of(self.matrix, self.matrix.level_weights, self.is_kept)
+    def is_kept(self) -> Mask:
+        return self.rank.is_kept
 
     @cached_property
     def linear_predictor(self) -> Floats:
@@ -58,7 +58,8 @@ def fit_linear(matrix: ModelMatrix) -> Fit:
     coefficients, weights = matrix.coding.no_coefficients(), matrix.level_weights
     np.divide(matrix.level_outcomes, weights, out=coefficients.intercepts, where=weights > 0)
     equations_of = partial(equations_at, _residuals, coefficients, matrix.every_stratum)
-    matrix, is_kept, equations = independent_columns(matrix, equations_of)
+    matrix, rank, equations = find_rank(matrix, equations_of)
+    is_kept = rank.is_kept
     step = matrix.solve(equations, is_kept)
     add_to(coefficients, step.change)
     is_rough = np.asarray((is_kept & (step.unexplained < _NEARLY_COLLINEAR)).any(axis=1))
@@ -66,7 +67,7 @@ def fit_linear(matrix: ModelMatrix) -> Fit:
         equations = equations_at(_residuals, coefficients, is_rough, matrix)
         add_to(coefficients, matrix.solve(equations, is_kept, is_rough).change)
     fill_unseen_levels(matrix, coefficients.intercepts, weights)
-    return Fit(matrix, coefficients, is_kept, np.full(len(is_kept), Ending.CONVERGED, np.int64))
+    return Fit(matrix, coefficients, rank, np.full(len(is_kept), Ending.CONVERGED, np.int64))
 
 
 def _residuals(batch: Batch, _: Block, rows: slice, linear: Floats, __: Floats) -> Working:

@@ -11,7 +11,7 @@ from dfmatch._kernels.regression.solving import Step
 from dfmatch._statistics.regression.batch import Batch
 from dfmatch._statistics.regression.fit import Ending, Fit, add_to, equations_at, fill_unseen_levels
 from dfmatch._statistics.regression.matrix import UNSOLVABLE, ModelMatrix
-from dfmatch._statistics.regression.rank import independent_columns
+from dfmatch._statistics.regression.rank import find_rank
 from dfmatch._types import Floats, Ints, Mask
 
 MOST_STEPS = 100
@@ -62,7 +62,7 @@ def fit_logistic(matrix: ModelMatrix, guess: Coefficients | None = None) -> Logi
 
     active = matrix.every_stratum.copy()
     working = partial(_working, is_one_sided, active)
-    matrix, is_kept, equations = independent_columns(
+    matrix, rank, equations = find_rank(
         matrix, lambda matrix: equations_at(working, start(matrix), active, matrix)
     )
     coefficients, least_loss, last = start(matrix), np.full(len(active), np.inf), None
@@ -71,9 +71,9 @@ def fit_logistic(matrix: ModelMatrix, guess: Coefficients | None = None) -> Logi
     for _ in range(MOST_STEPS):
         rose = active & (equations.loss <= least_loss + 1e-9 * (1 + least_loss))
         least_loss[rose] = equations.loss[rose]
-        step = matrix.solve(equations, is_kept, rose, longest=_LONGEST_LEVEL_STEP)
+        step = matrix.solve(equations, rank.is_kept, rose, longest=_LONGEST_LEVEL_STEP)
         is_done = rose & _has_stopped(step, last)
-        endings[is_done] = _ending(step, is_kept)[is_done]
+        endings[is_done] = _ending(step, rank.is_kept)[is_done]
         for kept, change, rows in zip(taken, step.change, (slice(None), strata), strict=True):
             fell = (active & ~rose)[rows]
             kept[fell] /= 2
@@ -86,7 +86,7 @@ def fit_logistic(matrix: ModelMatrix, guess: Coefficients | None = None) -> Logi
         equations = equations_at(working, coefficients, active, matrix)
     endings[strata[is_one_sided]] = Ending.SEPARATED
     fill_unseen_levels(matrix, coefficients.intercepts, matrix.level_weights * ~is_one_sided)
-    return LogisticFit(matrix, coefficients, is_kept, endings, is_one_sided)
+    return LogisticFit(matrix, coefficients, rank, endings, is_one_sided)
 
 
 def _has_stopped(step: Step, last: Step | None) -> Mask:

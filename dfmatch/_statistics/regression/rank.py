@@ -1,102 +1,81 @@
-"""Decides a model's rank: a column is kept unless the columns before it explain it.
+"""Decides a model's rank: a column is kept unless the columns before it explain it to rounding.
 
 X'WX shows the share of each column's squares that is left unexplained. It squares the columns'
 condition, so where they are nearly collinear, as powers of a year are, a QR decomposition decides.
 """
 
-import math
 from collections.abc import Callable
-from copy import deepcopy
-from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from dfmatch._columns.merging import merged
-from dfmatch._kernels.regression.blocks import Block
 from dfmatch._kernels.regression.equations import Equations
-from dfmatch._statistics.regression.batch import Batch
-from dfmatch._statistics.regression.coding import Scaling
 from dfmatch._statistics.regression.matrix import ModelMatrix
+from dfmatch._statistics.regression.orthogonal import orthogonalised, triangles
 from dfmatch._types import Floats, Ints, Mask
 
-_LEAST_UNEXPLAINED = 1e-10  # As a share of a column's squares.
-_TOO_CLOSE_TO_CALL = (1e-14, 1e-8)
-_LEAST_LENGTH = 1e-7  # For the QR decomposition, as a share of a column's length.
+# As shares of a column's squares. X'WX knows nothing below the last.
+_TOO_CLOSE_TO_CALL, _LEAST_UNEXPLAINED, _NOISE = 1e-8, 1e-10, 1e-13
+_PLAINLY_INDEPENDENT = 1e-7  # As a share of a column's length.
+# As multiples of what rounding could leave. A file with 15 digits leaves about 15.
+_MORE_THAN_ROUNDING, _ENOUGH_TO_FIT = 50, 1000
 
 
-def independent_columns(
-    matrix: ModelMatrix, equations_of: Callable[[ModelMatrix], Equations]
-) -> tuple[ModelMatrix, Mask, Equations]:
-    """The matrix to fit on, which columns it keeps, and its equations, for the fit's first step."""
-    equations = equations_of(matrix)
-    unexplained = _unexplained(matrix, equations)
-    dense, (low, high) = unexplained[:, : len(matrix.coding.layout.dense)], _TOO_CLOSE_TO_CALL
-    if doubtful := np.flatnonzero(((dense > low) & (dense < high)).any(axis=1)).tolist():
-        triangles = matrix.batches.add_up(partial(_triangles, doubtful, matrix.scaling))
-        matrix = matrix.with_bases({at: _basis(triangle) for at, triangle in triangles.items()})
-        equations = equations_of(matrix)
-        unexplained = _unexplained(matrix, equations)
-    return matrix, _is_kept(matrix, unexplained), equations
+class Rank(NamedTuple):
+    """The masks are (S, slopes)."""
+
+    is_kept: Mask
+    is_lost: Mask  # Dropped, though not collinear to rounding.
+    sizes: Ints  # (S,): the kept slopes and the intercepts.
+    has_rows: Mask  # For each intercept.
 
 
-def rank_with(matrix: ModelMatrix, weights: Floats) -> Ints:
-    """What each stratum's rank would be with these weights."""
-    equations = matrix.equations(weights, weights)
-    is_kept = _is_kept(matrix, _unexplained(matrix, equations))
-    return rank_of(matrix, equations.level_weights, is_kept)
+def find_rank(
+    matrix: ModelMatrix,
+    equations_of: Callable[[ModelMatrix], Equations],
+    weights: Floats | None = None,
+) -> tuple[ModelMatrix, Rank, Equations]:
+    """Also the matrix to fit on, and its equations, which serve for the fit's first step.
+
+    `weights` are those of the equations, if they use other rows than the matrix's own.
+    """
+    equations, dense = equations_of(matrix), slice(len(matrix.coding.layout.dense))
+    unexplained, is_lost = _unexplained(matrix, equations), np.zeros_like(matrix.coding.has_slope)
+    varies = matrix.coding.has_slope[:, dense] & (matrix.scaling.factors > 0)
+    is_doubtful = varies & (unexplained[:, dense] < _TOO_CLOSE_TO_CALL)
+    if len(strata := np.flatnonzero(is_doubtful.any(axis=1))):
+        found = triangles(matrix, strata, weights)
+        bases, clearances = orthogonalised(found, _is_independent)
+        is_independent = bases.any(axis=1)
+        is_lost[strata, dense] = ~is_independent & (clearances > _MORE_THAN_ROUNDING)
+        unexplained[strata, dense] *= is_independent
+        if (needs_basis := (is_independent & is_doubtful[strata]).any(axis=1)).any():
+            matrix = matrix.with_bases(
+                dict(zip(strata[needs_basis].tolist(), bases[needs_basis], strict=True))
+            )
+            equations = equations_of(matrix)
+            unexplained = _unexplained(matrix, equations)
+            # What a large category all but explains, the decomposition has not seen.
+            is_lost[:, dense] |= (unexplained[:, dense] > _NOISE) & (
+                unexplained[:, dense] <= _LEAST_UNEXPLAINED
+            )
+    is_kept = matrix.coding.has_slope & (unexplained > _LEAST_UNEXPLAINED)
+    has_rows = (matrix.level_weights if weights is None else equations.level_weights) > 0
+    intercepts = np.bincount(matrix.coding.level_strata[has_rows], minlength=len(is_kept))
+    return matrix, Rank(is_kept, is_lost, intercepts + is_kept.sum(axis=1), has_rows), equations
 
 
-def rank_of(matrix: ModelMatrix, level_weights: Floats, is_kept: Mask) -> Ints:
-    levels = np.bincount(matrix.coding.level_strata[level_weights > 0], minlength=len(is_kept))
-    rank: Ints = levels + np.count_nonzero(is_kept, axis=1)
-    return rank
+def rank_with(matrix: ModelMatrix, weights: Floats) -> Rank:
+    """What it would be with these weights."""
+    return find_rank(matrix.with_bases({}), lambda x: x.equations(weights, weights), weights)[1]
+
+
+def _is_independent(share: Floats, clearance: Floats) -> Mask:
+    return (share > _PLAINLY_INDEPENDENT) | (clearance > _ENOUGH_TO_FIT)
 
 
 def _unexplained(matrix: ModelMatrix, equations: Equations) -> Floats:
     has_slope = matrix.coding.has_slope
-    return matrix.solve(deepcopy(equations), has_slope, None, _LEAST_UNEXPLAINED).unexplained
-
-
-def _is_kept(matrix: ModelMatrix, unexplained: Floats) -> Mask:
-    return matrix.coding.has_slope & (unexplained > _LEAST_UNEXPLAINED)
-
-
-class _Triangle(NamedTuple):
-    """Its columns have the lengths and angles of the data's: a column of ones, then the dense."""
-
-    columns: Floats
-    rows: int
-
-    def merged(self, other: "_Triangle") -> "_Triangle":
-        stacked = np.vstack([self.columns, other.columns])
-        return _Triangle(np.asarray(np.linalg.qr(stacked, mode="r")), self.rows + other.rows)
-
-
-def _triangles(strata: list[int], scaling: Scaling, batch: Batch) -> dict[int, _Triangle]:
-    weights, nothing = batch.rows.weights, _Triangle(np.zeros((1, len(batch.layout.dense) + 1)), 0)
-
-    def add(triangles: dict[int, _Triangle], block: Block, rows: slice) -> None:
-        for stratum in strata:
-            part = slice(*block.bounds[stratum : stratum + 2])
-            columns = block.dense[:, part]
-            columns = columns if weights is None else columns[:, weights[rows][part] > 0]
-            ones = np.full((1, columns.shape[1]), batch.design.has_intercept, np.float64)
-            more = _Triangle(np.vstack([ones, columns]).T, columns.shape[1])
-            triangles[stratum] = triangles[stratum].merged(more)
-
-    return reduce(merged, batch.each_block(scaling, lambda: dict.fromkeys(strata, nothing), add))
-
-
-def _basis(triangle: _Triangle) -> Floats:
-    """The matrix that makes the dense columns orthogonal, and the collinear ones zero."""
-    columns, size = triangle.columns, triangle.columns.shape[1]
-    units, basis = np.zeros_like(columns), np.zeros((size, size))
-    for j, column in enumerate(columns.T):
-        rest, recipe = column, np.eye(1, size, j)[0]
-        for _ in range(2):  # Once leaves too much rounding.
-            shares = units.T @ rest
-            rest, recipe = rest - units @ shares, recipe - basis @ shares
-        if (length := np.linalg.norm(rest)) > _LEAST_LENGTH * np.linalg.norm(column):
-            units[:, j], basis[:, j] = rest / length, recipe / length
-    return basis[1:, 1:] * math.sqrt(triangle.rows)
+    return matrix.solve(
+        Equations(*map(np.copy, equations)), has_slope, None, _LEAST_UNEXPLAINED
+    ).unexplained

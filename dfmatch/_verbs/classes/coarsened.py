@@ -12,12 +12,12 @@ import polars as pl
 
 from dfmatch._arguments import as_count, is_number
 from dfmatch._backends.shapes import Needs, Partition
-from dfmatch._columns.covariates import as_array, read_covariate
+from dfmatch._columns.covariates import as_array, read_covariate, warn_of_numbers_as_categories
 from dfmatch._columns.field import Data, Field, is_text, is_time
 from dfmatch._columns.inputs import Inputs, Whole
 from dfmatch._columns.merging import Span, span_of
 from dfmatch._columns.missing import missing_rows
-from dfmatch._columns.numbers import check_numeric
+from dfmatch._columns.numbers import as_held, check_numeric
 from dfmatch._columns.selection import select_covariates
 from dfmatch._columns.shards import Held, Shards
 from dfmatch._columns.strata import number_strata
@@ -126,6 +126,7 @@ def _checked_rule(field: Field, rule: object) -> Rule:
                 f"{field} is {field.dtype}, so {name} can only be 'exact'. To merge its levels, "
                 "recode it."
             )
+        warn_of_numbers_as_categories(field)
         return "levels"
     if not is_time(field.dtype):
         check_numeric(field)
@@ -134,9 +135,9 @@ def _checked_rule(field: Field, rule: object) -> Rule:
     if is_number(rule):
         check_bin_count(name, as_count(name, rule))
         return as_count(name, rule)
-    return as_cuts(
-        name, rule, partial(_microseconds, field.dtype) if is_time(field.dtype) else plain_number
-    )
+    if is_time(field.dtype):
+        return as_cuts(name, rule, partial(_microseconds, field.dtype))
+    return as_held(field, as_cuts(name, rule, plain_number))
 
 
 def _microseconds(dtype: pl.DataType, cut: Any) -> float | None:

@@ -1,13 +1,14 @@
 """The rows that a verb of this family works on."""
 
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from dfmatch._columns.field import Data, Field
 from dfmatch._columns.inputs import Inputs
 from dfmatch._columns.missing import SKIP_THEM, Gaps
-from dfmatch._columns.numbers import read_finite
+from dfmatch._columns.numbers import as_held, read_finite
 from dfmatch._columns.sampling import read_sampling_weights
 from dfmatch._columns.strata import add_key_gaps, strata_of_rows
 from dfmatch._columns.treatment import read_treatment
@@ -44,6 +45,10 @@ class UsableRows:
         every_row = np.full(self.height, blank, values.dtype)
         every_row[self.gaps.usable] = values
         return every_row
+
+    def like_scores(self, numbers: object) -> Floats:
+        score = cast(Field, self.inputs.score)
+        return as_held(score.holding(self.data[score]), numbers)
 
     @cached_property
     def is_treated(self) -> Mask:

@@ -50,7 +50,7 @@ class Subclass(ClassMethod):
                 strata,
             )
         else:
-            bins = bins_of(rows.scores, self._cuts[None])
+            bins = bins_of(rows.scores, rows.like_scores(self._cuts)[None])
         return Cells(
             bins + strata * np.int32(size) if count > 1 else bins, size * count, of_score=True
         )

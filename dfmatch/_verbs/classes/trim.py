@@ -43,10 +43,12 @@ class Trim:
         rows = UsableRows(inputs, data)
         scores, is_treated = rows.scores, rows.is_treated
         if self.between:
-            is_kept = (scores >= self.between[0]) & (scores <= self.between[1])
+            low, high = rows.like_scores(self.between)
+            is_kept = (scores >= low) & (scores <= high)
         else:
             strata, count = rows.strata
-            is_kept = ~outside_overlap(scores, 2 * strata + is_treated, count)
+            groups = 2 * strata + is_treated
+            is_kept = ~outside_overlap(scores, groups, count, (scores, groups))
         if self.drop != "both":
             is_kept |= is_treated != (self.drop == "treated")
         return rows.spread(is_kept, False)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfmatch._statistics.balance import smd_scale
+from dfmatch._statistics.balance import pooled_sd, smd_scale, standardised
 from dfmatch._statistics.groups import GroupSizes
 from dfmatch._types import Estimand, Floats
 from dfmatch._verbs.comparison.covariate_sums import CovariateSums
@@ -48,9 +48,9 @@ class BalanceMaker:
         (name, levels, gap_level), known = sums.names.value, sums.known
 
         def covariate(
-            level: str | None, means: Floats, variances: Floats | None = None
+            level: str | None, means: Floats, freedom: Floats, variances: Floats | None = None
         ) -> CovariateBalance:
-            figures = self._figures(means, variances, sums.ks)
+            figures = self._figures(means, variances, sums.ks, freedom)
             return CovariateBalance(
                 name, level, means, variances, known.counts, known.totals, *figures
             )
@@ -59,20 +59,24 @@ class BalanceMaker:
             totals, used = sums.levels.totals, np.flatnonzero(sums.levels.is_used)
             shares = totals / totals.sum(axis=1, keepdims=True)
             for code in used:
-                found = covariate(levels[code], shares[:, code])
+                found = covariate(levels[code], shares[:, code], known.totals[0])
                 yield found._replace(is_implied=len(used) == 2 and code == used[0])
         if sums.moments is not None:
             means = np.array([phase.means for phase in sums.moments])
             is_binary = all(phase.is_binary for phase in sums.moments)
             variances = None if is_binary else np.array([phase.variances for phase in sums.moments])
-            yield covariate(None, means, variances)
+            first = sums.moments[0]
+            freedom = first.totals - np.nan_to_num(first.squared_weights / first.totals) * (
+                not is_binary
+            )
+            yield covariate(None, means, freedom, variances)
         counts, totals, _ = np.array(self.sizes).swapaxes(0, 1)
         if gap_level is not None and (known.counts < counts).any():
             shares = known.gap_totals / (known.gap_totals + known.totals)
-            yield covariate(gap_level, shares)._replace(counts=counts, totals=totals)
+            yield covariate(gap_level, shares, totals[0])._replace(counts=counts, totals=totals)
 
     def _figures(
-        self, means: Floats, variances: Floats | None, ks: Floats
+        self, means: Floats, variances: Floats | None, ks: Floats, freedom: Floats
     ) -> tuple[Floats, Floats]:
         """A 0/1 column needs only its means."""
         difference = means[..., 1] - means[..., 0]
@@ -81,8 +85,12 @@ class BalanceMaker:
         else:
             ratio = variances[..., 1] / variances[..., 0]
         scale = smd_scale(variances[0], SMD_SHARES[self.estimand])
-        figures = np.array([means[..., 1], means[..., 0], difference / scale, ratio, ks])
-        figures[~np.isfinite(figures)] = np.nan
+        scale = np.where(scale > 0, scale, pooled_sd(variances[0], freedom))
+        smds, ratio = (
+            standardised(difference, means, scale),
+            np.where(ratio < np.inf, ratio, np.nan),
+        )
+        figures = np.array([means[..., 1], means[..., 0], smds, ratio, ks])
         if not self.has_before:
             figures[:, 0] = np.nan
         return scale, figures

@@ -69,7 +69,8 @@ class Describer:
         rows = comparisons.map(partial(CovariateRows, self.covariates, self.missing == "indicate"))
         with np.errstate(invalid="ignore", divide="ignore"):
             (first_rows,), sizes, all_sums = rows.add_up(partial(self._sums, with_ks))
-            check_before(*sizes)
+            if self.before:
+                check_before(*sizes)
             sets = SetChecks(self.fields, rows.map(lambda shard: shard.comparison.set_sizes()))
             estimand = self.estimand or sets.read_estimand()
             maker = BalanceMaker(sizes, is_known, estimand)
@@ -89,7 +90,7 @@ class Describer:
     def _sums(
         self, with_ks: bool, rows: CovariateRows
     ) -> tuple[Agreed[Ints], list[GroupSizes], list[CovariateSums]]:
-        before, after, _, first_rows = rows.phases
+        before, after, _, first_rows, _ = rows.phases
         covariates = list(rows.of_columns(with_ks))
         if self.formula:
             covariates += rows.of_terms(self.formula, self.before, with_ks)

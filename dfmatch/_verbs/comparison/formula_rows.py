@@ -49,7 +49,7 @@ def _rows_to_evaluate(
             is_whole &= ~gaps
     rows, after = (phase.rows[is_whole[phase.rows]] for phase in (phases.before, phases.after))
     kinds, count = np.arange(height, dtype=np.int32), height
-    if has_two_frames:
+    if has_two_frames or not np.isin(after, rows).all():  # Or a case has served as a control.
         kinds, count = number_strata(
             [pl.Series(as_array(values)) for values in covariates.values()], height
         )

@@ -83,6 +83,7 @@ class Phases(NamedTuple):
     after: WeightedGroups
     has_before: bool
     first_rows: Ints  # Of each stratum.
+    dropped: Floats  # By stratum and group.
 
 
 class Comparison:
@@ -94,11 +95,12 @@ class Comparison:
         missing: MissingCovariates,
         has_before: bool,
         frame: MatchedRows,
+        remedy: str | None = None,
     ) -> None:
         self._frame, self._has_before, fields, data = frame, has_before, frame.fields, frame.data
         self._before, self._data = before, data
         self._used: Mask = frame.is_matched | (has_before and before is None)
-        self._gaps, self._before_gaps = Gaps(missing), Gaps(missing, where=" in before=")
+        self._gaps, self._before_gaps = Gaps(missing, remedy), Gaps(missing, remedy, " in before=")
         self._gaps.add(fields.treatment, frame.unlabelled, self._used)
         add_key_gaps(self._gaps, fields.keys, data, self._used)
         self._is_treated = frame.is_treated
@@ -159,12 +161,22 @@ class Comparison:
 
         matched = np.flatnonzero(frame.is_matched[units])
         after = phase(matched, weights[matched])
-        before = phase(
-            np.arange(len(units), len(rows), dtype=np.int64)
-            if self._before
-            else np.arange(len(units), dtype=np.int64)
-        )
-        return Phases(before, after, self._has_before, first_rows)
+        if self._before:
+            before = phase(np.arange(len(units), len(rows), dtype=np.int64))
+            return Phases(before, after, True, first_rows, before.counts - after.counts)
+        before = phase(np.flatnonzero(self._is_in_cohort(units)))
+        dropped = before.total(~frame.is_matched[before.rows])
+        return Phases(before, after, self._has_before, first_rows, dropped)
+
+    def _is_in_cohort(self, rows: Ints) -> Mask:
+        """In risk sets, a case who served as a control before counts once, as a case."""
+        frame = self._frame
+        if not (self._has_before and "row" in frame.fields.match):
+            return np.ones(len(rows), bool)
+        people, count = frame.units
+        is_case = np.bincount(people[frame.is_treated], minlength=count) > 0
+        is_counted: Mask = frame.is_treated[rows] | ~is_case[people[rows]]
+        return is_counted
 
 
 def has_before(before: Before | None, frames: Shards[MatchedRows]) -> bool:

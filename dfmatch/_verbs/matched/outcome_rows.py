@@ -15,11 +15,11 @@ from dfmatch._columns.times import microseconds
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._statistics.groups import WeightedGroups
 from dfmatch._statistics.sums import one_of_each
-from dfmatch._types import Floats, Mask, MissingOutcomes
+from dfmatch._types import Floats, Mask, MissingInEffect
 from dfmatch._verbs.matched.rows import MatchedFields, MatchedRows
 from dfmatch._verbs.matched.set_sizes import SetSizes
 
-_REMEDY = (
+SKIP_SETS = (
     "Pass missing='skip_sets' to leave those rows out and keep their sets even, or missing='skip' "
     "to leave out just those rows. Report how many they are."
 )
@@ -28,10 +28,13 @@ _REMEDY = (
 class OutcomeRows:
     """Add each column's gaps to `gaps`, among `frame.is_matched`, before asking for `groups`."""
 
-    def __init__(self, fields: MatchedFields, missing: MissingOutcomes, data: Data) -> None:
+    def __init__(
+        self, fields: MatchedFields, missing: MissingInEffect, data: Data, remedy: str = SKIP_SETS
+    ) -> None:
+        missing = "skip_sets" if missing == "indicate" else missing
         self.frame = frame = MatchedRows(fields, data)
         self._missing, self._data = missing, data
-        self.gaps = Gaps(missing, _REMEDY)
+        self.gaps = Gaps(missing, remedy)
         self.gaps.add(fields.treatment, frame.unlabelled, frame.is_matched)
         add_key_gaps(self.gaps, fields.keys, data, frame.is_matched)
         sampling = fields.sampling
@@ -43,19 +46,26 @@ class OutcomeRows:
         keyless = Gaps("skip")
         add_key_gaps(keyless, fields.keys, data)
         if keyless.usable is None:
-            self._strata, self.first_rows = frame.strata
-            self._keyed_strata = self._strata
+            self.strata, self.first_rows = frame.strata
+            self._keyed_strata = self.strata
         else:
             keyed = np.flatnonzero(keyless.usable)
-            self._strata = np.zeros(frame.height, np.int32)
+            self.strata = np.zeros(frame.height, np.int32)
             keys = [data[key] for key in fields.keys]
             self._keyed_strata, self.first_rows = strata_in(data, keys, keyed)
-            self._strata[keyed] = self._keyed_strata
+            self.strata[keyed] = self._keyed_strata
 
     def read(self, field: Field) -> Floats:
         values = self._data[field]
         values = pl.Series(microseconds(values)[0]) if is_time(values.dtype) else values
         return read_finite(field, values, self.gaps, self.frame.is_matched)
+
+    def lost_sets(self) -> tuple[int, int, dict[str, int]]:
+        """Those that gaps leave with one group, all that had both, and each column's gaps."""
+        whole, usable = (
+            int(np.count_nonzero(s.has_both)) for s in (self.whole_sets, self.usable_sets)
+        )
+        return whole - usable, whole, self.gaps.counts
 
     def has_strata(self) -> Mask:
         """Whether each has a row here, matched or not."""
@@ -100,10 +110,10 @@ class OutcomeRows:
             is_sampled = self.sampling[rows] > 0
             rows, weights = rows[is_sampled], (weights * self.sampling[rows])[is_sampled]
         if len(self.first_rows) > 1:
-            order = sort_rows(np.zeros(len(rows)), self._strata[rows], len(self.first_rows)).rows
+            order = sort_rows(np.zeros(len(rows)), self.strata[rows], len(self.first_rows)).rows
             rows, weights = rows[order], weights[order]
         return WeightedGroups(
-            rows, self._strata[rows], len(self.first_rows), frame.is_treated[rows], weights
+            rows, self.strata[rows], len(self.first_rows), frame.is_treated[rows], weights
         )
 
     @cached_property

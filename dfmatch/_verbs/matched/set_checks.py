@@ -38,7 +38,7 @@ class SetChecks:
                 f"matched: {cause}a filter has dropped rows. Filter whole sets only. For a "
                 "subgroup, match within it, with the same group_by as the report."
                 + " If the classes had sampling_weights=, pass those here too."
-                * has_classes
+                * (has_classes and knows_sampling)
             )
         elif tally.many_to_many and not has_classes:
             warn(

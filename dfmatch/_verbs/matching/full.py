@@ -15,6 +15,10 @@ from dfmatch._verbs.matching.method import Method
 
 @dataclass(kw_only=True)
 class Full(Method):
+    @property
+    def uses_every_row(self) -> bool:
+        return True
+
     def match(self, sample: Sample, limit: Limit) -> Sets:
         edges = _edges(sample)
         sets = sample.sets(sample.no_owners())

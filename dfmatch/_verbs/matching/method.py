@@ -18,11 +18,12 @@ from dfmatch._columns.shards import Shards
 from dfmatch._columns.times import DAY, Bound, check_bound
 from dfmatch._engine.assemble import assemble, assemble_pairs, assemble_with_reuse, on_a_line
 from dfmatch._engine.functions.variables import frozen
-from dfmatch._engine.limit import Limit, resolve_caliper
+from dfmatch._engine.limit import Limit, under_caliper
 from dfmatch._engine.sample import Sample, read_sample
 from dfmatch._errors import MatchError
 from dfmatch._kernels.arrays import Measured, Pairs, Sets
 from dfmatch._types import Estimand, Floats, Keep, Missing, PairEstimand, Scale
+from dfmatch._verbs.matching.row_order import check_sets
 from dfmatch._verbs.output_names import refuse_taken_names, taken_names
 from dfmatch._verbs.scope import Scope
 
@@ -77,6 +78,10 @@ class Method(ABC):
 
     @property
     def is_one_to_one(self) -> bool:
+        return False
+
+    @property
+    def uses_every_row(self) -> bool:
         return False
 
     @property
@@ -141,6 +146,8 @@ class Method(ABC):
         )
 
     def _compute(self, inputs: Inputs, data: Data, keep: Keep, whole: Whole) -> Matched:
+        if not whole.has_row_order:  # The rows came in an order that may well mean something.
+            inputs = replace(inputs, seed=0)
         matched = self._matched(inputs, data, keep, whole)
         if self.measures_score and inputs.score and is_time(data[inputs.score].dtype):
             np.divide(cast(Floats, matched.distances), DAY, out=matched.distances)
@@ -149,8 +156,9 @@ class Method(ABC):
     def _matched(self, inputs: Inputs, data: Data, keep: Keep, whole: Whole) -> Matched:
         with np.errstate(over="ignore"):  # A distance that overflows is infinite, as documented.
             sample = read_sample(inputs, data, whole)
-            with resolve_caliper(self.caliper, sample) as limit:
-                sets = self.match(sample, limit)
+            sets = under_caliper(self.caliper, sample, partial(self.match, sample))
+            if isinstance(sets, Sets):
+                check_sets(sample, sets, is_full=self.uses_every_row)
             if isinstance(sets, Measured):
                 sample, pairs = on_a_line(sample, sets)
                 sets = pairs if self.repeats_rows else sample.sets(pairs.treated)

@@ -46,9 +46,9 @@ def _largest(values: Floats) -> tuple[int, ...]:
 
 
 def _dropped(found: Description, names: list[str], places: list[str]) -> Iterator[Check]:
-    before, after, has_before, _ = found.phases
+    before, _, has_before, _, dropped = found.phases
     for group in _GROUPS[found.estimand] if has_before else ():
-        lost = before.counts[:, group] - after.counts[:, group]
+        lost = dropped[:, group]
         total, noun = before.counts[:, group].sum(), _NOUNS[group]
         share = lost.sum() / total
         text = f"{lost.sum():,.0f} of the {total:,.0f} {noun} ({share:.1%}) were not matched."
@@ -88,20 +88,28 @@ def _how_they_differ(covariates: list[CovariateBalance], names: list[str], group
 
 
 def _overlap(found: Description, scores: Floats, places: list[str]) -> Iterator[Check]:
-    before = found.phases.before
+    """Only the rows that are still in the match can harm the estimate."""
+    before, after = found.phases[:2]
     values = scores[before.rows]
     if not found.phases.has_before or np.isnan(values).all():
         return
-    outside = before.total(outside_overlap(values, before.codes, before.count)).sum(axis=0)
+    outside, kept = (
+        phase.total(
+            outside_overlap(scores[phase.rows], phase.codes, before.count, (values, before.codes))
+        ).sum(axis=0)
+        for phase in (before, after)
+    )
     for group in _GROUPS[found.estimand]:
         share = outside[group] / before.counts[:, group].sum()
         yield Check(
             "Overlap",
-            share <= MOST_OUTSIDE,
+            kept[group] <= MOST_OUTSIDE * after.counts[:, group].sum(),
             f"{outside[group]:,.0f} of the {_NOUNS[group]} ({share:.1%}) have a score outside the "
-            f"range of the {_NOUNS[1 - group]}{' in their stratum' * any(places)}.",
-            "The data cannot show the effect in them. Leave them out with trim or a penalty, and "
-            "say so.",
+            f"range of the {_NOUNS[1 - group]}{' in their stratum' * any(places)}."
+            + f" {kept[group]:,.0f} of those are matched."
+            * bool(outside[group]),
+            "The data cannot show the effect in them. Leave them out with trim before matching, "
+            "and say so.",
         )
 
 
@@ -109,22 +117,10 @@ def _balance(found: Description, names: list[str], places: list[str]) -> Iterato
     if not names:
         return
     sizes = np.abs([covariate.smds[1] for covariate in found.covariates])
-    # With no spread to divide by, any difference is too large.
-    differs = np.array(
-        [
-            np.abs(np.diff(covariate.means[1])[:, 0]) > 1e-9 * np.abs(covariate.means[1, :, 0])
-            for covariate in found.covariates
-        ]
-    )
-    sizes = np.where(np.isnan(sizes) & differs, np.inf, sizes)
     sizes[[covariate.is_implied for covariate in found.covariates]] = np.nan
     (covariate, stratum), large = _largest(sizes), np.count_nonzero(sizes > USUAL_LIMIT)
     size = np.nan_to_num(sizes[covariate, stratum], posinf=np.inf)
-    figure = (
-        f"{size:.3f}"
-        if size < np.inf
-        else "unbounded, as it does not vary in the group that sets its scale"
-    )
+    figure = f"{size:.3f}" if size < np.inf else "unbounded, as it parts the groups completely"
     yield Check(
         "Balance",
         not large,

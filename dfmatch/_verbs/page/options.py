@@ -90,7 +90,7 @@ class ReportPage:
             love=picture(lambda ax: draw_love(found, names, ax, True)),
             outcome=str(self.outcome),
             measure=self.measure,
-            skips=self.balance.missing != "raise",
+            missing=self.balance.missing,
             effects=effects,
         )
 
@@ -106,7 +106,8 @@ class ReportPage:
             cluster=self.cluster,
             estimand=self.balance.estimand,
             details=True,
-            missing="raise" if self.balance.missing == "raise" else "skip_sets",
+            missing="skip_sets" if self.balance.missing == "skip" else self.balance.missing,
+            verb="report",
         ).spec(scope)
 
     def _score_fields(self, scope: Scope, describer: Describer) -> tuple[list[Field], list[Field]]:

@@ -3,6 +3,7 @@
 import base64
 import io
 import math
+import warnings
 from collections.abc import Callable
 from functools import cache
 from os import PathLike
@@ -41,11 +42,15 @@ class Picture(NamedTuple):
 
 
 def picture(draw: Callable[["Axes"], object]) -> Picture:
+    from matplotlib import rc_context
     from matplotlib.figure import Figure
 
     figure, file = Figure(figsize=(7, 3.8), layout="constrained"), io.BytesIO()
-    draw(figure.add_subplot())
-    figure.savefig(file, format="svg", metadata={"Date": None})
+    # Text stays text, so the reader's own fonts draw the scripts that matplotlib's lack.
+    with rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        draw(figure.add_subplot())
+        figure.savefig(file, format="svg", metadata={"Date": None})
     return Picture(base64.b64encode(file.getvalue()).decode(), figure.get_figwidth())
 
 

@@ -71,6 +71,13 @@ def draw_love(
     smds = np.array([covariate.smds for covariate in found.covariates]).reshape(
         len(names), 2, len(strata)
     )
+    is_unbounded = np.isinf(smds)  # These go to the edge, and their names say so.
+    edge = 1.2 * np.abs(smds[np.isfinite(smds)]).max(initial=1)
+    smds = np.where(is_unbounded, np.sign(smds) * edge, smds)
+    names = [
+        name + " (infinite)" * bool(rows.any())
+        for name, rows in zip(names, is_unbounded, strict=True)
+    ]
     if sort:
         sizes = np.nan_to_num(np.abs(smds[:, 0 if found.has_before else 1]), nan=-1)
         order = np.argsort(-sizes.max(axis=1, initial=-1), kind="stable")

@@ -10,6 +10,7 @@ import numpy as np
 from dfmatch._arguments import as_count, check_choice, check_flag
 from dfmatch._columns.covariates import Labels, read_covariate
 from dfmatch._columns.field import Field, check_is_name
+from dfmatch._columns.missing import SKIP_THEM
 from dfmatch._columns.numbers import read_finite, to_logit
 from dfmatch._columns.selection import select_covariates
 from dfmatch._columns.shards import Held
@@ -64,12 +65,15 @@ class _DistributionPlot:
         reading = fields.reading([field])
         data = backend.read(earlier.added_to(reading) if earlier else reading)
         frame = MatchedRows(fields, data)
-        return field, Comparison(earlier, self.missing, has_before(earlier, Held(frame)), frame)
+        return field, Comparison(
+            earlier, self.missing, has_before(earlier, Held(frame)), frame, SKIP_THEM
+        )
 
 
-def _phases(comparison: Comparison) -> Phases:
+def _phases(comparison: Comparison, before: object) -> Phases:
     phases = comparison.phases()
-    check_before(phases.before.sizes, phases.after.sizes)
+    if before is not None:
+        check_before(phases.before.sizes, phases.after.sizes)
     return phases
 
 
@@ -86,7 +90,7 @@ class ScorePlot(_DistributionPlot):
             scope, "plot.scores", lambda frame: frame.numeric(self.score, "score")
         )
         scores = np.concatenate(comparison.read(field, read_finite))
-        phases, label = _phases(comparison), str(self.score)
+        phases, label = _phases(comparison, self.before), str(self.score)
         if self.scale == "logit":
             label, drawn = f"logit of {label}", _drawn(phases)
             scores[drawn] = to_logit(field, scores[drawn])
@@ -107,7 +111,7 @@ class CovariatePlot(_DistributionPlot):
 
         field, comparison = self._compare(scope, "plot.covariate", find)
         parts = comparison.read(field, partial(read_covariate, is_declared=False))
-        values, phases = stack_covariate(field, parts, False), _phases(comparison)
+        values, phases = stack_covariate(field, parts, False), _phases(comparison, self.before)
         if not isinstance(values, Labels):
             numbers = values.astype(np.float64)
             if not np.isin(numbers[_drawn(phases)], (0, 1)).all():
@@ -153,7 +157,7 @@ def draw_histograms(
 ) -> "Axes":
     """Rows whose value is NaN are left out."""
     drawn = values[_drawn(phases)]
-    edges = np.histogram_bin_edges(drawn[np.isfinite(drawn)], bins)
+    edges = _bin_edges(drawn[np.isfinite(drawn)], bins)
     handles, peaks = [], []
     for side in _sides(phases):
         bars, _ = np.histogram(values[side.rows], bins, (edges[0], edges[-1]), weights=side.weights)
@@ -177,6 +181,15 @@ def draw_histograms(
     ax.set_ylabel(f"{'Share' if density else 'Sum of weights'}\n(treated up, controls down)")
     legend_above(ax, handles)
     return ax
+
+
+def _bin_edges(values: Floats, bins: int) -> Floats:
+    """Values that differ only by rounding, as 0.3 and 0.1 + 0.2 do, are drawn as one."""
+    low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
+    size = max(abs(low), abs(high))
+    if high - low <= max(1e-14 * bins * size, 1e-290):
+        low, high = low - max(0.5, 1e-3 * size), high + max(0.5, 1e-3 * size)
+    return np.linspace(low, high, bins + 1)
 
 
 def _cut_off_a_tower(ax: "Axes", peaks: list[float], density: bool) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, cast
 
+from dfmatch._arguments import check_choice
 from dfmatch._columns.field import Field, is_time
 from dfmatch._columns.shards import whole_table
 from dfmatch._columns.times import DAY
@@ -36,6 +37,7 @@ class SurvivalPlot:
 
     def run(self, scope: Scope) -> "Axes":
         require_matplotlib()
+        check_choice("missing", self.missing, MissingOutcomes)
         backend = scope.local("plot.survival")
         spec = Effect(
             matched=self.matched,
@@ -43,6 +45,7 @@ class SurvivalPlot:
             measure="hazard_ratio",
             time=self.time,
             missing=self.missing,
+            verb="plot.survival",
         ).spec(scope)
         table = whole_table(backend.collect(spec.reading.fields))
         y = EffectSample(spec, table).outcomes

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from dfmatch._arguments import (
     as_count,
@@ -28,7 +29,7 @@ from dfmatch._errors import MatchError
 from dfmatch._kernels.risk_sets.sweep import Plan
 from dfmatch._types import MAX_ROWS, Closed, Floats, Keep, Missing
 from dfmatch._verbs.output_names import refuse_taken_names, taken_names
-from dfmatch._verbs.risk_sets.cohort import FollowUp, check_one_clock, read_cohort
+from dfmatch._verbs.risk_sets.cohort import FollowUp, check_one_clock, not_a_time, read_cohort
 from dfmatch._verbs.risk_sets.roles import assemble_roles
 from dfmatch._verbs.risk_sets.sets import find_sets
 from dfmatch._verbs.scope import Scope
@@ -38,6 +39,7 @@ from dfmatch._verbs.within import Within, check_within, within_limits
 @dataclass(kw_only=True)
 class RiskSet:
     time: Hashable
+    event: Hashable | None
     entry: Hashable | None
     exit: Hashable | None
     ratio: int
@@ -69,6 +71,11 @@ class RiskSet:
                 "or SD."
             )
         self.caliper = caliper
+        if self.event is not None and self.exit is not None:
+            raise MatchError(
+                "with event=, the first argument is the time at which follow-up ends, so exit= "
+                "has no part. Pass risk_set(time, event=...), and drop exit=."
+            )
         check_min_ratio(self.min_ratio, self.ratio)
         if self.score is None and caliper is not None:
             raise MatchError(
@@ -88,7 +95,11 @@ class RiskSet:
             for name, role in ((self.entry, "entry"), (self.exit, "exit"), (self.score, "score"))
         )
         person = None if self.person is None else backend.field(self.person, "person")
-        follow_up = FollowUp(scope.amounts(self.time, "time"), entry, exit, person, self.closed)
+        event = None if self.event is None else scope.numeric(self.event, "event")
+        if backend.field(self.time, "time").dtype == pl.Boolean:
+            raise not_a_time(backend.field(self.time, "time"), exit)
+        time = scope.amounts(self.time, "follow-up" if event else "time")
+        follow_up = FollowUp(time, event, entry, exit, person, self.closed)
         check_one_clock(follow_up.times)
         within, bounds = within_limits(scope, self.within)
         for bound in (*bounds, *([(score, "caliper", self.caliper)] if score else [])):
@@ -96,14 +107,14 @@ class RiskSet:
         names = [*MATCH_COLUMNS, "case", "time"]
         refuse_taken_names(self.prefix, taken_names(scope, self.prefix, names))
         inputs = Inputs(
-            treatment=follow_up.time,  # Having one is what makes a case.
+            treatment=event or time,  # Without an event, having a time is what makes a case.
             score=score,
             keys=scope.keys(),
             treated=None,
             scale="score",
             missing=self.missing,
             within=within,
-            unchecked=tuple(filter(None, (entry, exit, person))),
+            unchecked=tuple(filter(None, (entry, exit, person, event and time))),
         )
         compute = partial(self._compute, inputs, follow_up)
         return backend.match(

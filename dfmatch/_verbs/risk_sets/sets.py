@@ -1,22 +1,24 @@
 """Lays a cohort out for the sweep, and runs it."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from dfmatch._columns.inputs import Whole
-from dfmatch._engine.monitor import SLOW_SEARCHES, monitoring
+from dfmatch._engine.monitor import monitored
 from dfmatch._engine.randomness import random_at
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._engine.threads import run_in_slices
 from dfmatch._errors import MatchError, warn
 from dfmatch._kernels.arrays import read_only
-from dfmatch._kernels.monitor import unmonitored
+from dfmatch._kernels.monitor import new_monitor
 from dfmatch._kernels.risk_sets.choice import Choice, Layout
 from dfmatch._kernels.risk_sets.pool import empty_pool
 from dfmatch._kernels.risk_sets.sweep import Cases, Events, Plan, gather_spans, number_cells, sweep
 from dfmatch._types import Indices
+from dfmatch._verbs.matching.row_order import is_material
 from dfmatch._verbs.risk_sets.cohort import Cohort
 
 MOST_CONTROLS = 100_000_000
@@ -61,21 +63,12 @@ def find_sets(cohort: Cohort, plan: Plan, caliper: float, seed: int, whole: Whol
             np.zeros(4, np.int64),
         )
         entries, exits = (side._replace(nexts=side.starts[:-1].copy()) for side in events)
-        is_spent, monitor = np.zeros(int(people.max(initial=-1)) + 1, bool), unmonitored()
-        with monitoring(monitor, size, len(cases), 4 * SLOW_SEARCHES):
-            tied = sweep(
-                layout,
-                empty_pool(size),
-                entries,
-                exits,
-                turns,
-                plan,
-                choice,
-                people,
-                is_spent,
-                monitor,
-            )
-        return choice.taken, tied
+        is_spent, monitor = np.zeros(int(people.max(initial=-1)) + 1, bool), new_monitor()
+        pool = empty_pool(size)
+        work = partial(
+            sweep, layout, pool, entries, exits, turns, plan, choice, people, is_spent, monitor
+        )
+        return choice.taken, monitored(monitor, size, len(cases), work)
 
     room = len(cases) * min(plan.ratio, size) if plan.reuses else size
     if room > max(MOST_CONTROLS, size):
@@ -83,11 +76,15 @@ def find_sets(cohort: Cohort, plan: Plan, caliper: float, seed: int, whole: Whol
         room = int(turns.sizes.sum(dtype=np.int64))
         _check_room(room, size)
     taken, tied = run(plan, room)
-    if plan.reuses and not plan.draws and tied >= max(_FEWEST_TIES, len(cases) / 2):
+    if (
+        not plan.draws
+        and tied >= _FEWEST_TIES
+        and is_material(tied, len(cases) + int(turns.sizes.sum()))
+    ):
         warn(
             f"{tied:,} of {len(cases):,} cases had more equally near controls than they could "
-            "take, and took the earliest rows. The same few people then serve again and again. "
-            "Pass seed= to draw among them."
+            "take, and took the earliest rows. Row order then decides who serves, and a few people "
+            "may serve again and again. Pass seed= to draw among them."
         )
     return RiskSets(cases, turns.sizes, rows[taken[: turns.sizes.sum(dtype=np.int64)]])
 

@@ -10,10 +10,11 @@ import polars as pl
 
 from dfmatch._backends.shapes import report_table
 from dfmatch._columns.shards import Table
+from dfmatch._statistics.regression.diagnosis import diagnose
 from dfmatch._statistics.regression.inference import Row, coefficient_tables
 from dfmatch._verbs.scope import Scope
 from dfmatch._verbs.scoring.model_sample import ModelSample
-from dfmatch._verbs.scoring.separation import warn_of_separation
+from dfmatch._verbs.scoring.separation import warn_of_fit
 from dfmatch._verbs.scoring.treatment_model import ModelFields, TreatmentModel
 
 SCHEMA: Mapping[str, pl.DataType] = {
@@ -36,11 +37,11 @@ def _table(fields: ModelFields, table: Table) -> pl.DataFrame:
     sample, is_weighted = ModelSample(fields, table), fields.sampling is not None
     tables: list[list[Row]] = []
     if len(sample.first_rows):
-        tables, has_failed = sample.fit(
-            lambda fit: (coefficient_tables(fit, is_weighted=is_weighted), fit.has_failed)
+        tables, found = sample.fit(
+            lambda fit: (coefficient_tables(fit, is_weighted=is_weighted), diagnose(fit))
         )
         effect = "some coefficients are infinite, and their figures mean nothing"
-        warn_of_separation(sample, has_failed, effect)
+        warn_of_fit(sample, found, effect)
     rows = [row for stratum in tables for row in stratum]
     figures = np.array([row[1:] for row in rows], np.float64).reshape(-1, 2).T.copy()
     first_rows = (

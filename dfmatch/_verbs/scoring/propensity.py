@@ -12,14 +12,15 @@ from dfmatch._arguments import check_text
 from dfmatch._columns.shards import Shards, Table, whole_table
 from dfmatch._errors import MatchError
 from dfmatch._progress import counted
+from dfmatch._statistics.regression.diagnosis import Diagnosis, diagnose
 from dfmatch._statistics.regression.fit import Fit
-from dfmatch._types import Floats, Mask
+from dfmatch._types import Floats
 from dfmatch._verbs.output_names import taken_names
 from dfmatch._verbs.scope import Scope
 from dfmatch._verbs.scoring.model_rows import ModelRows
 from dfmatch._verbs.scoring.model_sample import ModelSample
 from dfmatch._verbs.scoring.remembered import Remembered
-from dfmatch._verbs.scoring.separation import warn_of_separation
+from dfmatch._verbs.scoring.separation import warn_of_fit
 from dfmatch._verbs.scoring.treatment_model import ModelFields, TreatmentModel
 from dfmatch._verbs.scoring.user_model import (
     classifier_scores,
@@ -89,13 +90,13 @@ def _users_scores(classifier: Any, rows: ModelRows) -> Floats:
 def _logistic_scores(sample: ModelSample) -> Floats:
     from scipy.special import expit
 
-    def use(fit: Fit) -> tuple[Floats, Mask]:
+    def use(fit: Fit) -> tuple[Floats, Diagnosis]:
         logits = fit.linear_predictor
         certain = fit.matrix.total(
             (logits > _ROUNDS_TO_CERTAINTY) | (logits < -_ROUNDS_TO_CERTAINTY)
         )
-        return expit(logits), fit.has_failed | (certain > 0)
+        return expit(logits), diagnose(fit)._replace(has_failed=fit.has_failed | (certain > 0))
 
-    scores, has_failed = sample.fit(use)
-    warn_of_separation(sample, has_failed, "their scores are near 0 or 1")
+    scores, found = sample.fit(use)
+    warn_of_fit(sample, found, "their scores are near 0 or 1")
     return scores

@@ -7,22 +7,27 @@ import numpy as np
 
 from dfmatch._columns.merging import Agreed, span_of
 from dfmatch._errors import warn
-from dfmatch._types import Mask
+from dfmatch._statistics.regression.diagnosis import Diagnosis
+from dfmatch._verbs.fit_warnings import listed, warn_of_terms
 from dfmatch._verbs.scoring.model_rows import ModelRows
 from dfmatch._verbs.scoring.model_sample import ModelSample
 
-MOST_NAMED = 5
 
-
-def warn_of_separation(sample: ModelSample, is_separated: Mask, effect: str) -> None:
-    if not is_separated.any():
+def warn_of_fit(sample: ModelSample, found: Diagnosis, effect: str) -> None:
+    warn_of_terms("the logistic regression", found, sample.where)
+    if not (is_separated := found.has_failed).any():
         return
+    first = int(is_separated.argmax())
+    suspects = _suspects(sample.rows.add_up(partial(_values_by_group, first)))
+    if found.outliers and not suspects:  # Such a row's logit is huge, but nothing is separated.
+        return
+    if found.runaway[first] and not suspects:
+        suspects = f" The terms that do it together: {listed(found.runaway[first])}."
     warn(
         f"the logistic regression did not converge{sample.where(is_separated)}: the covariates "
         f"predict some rows' treatment perfectly (separation), so {effect}. Those rows have no "
         "counterpart: filter them out, fit again, and report them. Drop or coarsen a covariate "
-        "only if it is no confounder, as when it follows from the treatment."
-        + _suspects(sample.rows.add_up(partial(_values_by_group, int(is_separated.argmax()))))
+        "only if it is no confounder, as when it follows from the treatment." + suspects
     )
 
 
@@ -62,9 +67,4 @@ def _suspects(terms: list[_Values]) -> str:
         ):
             numbers.append(repr(name))
     found = {"Levels found in one group only": levels, "Numbers that part the groups": numbers}
-    return "".join(
-        f" {title}: {', '.join(names[:MOST_NAMED])}"
-        + (f" and {len(names) - MOST_NAMED:,} more." if len(names) > MOST_NAMED else ".")
-        for title, names in found.items()
-        if names
-    )
+    return "".join(f" {title}: {listed(names)}." for title, names in found.items() if names)

@@ -196,6 +196,7 @@ def run(frame, verb, by, **options):
     return check(frame, getattr(namespace, verb)("t", "s", **options), verb, by, **options)
 
 
+@ignores("row order")
 @pytest.mark.usefixtures("any_search")
 @pytest.mark.parametrize("options", LIMITED, ids=str)
 @pytest.mark.parametrize("shape", CLOUDS)
@@ -221,6 +222,7 @@ def test_closest_first_in_a_larger_frame(shape):
     assert result.pairs == greedy(frame, graph(frame, [], Mahalanobis(names)), "closest", 2)
 
 
+@ignores("row order")
 @pytest.mark.parametrize("factor", [1e-200, -0.1, 3, 1e200])
 @pytest.mark.parametrize("shape", ["poor overlap", "duplicates", "ties"])
 @pytest.mark.parametrize("verb", ["nearest", "optimal"])
@@ -278,6 +280,7 @@ def test_a_seed_picks_among_equal_rows(verb, options):
     assert len(chosen) > 3
 
 
+@ignores("row order")
 def test_a_huge_ratio_and_many_duplicates():
     frame = simulated(200_000).with_columns(a=pl.col("id") % 3, b=pl.col("id") % 7)
     for verb in ("optimal", "nearest"):
@@ -316,6 +319,7 @@ def test_gaps_and_reports(backend):
     )
 
 
+@ignores("row order")
 def test_warnings():
     frame = simulated(2000).with_columns(flag=pl.col("s") > 0.5, leak=pl.col("t") * 3)
     with pytest.warns(MatchWarning, match="treated rows share 2 of"):
@@ -370,6 +374,7 @@ def test_bad_distances():
         codes.match.nearest("t", distance=Mahalanobis(["code"]))
 
 
+@ignores("row order")
 @pytest.mark.parametrize("verb", ["nearest", "optimal"])
 @pytest.mark.parametrize("seed", range(6))
 def test_no_other_stratum_decides_a_tie(verb, seed, monkeypatch):

@@ -100,6 +100,7 @@ def test_skip_leaves_rows_with_missing_values_unmatched(keep):
     assert match(frame, "maximal", ["g"], caliper=0.1, missing="skip", keep=keep).pairs == [(0, 6)]
 
 
+@ignores("row order")
 @ignores("ratio")
 def test_a_large_frame_on_several_threads_has_the_papers_pairs():
     frame = simulated(250_000).with_columns(g=pl.col("id") % 500, s=pl.col("s").round(3))

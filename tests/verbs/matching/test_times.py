@@ -9,6 +9,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from dfmatch import SD, Column, Euclidean, Lipschitz, MatchError, Smallest
+from tests.support.advice import ignores
 
 RNG = np.random.default_rng(0)
 DAYS = pl.DataFrame(
@@ -35,6 +36,7 @@ CALLS = [
 ]
 
 
+@ignores("row order")
 @pytest.mark.parametrize(("verb", "options"), CALLS)
 @pytest.mark.parametrize("dtype", [pl.Date, pl.Datetime("ns", "UTC"), pl.Duration("ms")], ids=str)
 def test_times_match_as_their_days_do(backend, verb, options, dtype):

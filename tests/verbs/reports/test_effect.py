@@ -196,6 +196,7 @@ def test_e_values(measure, figures, expected):
     assert np.concatenate(found) == pytest.approx(expected, abs=1e-5)
 
 
+@ignores("lost sets")
 @kinds
 def test_skip_sets_makes_up_the_weights(backend, kind):
     matched = MATCHES[kind][1](SCORED.match).drop_nulls("match_id")
@@ -301,7 +302,7 @@ def test_nothing_to_estimate_from(backend, options):
         ("y", {"adjust": []}, "adjust names no column"),
         ("y", {"cluster": "Hospital"}, "Did you mean 'hospital'"),
         ("y", {"estimand": "ATO"}, "estimand='ATO'"),
-        ("y", {"missing": "indicate"}, "missing='indicate' is unknown"),
+        ("y", {"missing": "drop"}, "missing='drop' is unknown"),
     ],
 )
 def test_refusals(backend, outcome, options, message):

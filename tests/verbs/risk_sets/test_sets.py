@@ -15,7 +15,7 @@ from scipy.stats import chisquare
 from tests.support.advice import ignores
 from tests.support.backends import BACKENDS
 
-pytestmark = ignores("tied controls")
+pytestmark = ignores("tied controls", "all cases")
 SCHEMA = dict.fromkeys(["who", "entry", "exit", "time", "g", "a", "b", "c", "s"], pl.Int64)
 LIMITS = st.dictionaries(st.sampled_from("abc"), st.integers(0, 2))
 

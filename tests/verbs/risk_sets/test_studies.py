@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 import dfmatch
 from dfmatch import MatchError, MatchWarning
+from tests.support.advice import ignores
 from tests.support.registry import HAZARD_RATIO, registry
 
 OPTIONS = {"entry": "entry", "exit": "exit", "within": {"born": timedelta(days=365)}, "seed": 1}
@@ -132,6 +133,7 @@ def test_refusals(backend, columns, options, message):
         backend.call(frame, "risk_set", "ill", **options)
 
 
+@ignores("all cases")
 def test_too_many_rows_are_refused_before_any_is_made():
     frame = pl.DataFrame({"ill": np.arange(20_000), "age": np.arange(20_000)})
     with pytest.raises(

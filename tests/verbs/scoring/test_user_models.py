@@ -13,6 +13,7 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from dfmatch import MatchError
 from dfmatch._verbs.scoring.user_model import fix_randomness
+from tests.support.advice import ignores
 from tests.support.studies import confounded
 
 FRAME, NAMES = confounded(500), ["age", "income", "region"]
@@ -33,6 +34,7 @@ def forest():
     return RandomForestClassifier(5, min_samples_leaf=20)
 
 
+@ignores("row order")
 @pytest.mark.parametrize("engine", ["in-memory", "streaming"])
 @pytest.mark.parametrize(
     "model", [forest(), make_pipeline(StandardScaler(), forest()), Dice()], ids=range(3)

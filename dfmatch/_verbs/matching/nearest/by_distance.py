@@ -1,24 +1,27 @@
 """Greedy matching on several columns."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from dfmatch._engine.distances.cloud import Cloud, Kinds
 from dfmatch._engine.distances.space import build_space, free_prices, new_finds
-from dfmatch._engine.monitor import SLOW_SEARCHES, monitoring
+from dfmatch._engine.monitor import monitored
 from dfmatch._engine.sample import Sample
+from dfmatch._errors import warn
 from dfmatch._kernels.arrays import Measured, Pairs
 from dfmatch._kernels.distances.greedy import Queue, Stock, Turns, take_closest, take_turns
 from dfmatch._kernels.distances.heap import empty_heap
-from dfmatch._kernels.monitor import unmonitored
+from dfmatch._kernels.monitor import new_monitor
 from dfmatch._types import Indices, Order, Ties
 from dfmatch._verbs.matching.losses import warn_of_short_sets
 from dfmatch._verbs.matching.nearest.order import sorted_indices
 from dfmatch._verbs.matching.nearest.piles import warn_of_piles
 from dfmatch._verbs.matching.nearest.with_reuse import check_pair_count
 from dfmatch._verbs.matching.nearest.without_reuse import drop_short_sets
+from dfmatch._verbs.matching.row_order import SORTED_BY_SOMETHING, check_points, is_material
 
 _SPARE_NEIGHBOURS, _LONGEST_LIST = 3, 32
 
@@ -30,10 +33,12 @@ class Plan(NamedTuple):
     replace: bool
     ties: Ties
     in_turn: bool
+    is_order_chosen: bool  # By the user.
 
 
 def nearest_by_distance(sample: Sample, cloud: Cloud, plan: Plan) -> Measured:
     greedy = _Greedy(sample, cloud, plan)
+    had_partners = greedy.space.lists.sizes >= min(plan.min_ratio, _LONGEST_LIST)
     if plan.replace or plan.in_turn:
         pairs = greedy.in_turns(greedy.waiting, plan.ratio, plan.min_ratio)
     else:
@@ -48,12 +53,25 @@ def nearest_by_distance(sample: Sample, cloud: Cloud, plan: Plan) -> Measured:
         owner = pairs.treated.copy()
         drop_short_sets(sample, owner, plan.min_ratio)
         pairs = Pairs(pairs.treated[owner >= 0], pairs.control[owner >= 0])
+    if plan.order == "data" and not (plan.is_order_chosen or plan.replace):
+        _warn_of_latecomers(sample, pairs, int(greedy.seekers.sizes[had_partners].sum()))
     measured = cloud.measured(pairs)
-    if plan.replace and plan.ties == "first":
-        warn_of_piles(
-            sample, measured.pairs, _kind_of_each(greedy.partners, cloud.split).astype(np.int64)
-        )
+    kinds = _kind_of_each(greedy.partners, cloud.split).astype(np.int64)
+    takes_first = plan.replace and plan.ties == "first"
+    if plan.ties != "all" and not (takes_first and warn_of_piles(sample, measured.pairs, kinds)):
+        sides = greedy.seekers, greedy.partners
+        check_points(sample, pairs, greedy.space, sides, pairing_matters=not takes_first)
     return measured
+
+
+def _warn_of_latecomers(sample: Sample, pairs: Pairs, with_partners: int) -> None:
+    served = int(np.count_nonzero(np.bincount(pairs.treated)))
+    if is_material(with_partners - served, 2 * served):
+        warn(
+            f"row order chose who is matched: {with_partners - served:,} {sample.nouns[0]} found "
+            f"their partners taken by earlier rows. {SORTED_BY_SOMETHING} Pass order='random' "
+            "with a seed=, or use optimal."
+        )
 
 
 def _joined(parts: list[Pairs]) -> Pairs:
@@ -81,7 +99,7 @@ class _Greedy:
         tree, slots = self.partners.tree, len(self.partners.strata)
         counts = np.zeros(slots, np.int32), np.zeros(slots, np.int64)
         self._stock = Stock(
-            self.partners.members, free_prices(tree), *counts, new_finds(tree), unmonitored()
+            self.partners.members, free_prices(tree), *counts, new_finds(tree), new_monitor()
         )
         self._kinds = _kind_of_each(self.seekers, 0)
         self.waiting = sorted_indices(sample, "data" if plan.order == "closest" else plan.order)
@@ -111,20 +129,21 @@ class _Greedy:
         )
         slots = np.empty(controls if turns.with_ties else min(ratio, controls), np.int32)
         parts, turn, total = [], 0, 0
-        with monitoring(self._stock.monitor, self._sample.height, len(rows), SLOW_SEARCHES):
-            while turn < len(rows):
-                found = Pairs(*np.empty((2, len(rows) + 2 * len(slots)), np.int32))
-                turn, count = take_turns(self.space, self._stock, turns, found, slots, turn)
-                parts.append(Pairs(found.treated[:count].copy(), found.control[:count].copy()))
-                total += count
-                check_pair_count(self._sample, total, plan.ties)
+        while turn < len(rows):
+            found = Pairs(*np.empty((2, len(rows) + 2 * len(slots)), np.int32))
+            work = partial(take_turns, self.space, self._stock, turns, found, slots, turn)
+            turn, count = monitored(
+                self._stock.monitor, self._sample.height, len(rows) - turn, work
+            )
+            parts.append(Pairs(found.treated[:count].copy(), found.control[:count].copy()))
+            total += count
+            check_pair_count(self._sample, total, plan.ties)
         return _joined(parts)
 
     def _closest_first(self, waiting: Indices) -> tuple[Pairs, Indices]:
         queue = Queue(self.seekers.members, waiting, np.zeros_like(waiting))
         found = Pairs(*np.empty((2, len(self.waiting)), np.int32))
-        with monitoring(self._stock.monitor, self._sample.height, len(self.waiting), SLOW_SEARCHES):
-            count = take_closest(
-                self.space, self._stock, queue, empty_heap(np.empty(len(waiting))), found
-            )
+        heap = empty_heap(np.empty(len(waiting)))
+        work = partial(take_closest, self.space, self._stock, queue, heap, found)
+        count = monitored(self._stock.monitor, self._sample.height, len(self.waiting), work)
         return Pairs(found.treated[:count].copy(), found.control[:count].copy()), queue.served

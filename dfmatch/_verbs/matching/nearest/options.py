@@ -1,6 +1,7 @@
 """The arguments of `nearest`, some of which rule each other out."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from dfmatch._arguments import as_count, check_choice, check_flag, check_min_ratio
 from dfmatch._backends.shapes import Needs
@@ -95,7 +96,14 @@ class Nearest(ColumnsMethod):
     def match(self, sample: Sample, limit: Limit) -> Sets | Pairs | Measured:
         if self.distance:
             ratios = min(self.ratio, MAX_ROWS), min(self.min_ratio, MAX_ROWS)
-            plan = Plan(self._order, *ratios, bool(self.replace), self.ties, self._takes_turns)
+            plan = Plan(
+                self._order,
+                *ratios,
+                bool(self.replace),
+                self.ties,
+                self._takes_turns,
+                bool(self.order),
+            )
             return nearest_by_distance(sample, Cloud(self.distance, sample, limit.width), plan)
         if self.rematch:
             limit.require_conditions()
@@ -112,8 +120,8 @@ class Nearest(ColumnsMethod):
     def _owners(self, sample: Sample, limit: Limit) -> Indices:
         is_closest = self.order == "closest"
         search = build_search(sample, limit, self.ratio, self.min_ratio, both_ways=is_closest)
-        with searching(sample, search.rules, is_countable=not is_closest):
-            taken = take(sample, limit, search, self._order, self._takes_turns, self.rematch)
+        work = partial(take, sample, limit, search, self._order, self._takes_turns, self.rematch)
+        taken = searching(sample, search.rules, work, is_countable=not is_closest)
         if self.rematch:
             return if_allowed(sample, limit, repair_each_pass(taken), taken.owner)
         return taken.owner

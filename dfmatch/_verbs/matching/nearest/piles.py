@@ -12,10 +12,13 @@ from dfmatch._types import Ints
 
 def warn_of_piles(
     sample: Sample, pairs: Pairs, runs: Ints, spread: Callable[[], Pairs] | None = None
-) -> None:
-    """Compares the controls' effective size with what sharing within `runs` of ties would give."""
+) -> bool:
+    """Compares the controls' effective size with what sharing within `runs` of ties would give.
+
+    Returns whether it has warned.
+    """
     if not len(pairs.control) or runs.max() == len(runs) - 1:
-        return
+        return False
     uses = np.bincount(pairs.control, minlength=len(runs))
 
     def is_much_better(squares: float) -> bool:
@@ -27,13 +30,15 @@ def warn_of_piles(
     sizes = np.bincount(runs)
     each, extra = np.divmod(np.bincount(runs, uses), sizes)
     if not is_much_better((sizes * each**2 + extra * (2 * each + 1)).sum()):
-        return
+        return False
     if spread and not is_much_better(float(np.square(np.bincount(spread().control)).sum())):
-        return
+        return False
     seekers, partners = sample.nouns
     warn(
         f"with replace=True, ties go to the first of the tied {partners}, so "
         f"{np.count_nonzero(np.bincount(pairs.treated)):,} {seekers} share "
         f"{np.count_nonzero(uses):,} of {len(uses):,} {partners}. The estimate then rests on row "
-        "order, and its interval can be far too narrow. Pass ties='spread' or ties='all'."
+        "order, and its interval can be far too narrow. Pass ties='spread' with a seed=, or "
+        "ties='all'."
     )
+    return True

@@ -1,16 +1,17 @@
 """Builds the pools that nearest neighbour kernels search."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from dfmatch._engine.limit import Limit
-from dfmatch._engine.monitor import QUICK_SEARCHES, SLOW_SEARCHES, monitoring
+from dfmatch._engine.monitor import monitored
 from dfmatch._engine.sample import Sample
 from dfmatch._engine.sorting import sort_rows
+from dfmatch._engine.threads import Result
 from dfmatch._kernels.arrays import Sorted
-from dfmatch._kernels.monitor import unmonitored
+from dfmatch._kernels.monitor import new_monitor
 from dfmatch._kernels.nearest.bitset import full_bitset
 from dfmatch._kernels.nearest.box_tree import full_tree
 from dfmatch._kernels.nearest.free_rows import Pool, cut_cells, find_homes, find_ties
@@ -39,15 +40,16 @@ def build_search(
     return Search(
         treated,
         controls,
-        Rules(_slot_widths(limit, treated), limit.addresses, *ratios, unmonitored()),
+        Rules(_slot_widths(limit, treated), limit.addresses, *ratios, new_monitor()),
     )
 
 
-def searching(sample: Sample, rules: Rules, *, is_countable: bool) -> AbstractContextManager[None]:
+def searching(
+    sample: Sample, rules: Rules, work: Callable[[], Result], *, is_countable: bool
+) -> Result:
     """If the searches are countable beforehand, the progress bar has an end."""
     total = len(sample.treated.rows) * min(rules.ratio, len(sample.controls.rows))
-    every = SLOW_SEARCHES if len(sample.inputs.within) > 1 else QUICK_SEARCHES
-    return monitoring(rules.monitor, sample.height, total if is_countable else None, every)
+    return monitored(rules.monitor, sample.height, total if is_countable else None, work)
 
 
 def _slot_widths(limit: Limit, treated: Pool) -> Floats:

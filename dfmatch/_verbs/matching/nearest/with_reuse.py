@@ -15,6 +15,7 @@ from dfmatch._verbs.matching.losses import warn_of_short_sets
 from dfmatch._verbs.matching.nearest.order import visiting_order
 from dfmatch._verbs.matching.nearest.piles import warn_of_piles
 from dfmatch._verbs.matching.nearest.pools import Search, build_search, searching
+from dfmatch._verbs.matching.row_order import check_pairs
 
 MOST_REUSED_PAIRS = 100_000_000
 
@@ -34,14 +35,17 @@ def pairs_with_reuse(
         kept = int(np.count_nonzero(np.bincount(pairs.treated)))
         remedy = "Lower min_ratio, or widen the caliper."
         warn_of_short_sets(len(nearest().treated) - kept, kept, rules.min_ratio, remedy)
-    if ties == "first":
 
-        def spread() -> Pairs:
-            by_column = build_search(sample, limit, rules.ratio, rules.min_ratio, sorts_ties=True)
-            return _find(sample, by_column, "spread", "smallest")
+    def spread() -> Pairs:
+        by_column = build_search(sample, limit, rules.ratio, rules.min_ratio, sorts_ties=True)
+        return _find(sample, by_column, "spread", "smallest")
 
-        # With `within`, not every tied control may serve.
-        warn_of_piles(sample, pairs, _tie_runs(sample), spread if sample.inputs.within else None)
+    # With `within`, not every tied control may serve.
+    is_piled = ties == "first" and warn_of_piles(
+        sample, pairs, _tie_runs(sample), spread if sample.inputs.within else None
+    )
+    if ties != "all" and not is_piled:
+        check_pairs(sample, pairs, pairing_matters=ties == "spread")
     return pairs
 
 
@@ -54,14 +58,12 @@ def _find(sample: Sample, search: Search, ties: Ties, order: Order) -> Pairs:
     while True:
         pairs = np.empty((2, room), np.int32)
         found = Found(pairs[0], pairs[1], _most_pairs(sample), held)
-        with searching(sample, rules, is_countable=ties != "all"):
-            if ties == "spread":
-                waiting = visiting_order(sample, treated, order)
-                count = match_least_used(
-                    treated, controls, waiting, rules, unused_tree(controls), found
-                )
-            else:
-                count = match_with_reuse(treated, controls, rules, ties == "all", found)
+        if ties == "spread":
+            waiting, uses = visiting_order(sample, treated, order), unused_tree(controls)
+            work = partial(match_least_used, treated, controls, waiting, rules, uses, found)
+        else:
+            work = partial(match_with_reuse, treated, controls, rules, ties == "all", found)
+        count = searching(sample, rules, work, is_countable=ties != "all")
         check_pair_count(sample, count, ties)
         if count <= room:
             return Pairs(found.treated[:count], found.control[:count])

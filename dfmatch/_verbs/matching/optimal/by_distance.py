@@ -1,25 +1,29 @@
 """Optimal matching on several columns: a transport problem between kinds."""
 
+from functools import partial
+
 import numpy as np
 
 from dfmatch._engine.distances.cloud import Cloud, Kinds
 from dfmatch._engine.distances.space import build_space, free_prices, new_finds
-from dfmatch._engine.monitor import SLOW_SEARCHES, monitoring
+from dfmatch._engine.monitor import monitored
 from dfmatch._engine.randomness import random_at
+from dfmatch._engine.sample import Sample
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._kernels.arrays import Pairs
 from dfmatch._kernels.distances.flows import AMOUNT, SEEKER, SLOT, no_flows
 from dfmatch._kernels.distances.heap import empty_heap
 from dfmatch._kernels.distances.paths import Marks, Solver, match_by_paths
 from dfmatch._kernels.distances.tree import START
-from dfmatch._kernels.monitor import unmonitored
+from dfmatch._kernels.monitor import new_monitor
 from dfmatch._types import Floats, Indices, Ints
+from dfmatch._verbs.matching.row_order import check_points
 
 _LIST_SIZE = 12
 
 
-def optimal_pairs(cloud: Cloud, ratio: int, penalty: float) -> Pairs:
-    """As indices into the cloud."""
+def optimal_pairs(cloud: Cloud, ratio: int, penalty: float, sample: Sample | None = None) -> Pairs:
+    """As indices into the cloud. With the `sample`, it warns if row order chose among equals."""
     is_treated = np.arange(len(cloud.points), dtype=np.int64) < cloud.split
     treated, controls = (
         np.bincount(cloud.strata[group], minlength=cloud.stratum_count)
@@ -47,17 +51,17 @@ def optimal_pairs(cloud: Cloud, ratio: int, penalty: float) -> Pairs:
     )
     marks = _no_marks(len(room), len(wants))
     solver = Solver(
-        flows, *prices, penalties, marks, heap, new_finds(tree), np.zeros(4), unmonitored()
+        flows, *prices, penalties, marks, heap, new_finds(tree), np.zeros(4), new_monitor()
     )
     # In a sorted order, each newcomer would push on all that came before it.
     # Kinds are counted within their stratum, so that no other stratum decides its ties.
     places = seekers.tree.kinds - seekers.tree.nodes[seekers.strata, START]
     order = sort_rows(random_at(places, 0), seekers.strata, cloud.stratum_count).rows
-    with monitoring(solver.monitor, len(cloud.points), len(order), SLOW_SEARCHES):
-        match_by_paths(space, solver, order, wants)
+    work = partial(match_by_paths, space, solver, order, wants)
+    monitored(solver.monitor, len(cloud.points), len(order), work)
 
     edges = np.repeat(np.arange(len(flows.edges), dtype=np.int64), flows.edges[:, AMOUNT])
-    seeker_rows, other = (
+    seeker_rows, partner_rows = (
         _deal(
             kinds,
             flows.edges[edges, column],
@@ -69,7 +73,10 @@ def optimal_pairs(cloud: Cloud, ratio: int, penalty: float) -> Pairs:
             (partners, SLOT, seekers, SEEKER),
         )
     )
-    return Pairs(np.minimum(seeker_rows, other), np.maximum(seeker_rows, other))
+    pairs = Pairs(np.minimum(seeker_rows, partner_rows), np.maximum(seeker_rows, partner_rows))
+    if sample:
+        check_points(sample, pairs, space, (seekers, partners))
+    return pairs
 
 
 def _more_than_any_path(cloud: Cloud, seekers: Kinds, partners: Kinds, most_pairs: Ints) -> Floats:

@@ -71,7 +71,7 @@ class Optimal(ColumnsMethod):
         return sample.sets(owner)
 
     def _by_distance(self, sample: Sample, cloud: Cloud, penalty: float) -> Measured:
-        pairs = optimal_pairs(cloud, min(self.ratio, MAX_ROWS), penalty)
+        pairs = optimal_pairs(cloud, min(self.ratio, MAX_ROWS), penalty, sample)
         if self.ratio > 1:
             warn_of_empty_rows(
                 sample,

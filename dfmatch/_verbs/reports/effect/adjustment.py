@@ -1,13 +1,13 @@
-"""`adjust`: whose predictions are averaged, the two groups' models, and what may be wrong."""
+"""`adjust`: whose predictions are averaged, and the two groups' models."""
 
 from functools import partial
 
 import numpy as np
 
+from dfmatch._columns.covariates import Labels, gaps_in
 from dfmatch._columns.design import Design
-from dfmatch._columns.model import Model
-from dfmatch._columns.shards import by_row
-from dfmatch._errors import warn
+from dfmatch._columns.model import observed_sums, stand_in_means, with_gaps_indicated
+from dfmatch._columns.shards import Shards, by_row
 from dfmatch._statistics.estimate import Estimate
 from dfmatch._statistics.g_computation import (
     ModelFaults,
@@ -19,11 +19,9 @@ from dfmatch._statistics.groups import both_groups
 from dfmatch._statistics.regression.coding import Regression
 from dfmatch._statistics.regression.fit import Fit
 from dfmatch._statistics.regression.strata import fit_strata
-from dfmatch._types import Estimand, Floats, Ints, Mask, Numbers
+from dfmatch._types import Estimand, Floats, Ints, Numbers
+from dfmatch._verbs.reports.effect.model_warnings import warn_of_models
 from dfmatch._verbs.reports.effect.sample import EffectRows, EffectSample
-from dfmatch._verbs.reports.effect.too_few import GROUP_NAMES
-
-MOST_CERTAIN_SHARE = 0.1
 
 
 def adjusted_means(sample: EffectSample) -> Estimate:
@@ -31,7 +29,7 @@ def adjusted_means(sample: EffectSample) -> Estimate:
     targets = rows.array(partial(_targets, spec.estimand or sample.whole_sets.read_estimand()))
     totals = y.total(targets).sum(axis=1)
     shares = targets / by_row(np.where(totals > 0, totals, 1).take, y.strata)
-    filled, designs = np.flatnonzero(sample.sizes.counts.any(axis=1)), rows.map(_design)
+    filled, designs = np.flatnonzero(sample.sizes.counts.any(axis=1)), _designs(sample)
 
     def in_all_strata(figures: Numbers) -> Numbers:
         spread = np.zeros((sample.count, *figures.shape[1:]), figures.dtype)
@@ -47,12 +45,8 @@ def adjusted_means(sample: EffectSample) -> Estimate:
     has_both = sample.sizes.has_both
     if sample.is_binary:  # A group with one outcome only gets a warning of its own.
         has_both &= both_groups((sample.events > 0) & (sample.non_events > 0))
-    unknown, certain = (
-        in_all_strata(np.column_stack(counts)).astype(np.int64) * has_both[:, None]
-        for counts in zip(*(faults for _, faults in fits), strict=True)
-    )
-    _warn_of_unknown_terms(sample, unknown)
-    is_known = has_both & ~_warn_of_separation(sample, certain)
+    faults = [faults for _, faults in fits]
+    is_known = has_both & ~in_all_strata(warn_of_models(sample, filled, has_both[filled], faults))
     return means._replace(
         value=np.where(is_known[:, None], in_all_strata(means.value), np.nan),
         parameters=in_all_strata(np.asarray(means.parameters)),
@@ -69,8 +63,31 @@ def _targets(estimand: Estimand, rows: EffectRows) -> Floats:
     return targets if rows.sampling is None else targets * rows.sampling[groups.rows]
 
 
-def _design(rows: EffectRows) -> Design:
-    model = Model(rows.covariates, rows.spec.formula, {})
+def _designs(sample: EffectSample) -> Shards[Design]:
+    means: dict[int, Floats | None] = {}
+    if sample.spec.missing == "indicate":
+        observed = sample.rows.add_up(_observed_sums)
+        means = {
+            at: stand_in_means(*sums) if sums else None
+            for at, (gaps, sums) in enumerate(observed)
+            if gaps
+        }
+    return sample.rows.map(partial(_design, means))
+
+
+def _observed_sums(rows: EffectRows) -> list[tuple[bool, tuple[Numbers, Numbers] | None]]:
+    """For each covariate: whether it has a gap, and if it is a number, its sums."""
+    groups, found = rows.groups, []
+    for values in rows.covariates.values():
+        gaps, sums = gaps_in(values), None
+        if not isinstance(values, Labels):
+            sums = observed_sums(values[groups.rows], groups.strata, groups.count, groups.weights)
+        found.append((gaps is not None and bool(gaps[groups.rows].any()), sums))
+    return found
+
+
+def _design(means: dict[int, Floats | None], rows: EffectRows) -> Design:
+    model = with_gaps_indicated(rows.covariates, rows.spec.formula, rows.strata, means)
     return model.design(rows.groups.rows).gathered()._replace(has_intercept=True)
 
 
@@ -79,30 +96,3 @@ def _regression(group: int, filled: Ints, rows: EffectRows, design: Design) -> R
     starts = np.cumsum(np.append(0, groups.counts[filled].sum(axis=1)), dtype=np.int64)
     weights = groups.weights * (groups.is_treated == group)
     return Regression(design, starts, rows.outcomes[groups.rows], weights)
-
-
-def _warn_of_unknown_terms(sample: EffectSample, unknown: Ints) -> None:
-    if (is_short := unknown.max(axis=1) > 0).any():
-        first = unknown[is_short.argmax()]
-        warn(
-            f"the {GROUP_NAMES[first.argmax()]}{sample.where(is_short)} cannot show the effect of "
-            f"{first.max()} terms of adjust=, such as a level that only the other group has, so "
-            "those are taken as 0. Merge rare levels, or match within them with group_by."
-        )
-
-
-def _warn_of_separation(sample: EffectSample, certain: Ints) -> Mask:
-    """Returns the strata with too many certain rows for the error to mean anything."""
-    is_lost: Mask = ~both_groups(certain <= MOST_CERTAIN_SHARE * sample.sizes.counts)
-    for picked, outcome in (
-        (is_lost, "the estimate is null"),
-        ((certain.max(axis=1) > 0) & ~is_lost, "the standard error leaves out their noise"),
-    ):
-        if picked.any():
-            rows = certain[picked.argmax()].sum()
-            warn(
-                f"the outcome model{sample.where(picked)} predicts {rows} "
-                f"rows perfectly (separation), so {outcome}. Adjust for fewer or coarser "
-                "covariates, and for none that follows from the outcome, or drop adjust=."
-            )
-    return is_lost

@@ -11,7 +11,7 @@ from dfmatch._arguments import check_choice, check_flag, is_number
 from dfmatch._columns.covariates import Selection
 from dfmatch._columns.numbers import check_numeric
 from dfmatch._errors import MatchError
-from dfmatch._types import Estimand, MissingOutcomes
+from dfmatch._types import Estimand, MissingInEffect
 from dfmatch._verbs.matched.rows import MatchedFrame
 from dfmatch._verbs.reports.effect.measures import MEASURES
 from dfmatch._verbs.reports.effect.spec import COLUMNS, DETAILS, EffectSpec
@@ -25,16 +25,17 @@ class Effect:
     outcome: Hashable
     measure: str
     time: Hashable | None
-    missing: MissingOutcomes
+    missing: MissingInEffect
     adjust: Iterable[Hashable] | str | None = None
     cluster: Hashable | None = None
     estimand: Estimand | None = None
     details: bool = False
     level: float = 0.95
+    verb: str = "effect"  # The one that the user called, whose arguments a remedy must name.
 
     def __post_init__(self) -> None:
         check_choice("measure", self.measure, list(MEASURES))
-        check_choice("missing", self.missing, MissingOutcomes)
+        check_choice("missing", self.missing, MissingInEffect)
         check_flag("details", self.details)
         if self.estimand is not None:
             check_choice("estimand", self.estimand, Estimand)
@@ -58,9 +59,11 @@ class Effect:
         spec = self.spec(scope)
         if spec.time:
             scope.backend.require_whole_table(f"measure={self.measure!r}")
-        if self.missing == "skip_sets" and (spec.cluster or "row" in spec.fields.match):
+        if self.missing in ("skip_sets", "indicate") and (
+            spec.cluster or "row" in spec.fields.match
+        ):
             scope.backend.require_whole_table(
-                "missing='skip_sets' with cluster=, or with people in several sets,",
+                f"missing={self.missing!r} with cluster=, or with people in several sets,",
                 "Filter out the sets that have a gap, or pass missing='skip'.",
             )
         return scope.backend.summed(spec.reading, partial(effect_table, spec), spec.schema)
@@ -71,7 +74,8 @@ class Effect:
         selection = Selection({}) if self.adjust is None else scope.selection(self.adjust, "adjust")
         for field in (fields.treatment, outcome):
             if field.name in selection.columns:
-                raise MatchError(f"{field} is in adjust=. Leave it out of the covariates.")
+                place = "adjust=" if self.verb == "effect" else "the covariates"
+                raise MatchError(f"{field} is in {place}. Leave it out of the covariates.")
         time = None if self.time is None else backend.field(self.time, "time")
         if time and time.dtype != pl.Duration:
             check_numeric(time)
@@ -85,6 +89,7 @@ class Effect:
             measure=MEASURES[self.measure],
             measure_name=self.measure,
             estimand=self.estimand,
+            verb=self.verb,
             level=float(self.level),
             missing=self.missing,
             schema={**COLUMNS, **DETAILS} if self.details else COLUMNS,

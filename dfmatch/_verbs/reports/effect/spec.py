@@ -7,7 +7,7 @@ import polars as pl
 
 from dfmatch._backends.shapes import Reading
 from dfmatch._columns.field import Field
-from dfmatch._types import Estimand, MissingOutcomes
+from dfmatch._types import Estimand, MissingInEffect
 from dfmatch._verbs.matched.rows import MatchedFields
 from dfmatch._verbs.reports.effect.measures import Measure
 
@@ -32,14 +32,20 @@ class EffectSpec:
     measure: Measure
     measure_name: str
     estimand: Estimand | None
+    verb: str
     level: float
-    missing: MissingOutcomes
+    missing: MissingInEffect
     schema: Mapping[str, pl.DataType]
 
     @property
     def reading(self) -> Reading:
         more = [self.outcome, *self.covariates, *filter(None, (self.time, self.cluster))]
         return self.fields.reading(more, self.cluster)
+
+    @property
+    def without_adjustment(self) -> str:
+        """How to ask for that, in a remedy."""
+        return "drop adjust=" if self.verb == "effect" else "call effect, which need not adjust"
 
     @property
     def is_hc3(self) -> bool:

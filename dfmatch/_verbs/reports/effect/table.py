@@ -27,7 +27,7 @@ def effect_table(spec: EffectSpec, table: Table) -> pl.DataFrame:
         means = (
             adjusted_means(sample)
             if is_adjusted
-            else weighted_means(sample.outcomes, sample.moments)
+            else weighted_means(sample.outcomes, sample.moments, with_leverage=spec.is_hc3)
         )
         estimate = spec.measure.estimator(sample.outcomes, means)
         estimate = hc3(estimate) if spec.is_hc3 else estimate

@@ -42,11 +42,15 @@ class _Checks:
 
     def check_any(self, counts: Floats, kind: str) -> None:
         if found := self._first(counts.min(axis=1) == 0):
+            spec = self._sample.spec
+            remedy = "use measure='difference'" + f" and {spec.without_adjustment}" * bool(
+                spec.covariates
+            )
             by_group, where = counts[found[0]], found[1]
             warn(
                 f"the {GROUP_NAMES[by_group.argmin()]}{where} have no {kind}, against "
                 f"{by_group.max():.0f} in the other group, so the estimate is null. Report the "
-                "counts, or use measure='difference' with no adjust=."
+                f"counts, or {remedy}."
             )
 
     def check_overlap_in_time(self, is_null: Mask) -> None:
@@ -82,6 +86,6 @@ class _Checks:
         if found := self._first(counts < FEWEST_CLUSTERS):
             warn(
                 f"the estimate{found[1]} rests on {counts[found[0]]} clusters, too few for its "
-                "interval and p-value. Drop cluster=, and put that column in adjust= or match "
-                "within it."
+                "interval and p-value. Drop cluster=, and make that column a covariate, or "
+                "match within it."
             )
