@@ -22,6 +22,7 @@ Order = Literal["largest", "smallest", "data", "random", "closest"]
 Ties = Literal["first", "spread", "all"]
 Estimand = Literal["ATT", "ATC", "ATE"]
 PairEstimand = Literal["ATT", "ATC"]
+Errors = Literal["sandwich", "jackknife"]
 Drop = Literal["both", "treated", "control"]
 Alternative = Literal["greater", "less"]
 

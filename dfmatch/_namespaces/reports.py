@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable
 from dfmatch._namespaces.base import Frame, Namespace
 from dfmatch._types import (
     Alternative,
+    Errors,
     Estimand,
     MissingCovariates,
     MissingInEffect,
@@ -111,6 +112,8 @@ class ReportVerbs(Namespace[Frame]):
         time: Hashable | None = None,
         cluster: Hashable | None = None,
         estimand: Estimand | None = None,
+        population: bool = False,
+        errors: Errors = "sandwich",
         details: bool = False,
         level: float = 0.95,
         sampling_weights: Hashable | None = None,
@@ -120,9 +123,9 @@ class ReportVerbs(Namespace[Frame]):
     ) -> Frame:
         """The effect of the treatment in the matched rows: treated minus, or over, control.
 
-        The standard error is clustered by set, and by `match_row` too where there is one. For
-        classes it is HC3. It treats the score as known. The interval and p-value use the normal
-        distribution.
+        By default, the standard error is clustered by set, and by `match_row` too where there is
+        one. For classes it is HC3. It treats the score as known, and the interval and p-value use
+        the normal distribution.
 
         Args:
             outcome: A numeric or boolean column. For a hazard ratio, whether the event happened.
@@ -133,6 +136,10 @@ class ReportVerbs(Namespace[Frame]):
             time: For a hazard ratio, the column of follow-up times.
             cluster: A further column to cluster by, such as a hospital.
             estimand: Whose predictions `adjust` averages. By default the weights tell.
+            population: Make the interval one for the population that the matched people come
+                from. With `adjust`, that adds the variance of the averaged predictions.
+            errors: `"jackknife"` leaves out one cluster, or else one set, at a time, and uses the t
+                distribution. It is for few clusters, or a few heavy sets.
             details: Add the means, effective sizes, number of sets and, for a ratio, E-values.
             level: The confidence level.
             missing: `"skip_sets"` leaves out a row with a gap, makes up its weight from the rest

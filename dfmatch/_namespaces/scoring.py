@@ -15,6 +15,7 @@ class ScoringVerbs(Namespace[Frame]):
         treatment: Hashable,
         covariates: Iterable[Hashable] | str,
         *,
+        curves: bool = False,
         model: Any = None,
         name: str = "propensity",
         sampling_weights: Hashable | None = None,
@@ -27,6 +28,8 @@ class ScoringVerbs(Namespace[Frame]):
             covariates: A list of column names, or a formula's right side. Text and categorical
                 columns are encoded for you. A formula is run as Python code, so never build one
                 from text that you do not trust.
+            curves: Let the data add products, squares and bends to the logistic regression. This
+                is the advised choice, and `coefficients` lists the terms that it adds.
             model: A scikit-learn classifier, which is cloned. The default is an unpenalised
                 logistic regression.
             name: The name of the new column.
@@ -47,6 +50,7 @@ class ScoringVerbs(Namespace[Frame]):
         treatment: Hashable,
         covariates: Iterable[Hashable] | str,
         *,
+        curves: bool = False,
         sampling_weights: Hashable | None = None,
         treated: object = None,
         missing: MissingCovariates = "raise",
@@ -54,6 +58,7 @@ class ScoringVerbs(Namespace[Frame]):
         """The logistic regression that `propensity` fits with the same arguments.
 
         Args:
+            curves: The added terms come last. Their errors take no account of their selection.
             sampling_weights: A column that weights the fit. The errors are then robust ones.
 
         Returns:

@@ -23,6 +23,21 @@ class Outcomes(NamedTuple):
         """From a value for each row to each group's sum, (S, 2)."""
         return sum_by(self.groups, values, 2 * self.stratum_count).reshape(-1, 2)
 
+    def without_rows(self) -> "Outcomes":
+        """For an estimator's value alone, on other means."""
+        return Outcomes(
+            self.values[:0],
+            self.weights[:0],
+            self.is_treated[:0],
+            self.strata[:0],
+            self.groups[:0],
+            0,
+        )
+
+    def of_stratum(self, figures: Floats) -> Floats:
+        values: Floats = by_row(figures.take, self.strata)
+        return values
+
     def of_group(self, figures: Floats) -> Floats:
         """From a figure for each group, (S, 2), to that of each row's."""
         values: Floats = by_row(figures.take, self.groups)
@@ -39,6 +54,8 @@ class Estimate(NamedTuple):
     influence: Floats  # (n,)
     parameters: Ints | None = None  # (S,): how many were fitted. None: it is no regression.
     leverage: Floats | None = None  # (n,): the diagonal of that regression's hat matrix.
+    # For each group's mean, (n,): a row's influence as one of those whose predictions are averaged.
+    sampling: tuple[Floats, ...] = ()
 
 
 # It gets the groups' mean outcomes too, which are adjusted if the user has asked for that.

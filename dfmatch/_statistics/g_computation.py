@@ -26,7 +26,9 @@ class ModelFaults(NamedTuple):
     diagnosis: Diagnosis
 
 
-def mean_prediction(fit: Fit, target: Floats, *, with_leverage: bool) -> Estimate:
+def mean_prediction(
+    fit: Fit, target: Floats, *, with_leverage: bool, with_sampling: bool
+) -> Estimate:
     """m = sum(a mu(x'b)), (S,), over rows whose weights a in `target`, (n,), sum to 1.
 
     With the fit's weights w, V = diag(w mu'), and the covariates fixed, a row's influence is
@@ -34,19 +36,22 @@ def mean_prediction(fit: Fit, target: Floats, *, with_leverage: bool) -> Estimat
         w (y - mu) x' (X'VX)^-1 sum(a mu' x),
 
     which is its influence on b times dm/db (Hernan and Robins, Causal Inference: What If, 13.3;
-    the delta method).
+    the delta method). As a draw from a population, it has the further influence a (mu - m).
     """
     x, w, y = fit.matrix, fit.matrix.weights, fit.matrix.outcomes
     mu, slope = fit.means_and_slopes()
     influence = w * (y - mu) * x.project(fit.is_kept, w * slope, target * slope)
     leverage = x.leverages(fit.is_kept, w * slope) if with_leverage else None
-    return Estimate(x.total(target * mu), influence, fit.rank.sizes, leverage)
+    mean = x.total(target * mu)
+    sampling = (target * (mu - x.of_stratum(mean)),) if with_sampling else ()
+    return Estimate(mean, influence, fit.rank.sizes, leverage, sampling)
 
 
 def of_both_groups(controls: Estimate, treated: Estimate) -> Estimate:
     """A row has no weight in the other group's model, and so no influence or leverage there."""
-    sums = merged(controls[1:], treated[1:])
-    return Estimate(np.column_stack([controls.value, treated.value]), *sums)
+    both = merged(controls._replace(sampling=()), treated._replace(sampling=()))
+    value = np.column_stack([controls.value, treated.value])
+    return both._replace(value=value, sampling=controls.sampling + treated.sampling)
 
 
 def model_faults(fit: Fit, target: Floats) -> ModelFaults:

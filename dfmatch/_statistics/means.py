@@ -25,8 +25,12 @@ def contrast(y: Outcomes, means: Estimate, link: Floats, slope: Floats) -> Estim
     A treated row's influence on m1 is multiplied by g'(m1), and a control's on m0 by -g'(m0).
     """
     value = link[:, 1] - link[:, 0]
-    influence = means.influence * y.of_group(slope * [-1, 1])
-    return means._replace(value=np.where(np.isfinite(value), value, np.nan), influence=influence)
+    signed = slope * [-1, 1]
+    return means._replace(
+        value=np.where(np.isfinite(value), value, np.nan),
+        influence=means.influence * y.of_group(signed),
+        sampling=tuple(part * y.of_stratum(signed[:, g]) for g, part in enumerate(means.sampling)),
+    )
 
 
 def difference(y: Outcomes, means: Estimate) -> Estimate:

@@ -1,7 +1,7 @@
 """The variance of any `Estimate`, from its rows' influences."""
 
-from collections.abc import Mapping, Sized
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,7 +40,7 @@ def hc3(estimate: Estimate) -> Estimate:
         return estimate
     # A row that is fitted exactly has no residual to scale.
     divisor = np.where(estimate.leverage >= 1 - 1e-9, np.inf, 1 - estimate.leverage)
-    return Estimate(estimate.value, estimate.influence / divisor)
+    return estimate._replace(influence=estimate.influence / divisor, parameters=None, leverage=None)
 
 
 def hc1(sums: ClusterSquares, rows: Floats, parameters: Ints | None) -> Floats:
@@ -55,7 +55,7 @@ def hc1(sums: ClusterSquares, rows: Floats, parameters: Ints | None) -> Floats:
     return np.where(sums.clusters > 1, sums.squares * factor, np.nan)
 
 
-def multiway(variances: Mapping[Sized, Floats]) -> Floats:
+def multiway(variances: Mapping[Any, Floats]) -> Floats:
     """V(A) + V(B) - V(A and B), and so on, by inclusion and exclusion (Cameron et al. 2011).
 
     Each key lists the clusterings that are crossed.
@@ -65,9 +65,21 @@ def multiway(variances: Mapping[Sized, Floats]) -> Floats:
     return total
 
 
-def wald(value: Floats, error: Floats, level: float) -> tuple[Floats, Floats, Floats]:
-    """The limits value -+ z error, and the two-sided p-value, by the normal distribution."""
-    from scipy.special import ndtr, ndtri
+def wald(
+    value: Floats, error: Floats, level: float, freedom: Floats | None = None
+) -> tuple[Floats, Floats, Floats]:
+    """The limits value -+ z error, and the two-sided p-value. With `freedom`, t stands for z."""
+    from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-    margin = ndtri((1 + level) / 2) * error
-    return value - margin, value + margin, 2 * ndtr(-np.abs(value / error))
+    tail, size = (1 + level) / 2, -np.abs(value / error)
+    margin = error * (ndtri(tail) if freedom is None else stdtrit(freedom, tail))
+    return (
+        value - margin,
+        value + margin,
+        2 * (ndtr(size) if freedom is None else stdtr(freedom, size)),
+    )
+
+
+def effective_count(sums: Floats, squares: Floats) -> Floats:
+    """sum(v)^2 / sum(v^2): how many equal parts v would do as well (Satterthwaite 1946)."""
+    return sums**2 / np.where(squares > 0, squares, 1)

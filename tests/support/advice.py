@@ -19,8 +19,10 @@ ADVICE = {
     "lost rows": ".* are in classes with only one group",
     "wide classes": "within the classes, the groups' scores",
     "tied controls": ".* had more equally near controls",
-    "broken sets": ".* sets lack some of their rows|missing=.skip. left out",
+    "broken sets": ".* (sets|classes) lack some of their rows|missing=.skip. left out",
     "no estimate": ".*so the (estimate|hazard ratio|error) is null",
+    "unknown terms": ".* cannot show the effect of",
+    "separation": ".*\\(separation\\)",
     "little data": "the estimate.* rests on",
 }
 

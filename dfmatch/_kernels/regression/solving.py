@@ -95,14 +95,18 @@ def solve(equations: Equations, solver: Solver, active: Mask, step: Step) -> Non
 
 @kernel
 def find_leverages(
-    block: Block, solved: Equations, weights: Floats, scratch: Floats, leverages: Floats
+    block: Block, solved: Equations, weights: Floats, whitened: Floats, leverages: Floats
 ) -> None:
-    """w x' (X'WX)^-1 x for each row, once `solve` has left the factors in `gram`."""
+    """w x' (X'WX)^-1 x for each row, once `solve` has left the factors in `gram`.
+
+    `whitened` gets each row in the basis in which X'WX is the identity. One row of it will do.
+    """
     for s in range(len(block.bounds) - 1):
         for k in range(block.bounds[s], block.bounds[s + 1]):
             level, leverages[k] = widen(block.levels[k]) if len(block.levels) else s, 0.0
             if weights[k] == 0:
                 continue
+            scratch = whitened[min(k, len(whitened) - 1)]
             for j in range(len(scratch)):
                 scratch[j] = block.dense[j, k] if j < len(block.dense) else 0.0
             for c in range(len(block.coded)):

@@ -127,6 +127,11 @@ class Scaling(NamedTuple):
     factors: Floats
     bases: Mapping[int, Floats]
 
+    @property
+    def spreads(self) -> Floats:
+        """How far each column's values lie from its centre, at most."""
+        return 1 / np.where(self.factors > 0, self.factors, np.inf)
+
     def without_bases(self, coefficients: Coefficients) -> tuple["Scaling", Coefficients]:
         """The same model, on the columns that are only centred and scaled."""
         slopes = coefficients.slopes.copy()

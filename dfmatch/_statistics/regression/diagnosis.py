@@ -34,8 +34,7 @@ def diagnose(fit: Fit) -> Diagnosis:
         is_large = sizes > np.maximum(sizes.max(axis=1, initial=0, keepdims=True) / 4, 5)
         for at in np.flatnonzero(fit.has_failed)[:100].tolist():  # A warning names only the first.
             runaway[at] = coding.names(at, is_large[at], fit.is_one_sided)
-    spreads = 1 / np.where(scaling.factors > 0, scaling.factors, np.inf)
-    far = fit.matrix.batches.add_up(lambda batch: _outliers(batch, spreads.max(axis=0)))
+    far = fit.matrix.batches.add_up(lambda batch: _outliers(batch, scaling.spreads.max(axis=0)))
     outliers = [(name, max(map(float, span), key=abs)) for name, span in far.items()]
     return Diagnosis(fit.has_failed, runaway, lost, outliers)
 

@@ -6,9 +6,11 @@ from typing import Self
 
 import numpy as np
 
+from dfmatch._columns.design import check_size
 from dfmatch._columns.shards import Shards
 from dfmatch._kernels.regression.blocks import Block, Coefficients, predict
 from dfmatch._kernels.regression.equations import Equations, Working
+from dfmatch._kernels.regression.leave_out import Whitened
 from dfmatch._kernels.regression.solving import Solver, Step, find_leverages, solve
 from dfmatch._statistics.regression.batch import Batch
 from dfmatch._statistics.regression.coding import Coding, Regression, scaling_for
@@ -23,6 +25,7 @@ class ModelMatrix:
     """Arrays by row are (n,). `is_kept` is (S, slopes), and says which columns are in the model."""
 
     def __init__(self, rows: Shards[Regression]) -> None:
+        self.rows = rows
         self.coding = coding = Coding(rows)
         self.batches, self.every_stratum = (
             rows.map(partial(Batch, coding)),
@@ -50,6 +53,10 @@ class ModelMatrix:
     def total(self, values: Numbers) -> Floats:
         """In each stratum, (S,)."""
         return self.batches.add_up(lambda batch, part: reduce_runs(part, batch.starts), values)
+
+    def of_stratum(self, figures: Floats) -> Floats:
+        """From a figure for each stratum to that of each row's."""
+        return self.batches.array(lambda batch: np.repeat(figures, np.diff(batch.starts)))
 
     def times(self, coefficients: Coefficients) -> Floats:
         """X b. BLAS has no part in it, as it may round equal rows apart."""
@@ -95,8 +102,24 @@ class ModelMatrix:
 
         def leverages(batch: Batch, w: Floats) -> Floats:
             def fill(block: Block, rows: slice, found: Floats) -> None:
-                find_leverages(block, factored, w[rows], np.empty(is_kept.shape[1]), found)
+                find_leverages(block, factored, w[rows], np.empty((1, is_kept.shape[1])), found)
 
             return batch.by_row(scaling, fill)
 
         return self.batches.array(leverages, weights)
+
+    def whitened(self, is_kept: Mask, weights: Floats) -> Whitened:
+        """All of X, for rows that are on one machine."""
+        factored, batch = self.equations(weights, weights), self.batches.whole
+        self.solve(factored, is_kept)
+        check_size(is_kept.shape[1], is_kept.shape[1] * batch.height)
+        whitened, ones = np.empty((batch.height, is_kept.shape[1])), np.ones(batch.height)
+        totals = factored.level_weights
+        totals[totals == 0] = np.inf
+
+        def fill(block: Block, rows: slice, leverages: Floats) -> None:
+            find_leverages(block, factored, ones[rows], whitened[rows], leverages)
+
+        batch.by_row(self.scaling, fill)
+        levels = batch.level_of_rows(slice(None), batch.starts).astype(np.int32)
+        return Whitened(whitened, levels, 1 / totals, np.sqrt(weights))

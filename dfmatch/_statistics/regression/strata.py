@@ -33,7 +33,7 @@ def fit_strata(
     """
     if not rows.is_whole:  # Each pass is a job, so all strata share it.
         with stage("fitting"):
-            return use(_fitted(rows, logistic), *arrays)
+            return use(fitted(rows, logistic), *arrays)
     whole, starts = rows.whole, rows.whole.starts
     batches = [slice(0, 1)] if len(starts) == 2 else list(_batches(starts, _layout(whole)))
     results: dict[int, Result] = {}
@@ -48,8 +48,8 @@ def fit_strata(
                 whole.outcomes[part],
                 None if whole.weights is None else whole.weights[part],
             )
-            fitted = _fitted(Held(batch), logistic)
-            results[strata.start] = use(fitted, *(values[part] for values in arrays))
+            fit_of_batch = fitted(Held(batch), logistic)
+            results[strata.start] = use(fit_of_batch, *(values[part] for values in arrays))
             advance(part.stop - part.start)
 
         run_together([partial(fit, strata) for strata in batches], int(starts[-1]))
@@ -80,7 +80,7 @@ def _batches(starts: Ints, layout: Layout) -> Iterator[slice]:
         first = stop
 
 
-def _fitted(rows: Shards[Regression], logistic: bool) -> Fit:
+def fitted(rows: Shards[Regression], logistic: bool) -> Fit:
     matrix = ModelMatrix(rows)
     if not logistic:
         return fit_linear(matrix)

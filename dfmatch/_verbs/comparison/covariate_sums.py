@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfmatch._columns.covariates import Labels, gaps_in, missing_level, read_covariate
+from dfmatch._columns.covariates import Covariates, Labels, gaps_in, missing_level, read_covariate
 from dfmatch._columns.field import Field, is_time
 from dfmatch._columns.merging import Agreed
 from dfmatch._columns.stacking import stack_covariate
@@ -54,6 +54,19 @@ class CovariateRows:
     @cached_property
     def phases(self) -> Phases:
         return self.comparison.phases()
+
+    def stacked(self) -> Covariates:
+        """Each column, by the positions of the comparison."""
+        return {field: stack_covariate(field, parts, False) for field, parts in self._parts.items()}
+
+    def rows_with_gaps(self) -> tuple[int, int]:
+        """How many of the matched frame's matched rows lack a covariate, and how many they are."""
+        is_matched = self.comparison.frame.is_matched
+        has_gap = np.zeros(len(is_matched), bool)
+        for parts in self._parts.values():
+            if (gaps := gaps_in(parts[0])) is not None:
+                has_gap |= gaps
+        return int(np.count_nonzero(has_gap & is_matched)), int(np.count_nonzero(is_matched))
 
     def of_columns(self, with_ks: bool) -> Iterator[CovariateSums]:
         for field, parts in counted("comparing covariates", self._parts.items()):

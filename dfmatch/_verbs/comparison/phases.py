@@ -97,7 +97,7 @@ class Comparison:
         frame: MatchedRows,
         remedy: str | None = None,
     ) -> None:
-        self._frame, self._has_before, fields, data = frame, has_before, frame.fields, frame.data
+        self.frame, self._has_before, fields, data = frame, has_before, frame.fields, frame.data
         self._before, self._data = before, data
         self._used: Mask = frame.is_matched | (has_before and before is None)
         self._gaps, self._before_gaps = Gaps(missing, remedy), Gaps(missing, remedy, " in before=")
@@ -130,17 +130,17 @@ class Comparison:
         return parts
 
     def stratum_names(self, first_rows: Ints) -> list[str]:
-        keys = zip(self._frame.fields.keys, self._keys, strict=True)
+        keys = zip(self.frame.fields.keys, self._keys, strict=True)
         parts = [
             [f"{key.name}={value}" for value in values.gather(first_rows)] for key, values in keys
         ]
         return [", ".join(named) for named in zip(*parts, strict=True)] or [""] * len(first_rows)
 
     def set_sizes(self) -> SetSizes:
-        return SetSizes(self._frame, self._gaps.mask(self._frame.height), self._sampling)
+        return SetSizes(self.frame, self._gaps.mask(self.frame.height), self._sampling)
 
     def phases(self) -> Phases:
-        frame = self._frame
+        frame = self.frame
         units, weights = frame.unit_weights()
         is_used = (self._used & self._gaps.mask(frame.height))[units]
         units, weights = units[is_used], weights[is_used]
@@ -170,7 +170,7 @@ class Comparison:
 
     def _is_in_cohort(self, rows: Ints) -> Mask:
         """In risk sets, a case who served as a control before counts once, as a case."""
-        frame = self._frame
+        frame = self.frame
         if not (self._has_before and "row" in frame.fields.match):
             return np.ones(len(rows), bool)
         people, count = frame.units

@@ -9,9 +9,11 @@ from dfmatch._statistics.balance import outside_overlap
 from dfmatch._types import Floats
 from dfmatch._verbs.comparison.covariate_balance import CovariateBalance
 from dfmatch._verbs.comparison.description import Description
+from dfmatch._verbs.page.curves import worst_curve
 from dfmatch._verbs.plots.balance import USUAL_LIMIT
 
-MOST_DROPPED, MOST_OUTSIDE, LEAST_SIZE, MOST_GAP = 0.1, 0.05, 30, 2
+MOST_DROPPED, MOST_OUTSIDE, MOST_LACKING = 1 / 3, 0.05, 0.1
+LEAST_SIZE, MOST_GAP, LEAST_CHANCE = 30, 2, 0.05
 FEWEST_DESCRIBED = 5  # The mean of fewer comes too close to showing a person.
 _NOUNS = ("controls", "treated")
 _GROUPS = {"ATT": [1], "ATC": [0], "ATE": [1, 0]}  # Whom the estimate is about.
@@ -25,7 +27,11 @@ class Check(NamedTuple):
 
 
 def checks(
-    found: Description, names: list[str], strata: list[str], scores: Floats | None
+    found: Description,
+    names: list[str],
+    strata: list[str],
+    scores: Floats | None,
+    formula: str | None,
 ) -> list[Check]:
     """With strata, each gives its worst one."""
     places = [f" in {name}" * bool(name) for name in strata]
@@ -36,6 +42,8 @@ def checks(
             *_dropped(found, names, places),
             *(() if scores is None else _overlap(found, scores, places)),
             *_balance(found, names, places),
+            *_curves(found, formula, places),
+            _gaps(found),
             *_sizes(found, places),
             *(() if scores is None else _score_gap(found, scores, places)),
         ]
@@ -51,15 +59,20 @@ def _dropped(found: Description, names: list[str], places: list[str]) -> Iterato
         lost = dropped[:, group]
         total, noun = before.counts[:, group].sum(), _NOUNS[group]
         share = lost.sum() / total
-        text = f"{lost.sum():,.0f} of the {total:,.0f} {noun} ({share:.1%}) were not matched."
+        text = f"The estimate is about all the {total:,.0f} {noun}."
+        if lost.any():
+            text = (
+                f"The estimate is about the {total - lost.sum():,.0f} {noun} who were matched: "
+                f"{lost.sum():,.0f} of the {total:,.0f} {noun} ({share:.1%}) were not."
+            )
         if lost.sum() >= FEWEST_DESCRIBED and names and _keeps_sampled_weights(found):
             text += _how_they_differ(found.covariates, names, group)
         yield Check(
             "Who was dropped",
             lost.sum() <= MOST_DROPPED * total,
             text,
-            f"The estimate is about the matched {noun} only. Say so, or keep more of them with "
-            "replace=True or full.",
+            f"With over a third left out, it may say little of the {noun} as a whole. Say so, or "
+            "keep more of them with replace=True or full.",
         )
 
 
@@ -129,6 +142,36 @@ def _balance(found: Description, names: list[str], places: list[str]) -> Iterato
         f"{names[covariate]}{places[stratum]}: {figure}.",
         "Add terms to the score's model, lower the penalty, or match within that covariate with "
         "group_by. Do so before you look at the outcome.",
+    )
+
+
+def _curves(found: Description, formula: str | None, places: list[str]) -> Iterator[Check]:
+    from scipy.special import chdtrc
+
+    worst = worst_curve(found.rows.whole, formula)
+    if worst is None:
+        return
+    chance = -np.expm1(worst.tried * np.log1p(-chdtrc(1, worst.statistic)))  # Sidak's.
+    how_often = f"{chance:.0%}" if chance >= 0.01 else "under 1%"
+    yield Check(
+        "Curves",
+        chance >= LEAST_CHANCE,
+        f"Of {worst.tried:,} bends, squares and products of the covariates, the one most out of "
+        f"balance is {worst.name}{places[worst.stratum]}, by {worst.statistic**0.5:.1f} standard "
+        f"errors. Chance alone would leave as much in {how_often} of studies.",
+        "The score's model misses a curve, which biases the estimate however small the SMDs are. "
+        "Fit the score with curves=True, or add that term to it.",
+    )
+
+
+def _gaps(found: Description) -> Check:
+    lacking, rows = found.rows.whole.rows_with_gaps()
+    return Check(
+        "Gaps",
+        lacking <= MOST_LACKING * rows,
+        f"{lacking:,} of the {rows:,} matched rows ({lacking / rows:.1%}) lack a covariate.",
+        "No match can balance the values that were not seen, so they still confound. Impute "
+        "them, or repeat the study on the complete rows and compare.",
     )
 
 

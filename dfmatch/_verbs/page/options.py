@@ -56,7 +56,8 @@ class ReportPage:
         require_extra("jinja2")
         backend = scope.local("report")
         self.balance.matched.fields(scope)  # It must have been matched.
-        describer, spec = self.balance.describer(scope), self._effect_spec(scope)
+        with hearing_warnings() as early:
+            describer, spec = self.balance.describer(scope), self._effect_spec(scope)
         score, earlier = self._score_fields(scope, describer)
         more = [*score, *(spec.reading.fields if spec else ())]
         data = describer.collect(backend, more, earlier)
@@ -69,7 +70,7 @@ class ReportPage:
         strata = found.stratum_names(found.first_rows)
         heard = [
             Check("A warning", False, text[0].upper() + text[1:], "")
-            for text in dict.fromkeys(warnings)
+            for text in dict.fromkeys(early + warnings)
         ]
         overlap = None
         has_before = found.phases.has_before and bool(earlier or not describer.before)
@@ -78,7 +79,7 @@ class ReportPage:
             phases = found.phases._replace(has_before=has_before)
             overlap = picture(lambda ax: draw_histograms(scores, phases, label, 40, True, ax))
         return render(
-            [*checks(found, names, strata, scores), *heard],
+            [*checks(found, names, strata, scores, describer.formula), *heard],
             title=self.title,
             treatment=str(self.balance.matched.treatment),
             estimand=found.estimand,

@@ -10,9 +10,11 @@ import polars as pl
 
 from dfmatch._backends.shapes import report_table
 from dfmatch._columns.shards import Table
-from dfmatch._statistics.regression.diagnosis import diagnose
+from dfmatch._statistics.regression.diagnosis import Diagnosis, diagnose
+from dfmatch._statistics.regression.fit import Fit
 from dfmatch._statistics.regression.inference import Row, coefficient_tables
 from dfmatch._verbs.scope import Scope
+from dfmatch._verbs.scoring.curves import curved, tables_with_curves
 from dfmatch._verbs.scoring.model_sample import ModelSample
 from dfmatch._verbs.scoring.separation import warn_of_fit
 from dfmatch._verbs.scoring.treatment_model import ModelFields, TreatmentModel
@@ -34,12 +36,10 @@ class CoefficientTable:
 
 
 def _table(fields: ModelFields, table: Table) -> pl.DataFrame:
-    sample, is_weighted = ModelSample(fields, table), fields.sampling is not None
+    sample = ModelSample(fields, table)
     tables: list[list[Row]] = []
     if len(sample.first_rows):
-        tables, found = sample.fit(
-            lambda fit: (coefficient_tables(fit, is_weighted=is_weighted), diagnose(fit))
-        )
+        tables, found = sample.fit(partial(_tables, fields))
         effect = "some coefficients are infinite, and their figures mean nothing"
         warn_of_fit(sample, found, effect)
     rows = [row for stratum in tables for row in stratum]
@@ -48,3 +48,12 @@ def _table(fields: ModelFields, table: Table) -> pl.DataFrame:
         sample.first_rows.repeat([len(stratum) for stratum in tables]) if fields.keys else None
     )
     return report_table(SCHEMA, [[row[0] for row in rows], *figures], first_rows)
+
+
+def _tables(fields: ModelFields, fit: Fit) -> tuple[list[list[Row]], Diagnosis]:
+    is_weighted, diagnosis = fields.sampling is not None, diagnose(fit)
+    if not fields.curves:
+        return coefficient_tables(fit, is_weighted=is_weighted), diagnosis
+    found = curved(fit)
+    tables = tables_with_curves(fit, found, is_weighted=is_weighted)
+    return tables, diagnosis._replace(has_failed=found.fit.has_failed)

@@ -17,6 +17,7 @@ from dfmatch._statistics.regression.fit import Fit
 from dfmatch._types import Floats
 from dfmatch._verbs.output_names import taken_names
 from dfmatch._verbs.scope import Scope
+from dfmatch._verbs.scoring.curves import curved
 from dfmatch._verbs.scoring.model_rows import ModelRows
 from dfmatch._verbs.scoring.model_sample import ModelSample
 from dfmatch._verbs.scoring.remembered import Remembered
@@ -40,6 +41,11 @@ class Propensity:
 
     def __post_init__(self) -> None:
         check_text("name", self.name)
+        if self.regression.curves and self.model is not None:
+            raise MatchError(
+                "curves=True adds terms to the logistic regression, and cannot go with model=. "
+                "Drop one of the two."
+            )
         self.model = None if self.model is None else cloned(self.model)
 
     def run(self, scope: Scope) -> Any:
@@ -69,7 +75,7 @@ class Propensity:
 def _scores(fields: ModelFields, classifier: Any, table: Table) -> Shards[pl.Series]:
     sample = ModelSample(fields, table)
     if classifier is None and len(sample.first_rows):
-        scores = _logistic_scores(sample)
+        scores = _logistic_scores(sample, fields.curves)
     else:  # With no stratum to fit, this gives no scores.
         scores = sample.rows.array(partial(_users_scores, classifier))
     return sample.rows.map(
@@ -87,15 +93,16 @@ def _users_scores(classifier: Any, rows: ModelRows) -> Floats:
     return scores
 
 
-def _logistic_scores(sample: ModelSample) -> Floats:
+def _logistic_scores(sample: ModelSample, curves: bool) -> Floats:
     from scipy.special import expit
 
-    def use(fit: Fit) -> tuple[Floats, Diagnosis]:
+    def use(plain: Fit) -> tuple[Floats, Diagnosis]:
+        fit = curved(plain).fit if curves else plain
         logits = fit.linear_predictor
         certain = fit.matrix.total(
             (logits > _ROUNDS_TO_CERTAINTY) | (logits < -_ROUNDS_TO_CERTAINTY)
         )
-        return expit(logits), diagnose(fit)._replace(has_failed=fit.has_failed | (certain > 0))
+        return expit(logits), diagnose(plain)._replace(has_failed=fit.has_failed | (certain > 0))
 
     scores, found = sample.fit(use)
     warn_of_fit(sample, found, "their scores are near 0 or 1")

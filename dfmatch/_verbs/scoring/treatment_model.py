@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 
-from dfmatch._arguments import check_choice
+from dfmatch._arguments import check_choice, check_flag
 from dfmatch._backends.shapes import Reading
 from dfmatch._columns.covariates import Selection
 from dfmatch._columns.field import Field
@@ -21,6 +21,7 @@ class ModelFields:
     selection: Selection
     missing: MissingCovariates
     sampling: Field | None
+    curves: bool
 
     @property
     def reading(self) -> Reading:
@@ -37,9 +38,11 @@ class TreatmentModel:
     treated: object
     missing: MissingCovariates
     sampling_weights: Hashable | None
+    curves: bool
 
     def __post_init__(self) -> None:
         check_choice("missing", self.missing, MissingCovariates)
+        check_flag("curves", self.curves)
 
     def fields(self, scope: Scope) -> ModelFields:
         treatment = scope.treatment(self.treatment, self.treated)
@@ -49,5 +52,12 @@ class TreatmentModel:
         covariates = scope.covariates(selection)
         keys, sampling = scope.keys(), scope.sampling_weights(self.sampling_weights)
         return ModelFields(
-            treatment, self.treated, keys, covariates, selection, self.missing, sampling
+            treatment,
+            self.treated,
+            keys,
+            covariates,
+            selection,
+            self.missing,
+            sampling,
+            self.curves,
         )

@@ -1,5 +1,6 @@
 """`adjust`: whose predictions are averaged, and the two groups' models."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -7,8 +8,8 @@ import numpy as np
 from dfmatch._columns.covariates import Labels, gaps_in
 from dfmatch._columns.design import Design
 from dfmatch._columns.model import observed_sums, stand_in_means, with_gaps_indicated
-from dfmatch._columns.shards import Shards, by_row
-from dfmatch._statistics.estimate import Estimate
+from dfmatch._columns.shards import Result, Shards
+from dfmatch._statistics.estimate import Estimate, Outcomes
 from dfmatch._statistics.g_computation import (
     ModelFaults,
     mean_prediction,
@@ -16,41 +17,83 @@ from dfmatch._statistics.g_computation import (
     of_both_groups,
 )
 from dfmatch._statistics.groups import both_groups
+from dfmatch._statistics.jackknife import prediction_shifts
 from dfmatch._statistics.regression.coding import Regression
 from dfmatch._statistics.regression.fit import Fit
 from dfmatch._statistics.regression.strata import fit_strata
-from dfmatch._types import Estimand, Floats, Ints, Numbers
+from dfmatch._statistics.sums import sum_by
+from dfmatch._types import Estimand, Floats, Indices, Ints, Mask, Numbers
 from dfmatch._verbs.reports.effect.model_warnings import warn_of_models
 from dfmatch._verbs.reports.effect.sample import EffectRows, EffectSample
 
 
-def adjusted_means(sample: EffectSample) -> Estimate:
-    spec, rows, y = sample.spec, sample.rows, sample.outcomes
-    targets = rows.array(partial(_targets, spec.estimand or sample.whole_sets.read_estimand()))
-    totals = y.total(targets).sum(axis=1)
-    shares = targets / by_row(np.where(totals > 0, totals, 1).take, y.strata)
-    filled, designs = np.flatnonzero(sample.sizes.counts.any(axis=1)), _designs(sample)
+class Adjustment:
+    def __init__(self, sample: EffectSample) -> None:
+        self._sample, y = sample, sample.outcomes
+        estimand = sample.spec.estimand or sample.whole_sets.read_estimand()
+        self._targets = sample.rows.array(partial(_targets, estimand))
+        self._shares = _shares(y, self._targets)
+        self._filled, self._designs = (
+            np.flatnonzero(sample.sizes.counts.any(axis=1)),
+            _designs(sample),
+        )
 
-    def in_all_strata(figures: Numbers) -> Numbers:
-        spread = np.zeros((sample.count, *figures.shape[1:]), figures.dtype)
-        spread[filled] = figures
+    def means(self) -> tuple[Estimate, Mask]:
+        """Also the strata that separation has left with none, of which it has warned."""
+        sample, spec = self._sample, self._sample.spec
+        wanted = {"with_leverage": spec.is_hc3, "with_sampling": spec.population}
+
+        def use(fit: Fit, shares: Floats, targets: Floats) -> tuple[Estimate, ModelFaults]:
+            return mean_prediction(fit, shares, **wanted), model_faults(fit, targets)
+
+        (controls, treated), faults = zip(*self._fit(use, self._shares, self._targets), strict=True)
+        means, has_both = of_both_groups(controls, treated), sample.sizes.has_both
+        if sample.is_binary:  # A group with one outcome only gets a warning of its own.
+            has_both &= both_groups((sample.events > 0) & (sample.non_events > 0))
+        is_lost = self._in_all_strata(
+            warn_of_models(sample, self._filled, has_both[self._filled], faults)
+        )
+        return means._replace(
+            value=np.where(
+                (has_both & ~is_lost)[:, None], self._in_all_strata(means.value), np.nan
+            ),
+            parameters=self._in_all_strata(np.asarray(means.parameters)),
+        ), is_lost
+
+    def shifts(self, clusters: Indices, count: int) -> Floats:
+        """How far each group's mean moves without each cluster, with no refit."""
+        parts = self._fit(prediction_shifts, self._shares, clusters)
+        left = 1 - sum_by(clusters, self._shares, count)
+        shifts = np.column_stack([sum_by(clusters, part, count) for part in parts])
+        return shifts / np.where(left > 1e-10, left, np.nan)[:, None]
+
+    def means_of(self, is_kept: Mask) -> Floats:
+        """By a fit on just those rows."""
+
+        def use(fit: Fit, shares: Floats) -> Floats:
+            return fit.matrix.total(shares * fit.means_and_slopes()[0])
+
+        y = self._sample.outcomes
+        means = self._fit(use, _shares(y, self._targets * is_kept), is_kept=is_kept)
+        return np.where(y.total(is_kept) > 0, self._in_all_strata(np.column_stack(means)), np.nan)
+
+    def _fit(
+        self, use: Callable[..., Result], *arrays: Numbers, is_kept: Mask | bool = True
+    ) -> list[Result]:
+        """For the controls' model, and the treated's."""
+        rows, regression = self._sample.rows, partial(_regression, self._filled, is_kept)
+        models = (rows.map(partial(regression, group), self._designs) for group in (0, 1))
+        return [fit_strata(model, self._sample.is_binary, use, *arrays) for model in models]
+
+    def _in_all_strata(self, figures: Numbers) -> Numbers:
+        spread = np.zeros((self._sample.count, *figures.shape[1:]), figures.dtype)
+        spread[self._filled] = figures
         return spread
 
-    def use(fit: Fit, shares: Floats, targets: Floats) -> tuple[Estimate, ModelFaults]:
-        return mean_prediction(fit, shares, with_leverage=spec.is_hc3), model_faults(fit, targets)
 
-    models = (rows.map(partial(_regression, group, filled), designs) for group in (0, 1))
-    fits = [fit_strata(model, sample.is_binary, use, shares, targets) for model in models]
-    means = of_both_groups(*(mean for mean, _ in fits))
-    has_both = sample.sizes.has_both
-    if sample.is_binary:  # A group with one outcome only gets a warning of its own.
-        has_both &= both_groups((sample.events > 0) & (sample.non_events > 0))
-    faults = [faults for _, faults in fits]
-    is_known = has_both & ~in_all_strata(warn_of_models(sample, filled, has_both[filled], faults))
-    return means._replace(
-        value=np.where(is_known[:, None], in_all_strata(means.value), np.nan),
-        parameters=in_all_strata(np.asarray(means.parameters)),
-    )
+def _shares(y: Outcomes, targets: Floats) -> Floats:
+    totals = y.total(targets).sum(axis=1)
+    return targets / y.of_stratum(np.where(totals > 0, totals, 1))
 
 
 def _targets(estimand: Estimand, rows: EffectRows) -> Floats:
@@ -91,8 +134,10 @@ def _design(means: dict[int, Floats | None], rows: EffectRows) -> Design:
     return model.design(rows.groups.rows).gathered()._replace(has_intercept=True)
 
 
-def _regression(group: int, filled: Ints, rows: EffectRows, design: Design) -> Regression:
+def _regression(
+    filled: Ints, is_kept: Mask | bool, group: int, rows: EffectRows, design: Design
+) -> Regression:
     groups = rows.groups
     starts = np.cumsum(np.append(0, groups.counts[filled].sum(axis=1)), dtype=np.int64)
-    weights = groups.weights * (groups.is_treated == group)
+    weights = groups.weights * ((groups.is_treated == group) & is_kept)
     return Regression(design, starts, rows.outcomes[groups.rows], weights)

@@ -9,7 +9,7 @@ import polars as pl
 
 from dfmatch._columns.strata import number_strata
 from dfmatch._statistics.groups import WeightedGroups
-from dfmatch._statistics.variance import ClusterSquares, cluster_squares
+from dfmatch._statistics.variance import ClusterSquares, cluster_squares, effective_count
 from dfmatch._types import Floats, Indices, Ints
 from dfmatch._verbs.reports.effect.sample import EffectRows, EffectSample
 
@@ -49,13 +49,37 @@ def count_sets(sample: EffectSample) -> Ints:
 def _crossed(
     crossings: list[tuple[Clustering, ...]], rows: EffectRows, influence: Floats
 ) -> ClusterSums:
-    codes, sums = {name: _codes(rows, name) for name in crossings[-1]}, {}
-    for chosen in crossings:
-        crossed = codes[chosen[0]]
-        if len(chosen) > 1:
-            crossed = number_strata([pl.Series(codes[name]) for name in chosen], len(crossed))[0]
-        sums[chosen] = _squares(rows.groups, crossed, influence)
-    return sums
+    return {by: _squares(rows.groups, cluster_codes(rows, by), influence) for by in crossings}
+
+
+def effective_clusters(sample: EffectSample) -> Floats:
+    """In each group, by their shares of its weight."""
+
+    def squares(rows: EffectRows) -> Floats:
+        groups, clusters = rows.groups, _codes(rows, "cluster")
+        weights = (groups.weights * (groups.is_treated == group) for group in (0, 1))
+        return np.column_stack([_squares(groups, clusters, part).squares for part in weights])
+
+    return effective_count(
+        sample.sizes.totals, sample.rows.add_up(squares, together=sample.spec.cluster)
+    )
+
+
+def effective_sets(sample: EffectSample) -> Floats:
+    """By their shares of the variance, if the outcome were equally noisy in every row."""
+
+    def squares(rows: EffectRows, variances: Floats) -> Floats:
+        return _squares(rows.groups, _codes(rows, "id"), variances).squares
+
+    y, sizes, by_set = sample.outcomes, sample.sizes, sample.spec.fields.match["id"]
+    variances = np.square(y.weights / y.of_group(sizes.totals))
+    total = (sizes.squares / sizes.totals**2).sum(axis=1)
+    return effective_count(total, sample.rows.add_up(squares, variances, together=by_set))
+
+
+def cluster_codes(rows: EffectRows, crossed: tuple[Clustering, ...]) -> Indices:
+    codes = [_codes(rows, clustering) for clustering in crossed]
+    return number_strata(list(map(pl.Series, codes)), len(codes[0]))[0] if codes[1:] else codes[0]
 
 
 def _codes(rows: EffectRows, clustering: Clustering) -> Indices:

@@ -30,14 +30,18 @@ def warn_of_models(
     lost = [list(dict.fromkeys(a + b)) for a, b in zip(controls.lost, treated.lost, strict=True)]
     warn_of_terms("the outcome model", controls._replace(lost=lost), where)
 
-    unknown = np.array([list(map(len, group.unknown_terms)) for group in faults]) * matters
+    wild = dict(controls.outliers)  # These have had their word.
+    terms = [
+        [[n for n in names if n not in wild] for names in group.unknown_terms] for group in faults
+    ]
+    unknown = np.array([list(map(len, group)) for group in terms]) * matters
     if (is_short := unknown.any(axis=0)).any():
         at = int(is_short.argmax())
         group = int(unknown[:, at].argmax())
         warn(
             f"the {GROUP_NAMES[group]}{where(is_short)} cannot show the effect of "
             f"{unknown[group, at]} terms of the outcome model, such as a level that only the other "
-            f"group has, so those are taken as 0: {listed(faults[group].unknown_terms[at])}. Merge "
+            f"group has, so those are taken as 0: {listed(terms[group][at])}. Merge "
             "rare levels, or match within them with group_by."
         )
 

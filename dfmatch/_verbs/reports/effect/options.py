@@ -10,8 +10,8 @@ import polars as pl
 from dfmatch._arguments import check_choice, check_flag, is_number
 from dfmatch._columns.covariates import Selection
 from dfmatch._columns.numbers import check_numeric
-from dfmatch._errors import MatchError
-from dfmatch._types import Estimand, MissingInEffect
+from dfmatch._errors import MatchError, warn
+from dfmatch._types import Errors, Estimand, MissingInEffect
 from dfmatch._verbs.matched.rows import MatchedFrame
 from dfmatch._verbs.reports.effect.measures import MEASURES
 from dfmatch._verbs.reports.effect.spec import COLUMNS, DETAILS, EffectSpec
@@ -29,6 +29,8 @@ class Effect:
     adjust: Iterable[Hashable] | str | None = None
     cluster: Hashable | None = None
     estimand: Estimand | None = None
+    population: bool = False
+    errors: Errors = "sandwich"
     details: bool = False
     level: float = 0.95
     verb: str = "effect"  # The one that the user called, whose arguments a remedy must name.
@@ -36,6 +38,8 @@ class Effect:
     def __post_init__(self) -> None:
         check_choice("measure", self.measure, list(MEASURES))
         check_choice("missing", self.missing, MissingInEffect)
+        check_choice("errors", self.errors, Errors)
+        check_flag("population", self.population)
         check_flag("details", self.details)
         if self.estimand is not None:
             check_choice("estimand", self.estimand, Estimand)
@@ -59,6 +63,8 @@ class Effect:
         spec = self.spec(scope)
         if spec.time:
             scope.backend.require_whole_table(f"measure={self.measure!r}")
+        if self.errors == "jackknife":
+            scope.backend.require_whole_table("errors='jackknife'")
         if self.missing in ("skip_sets", "indicate") and (
             spec.cluster or "row" in spec.fields.match
         ):
@@ -79,6 +85,15 @@ class Effect:
         time = None if self.time is None else backend.field(self.time, "time")
         if time and time.dtype != pl.Duration:
             check_numeric(time)
+        is_of_cases = (
+            fields.treatment.name == self.matched.prefix + "case" and "row" in fields.match
+        )
+        if is_of_cases and self.measure == "odds_ratio":
+            warn(
+                f"{fields.treatment} marks the cases of risk sets, and this odds ratio pools the "
+                "sets. For a case-control study, use conditional logistic regression within "
+                f"{fields.match['id'].name!r}. For a matched cohort, use a risk or hazard ratio."
+            )
         return EffectSpec(
             fields=fields,
             outcome=outcome,
@@ -89,6 +104,8 @@ class Effect:
             measure=MEASURES[self.measure],
             measure_name=self.measure,
             estimand=self.estimand,
+            population=bool(self.population),
+            errors=self.errors,
             verb=self.verb,
             level=float(self.level),
             missing=self.missing,

@@ -7,7 +7,7 @@ import polars as pl
 
 from dfmatch._backends.shapes import Reading
 from dfmatch._columns.field import Field
-from dfmatch._types import Estimand, MissingInEffect
+from dfmatch._types import Errors, Estimand, MissingInEffect
 from dfmatch._verbs.matched.rows import MatchedFields
 from dfmatch._verbs.reports.effect.measures import Measure
 
@@ -32,6 +32,8 @@ class EffectSpec:
     measure: Measure
     measure_name: str
     estimand: Estimand | None
+    population: bool
+    errors: Errors
     verb: str
     level: float
     missing: MissingInEffect
@@ -48,6 +50,10 @@ class EffectSpec:
         return "drop adjust=" if self.verb == "effect" else "call effect, which need not adjust"
 
     @property
+    def with_jackknife(self) -> str:
+        return ("Pass" if self.verb == "effect" else "Call effect with") + " errors='jackknife'"
+
+    @property
     def is_hc3(self) -> bool:
         """Classes are too few to cluster by."""
-        return self.fields.has_classes and not self.cluster
+        return self.fields.has_classes and not self.cluster and self.errors == "sandwich"

@@ -1,44 +1,82 @@
 """Warns when an estimate does not exist, or rests on too little for its normal interval."""
 
+import numpy as np
+
 from dfmatch._errors import warn
-from dfmatch._types import Floats, Ints, Mask
-from dfmatch._verbs.reports.effect.clusters import ClusterSums
+from dfmatch._statistics.estimate import Estimate
+from dfmatch._types import Floats, Mask
+from dfmatch._verbs.reports.effect.clusters import count_sets, effective_clusters, effective_sets
 from dfmatch._verbs.reports.effect.sample import EffectSample
 
+# Each is about where the simulations in docs/coverage.md fall below 90%.
 LEAST_EFFECTIVE_SIZE = 10
-FEWEST_CLUSTERS = 10
+FEWEST_CLUSTERS, FEWEST_FOR_THE_JACKKNIFE = 10, 2
+FEWEST_SETS = 20
+ROWS_FOR_A_TERM, EVENTS_FOR_A_TERM = 3, 1.5
 A_HANDFUL = 5
 GROUP_NAMES = ("controls", "treated")
 
 
-def warn_if_too_few(sample: EffectSample, is_null: Mask, clusters: ClusterSums) -> None:
-    spec, checks = sample.spec, _Checks(sample)
-    counts = {"events": sample.events} if sample.is_binary else {}
-    if sample.is_binary and not spec.time:
-        counts["non-events"] = sample.non_events
-    for kind, people in counts.items():
-        if spec.covariates or kind in spec.measure.needs:
-            checks.check_any(people, kind)
-    if spec.time:
-        checks.check_overlap_in_time(is_null)
-    checks.check_sizes(is_null)
-    for kind, people in counts.items():
-        checks.check_enough(people, kind)
-    if spec.cluster:
-        checks.check_clusters(clusters["cluster",].clusters)
-
-
-class _Checks:
+class TooFew:
     """Each check speaks only of the strata that no earlier one has."""
 
     def __init__(self, sample: EffectSample) -> None:
-        self._sample = sample
-        self._open = sample.people.has_both
+        self._sample, self._open = sample, sample.first_rows >= 0
+
+    def pass_over(self, strata: Mask) -> None:
+        self._open &= ~strata
+
+    def run(self, estimate: Estimate, variance: Floats) -> None:
+        sample, spec = self._sample, self._sample.spec
+        counts = {"events": sample.events} if sample.is_binary else {}
+        if sample.is_binary and not spec.time:
+            counts["non-events"] = sample.non_events
+        self.check_both_groups()
+        for kind, people in counts.items():
+            if spec.covariates or kind in spec.measure.needs:
+                self.check_any(people, kind)
+        if spec.time:
+            self.check_overlap_in_time(np.isnan(estimate.value))
+        self.check_nulls(estimate.value, variance)
+        self.check_sizes()
+        for kind, people in counts.items():
+            self.check_enough(people, kind)
+        if spec.covariates and estimate.parameters is not None:
+            self.check_terms(estimate.parameters / 2, counts)
+        if spec.cluster:
+            self.check_clusters()
+        if spec.errors == "sandwich" and not spec.fields.has_classes:
+            self.check_sets()
 
     def _first(self, is_short: Mask) -> tuple[int, str] | None:
         picked = self._open & is_short
         self._open &= ~picked
         return (int(picked.argmax()), self._sample.where(picked)) if picked.any() else None
+
+    def check_both_groups(self) -> None:
+        if found := self._first(~self._sample.people.has_both):
+            warn(
+                f"the matched rows{found[1]} do not include both groups, so the estimate is null. "
+                "Widen the limits of the match, or pool the strata."
+            )
+
+    def check_nulls(self, value: Floats, variance: Floats) -> None:
+        if found := self._first(np.isnan(value)):
+            warn(
+                f"the means{found[1]} are not finite, or give no ratio, so the estimate is null. "
+                f"Rescale {self._sample.spec.outcome}, or use measure='difference'."
+            )
+        if found := self._first(variance < 0):
+            warn(
+                f"the clustered variance{found[1]} is negative, as it can be with few clusters, so "
+                "the error is null. Cluster in one way less, or pool the strata."
+            )
+        if found := self._first(np.isnan(variance)):
+            warn(
+                f"the estimate{found[1]} rests on {self._sample.sizes.counts[found[0]].sum():,.0f} "
+                "rows, in too few sets or clusters or with too many terms to show its noise, so "
+                "the error is null. Pool the strata, or use fewer covariates or finer clusters."
+            )
 
     def check_any(self, counts: Floats, kind: str) -> None:
         if found := self._first(counts.min(axis=1) == 0):
@@ -60,8 +98,7 @@ class _Checks:
                 "the hazard ratio is null. Check that both count time from the same start."
             )
 
-    def check_sizes(self, is_null: Mask) -> None:
-        self._open &= ~is_null
+    def check_sizes(self) -> None:
         sizes = self._sample.people.effective_sizes()
         if found := self._first(sizes.min(axis=1) < LEAST_EFFECTIVE_SIZE - 1e-9):
             by_group, where = sizes[found[0]], found[1]
@@ -82,10 +119,50 @@ class _Checks:
                 "counts, and use an exact test. A larger ratio= adds controls."
             )
 
-    def check_clusters(self, counts: Ints) -> None:
-        if found := self._first(counts < FEWEST_CLUSTERS):
+    def check_terms(self, terms: Floats, counts: dict[str, Floats]) -> None:
+        """`terms` are those of one group's model."""
+        spec, limits = self._sample.spec, dict.fromkeys(counts, EVENTS_FOR_A_TERM)
+        is_corrected = spec.errors == "jackknife" or spec.is_hc3
+        if not (counts or is_corrected):
+            counts, limits = (
+                {"rows": self._sample.people.effective_sizes()},
+                {"rows": ROWS_FOR_A_TERM},
+            )
+        for kind, people in counts.items():
+            if found := self._first(people.min(axis=1) < limits[kind] * terms):
+                at, where = found
+                warn(
+                    f"the estimate{where} rests on {people[at].min():.0f} {kind} in the "
+                    f"{GROUP_NAMES[people[at].argmin()]} for {terms[at]:.0f} terms, too few for "
+                    f"its interval. Adjust for fewer covariates, or {spec.without_adjustment}."
+                )
+
+    def check_clusters(self) -> None:
+        spec, counts = self._sample.spec, effective_clusters(self._sample)
+        is_sandwich = spec.errors == "sandwich"
+        fewest = FEWEST_CLUSTERS if is_sandwich else FEWEST_FOR_THE_JACKKNIFE
+        if found := self._first(counts.min(axis=1) < fewest - 1e-9):
+            at, where = found
+            remedy = (
+                f"{spec.with_jackknife}, which holds with few clusters."
+                if is_sandwich and counts[at].min() >= FEWEST_FOR_THE_JACKKNIFE
+                else "No error can tell the treatment from those clusters. If they have both "
+                "groups, match within them and drop cluster=."
+            )
             warn(
-                f"the estimate{found[1]} rests on {counts[found[0]]} clusters, too few for its "
-                "interval and p-value. Drop cluster=, and make that column a covariate, or "
-                "match within it."
+                f"the estimate{where} rests on {counts[at].min():.1f} effective clusters of "
+                f"{spec.cluster} among the {GROUP_NAMES[counts[at].argmin()]}, too few for its "
+                f"interval and p-value. {remedy}"
+            )
+
+    def check_sets(self) -> None:
+        sample = self._sample
+        if (sample.sizes.effective_sizes() > 0.99 * sample.sizes.counts).all():
+            return  # Equal weights give each set the same part.
+        counts, sets = effective_sets(sample), count_sets(sample)
+        if found := self._first(counts < np.minimum(FEWEST_SETS, sets / 3)):
+            warn(
+                f"the estimate{found[1]} rests on a few heavy sets: its {sets[found[0]]:,} count "
+                f"as {counts[found[0]]:.1f}, so its interval is too narrow. "
+                f"{sample.spec.with_jackknife}, or trim the scores."
             )

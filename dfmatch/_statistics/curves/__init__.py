@@ -1,0 +1,1 @@
+"""Lets the data add products, squares and bends to a logistic model."""

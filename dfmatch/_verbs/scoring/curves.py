@@ -1,0 +1,42 @@
+"""`curves=True`: the fit with the terms that the data add."""
+
+from functools import partial
+
+from dfmatch._errors import MatchError
+from dfmatch._statistics.curves.candidates import MOST_COLUMNS
+from dfmatch._statistics.curves.selection import CurvedFit, select_curves
+from dfmatch._statistics.curves.terms import with_curves
+from dfmatch._statistics.regression.coding import MOST_SUMS
+from dfmatch._statistics.regression.fit import Fit
+from dfmatch._statistics.regression.inference import Row, coefficient_tables
+from dfmatch._statistics.regression.strata import fitted
+
+
+def curved(plain: Fit) -> CurvedFit:
+    coding = plain.matrix.coding
+    columns = len(coding.layout.dense)
+    if not coding.has_intercept:
+        raise MatchError("curves=True needs an intercept. Take the 0 or -1 out of the formula.")
+    if columns > MOST_COLUMNS:
+        raise MatchError(
+            f"curves=True tries the product of every two columns, and takes up to {MOST_COLUMNS}. "
+            f"This model has {columns:,}. Use fewer covariates, or write the terms in a formula."
+        )
+    sums = columns * (columns + 19) // 2 * (coding.count * columns + len(coding.level_strata))
+    if not plain.matrix.batches.is_whole and sums > MOST_SUMS:
+        raise MatchError(
+            f"curves=True needs {sums:,} sums here, and the limit on a cluster is {MOST_SUMS:,}. "
+            "Fit some strata at a time, or use fewer covariates."
+        )
+    return select_curves(plain)
+
+
+def tables_with_curves(plain: Fit, found: CurvedFit, *, is_weighted: bool) -> list[list[Row]]:
+    """The model is fitted once more, on the terms as they are named."""
+    x, slots = plain.matrix, max(map(len, found.curves))
+    fit = fitted(x.rows.map(partial(with_curves, x.coding, found.curves, None)), True)
+    tables = coefficient_tables(fit, is_weighted=is_weighted)
+    for table, curves, spreads in zip(tables, found.curves, x.scaling.spreads, strict=True):
+        added = zip(curves, table[len(table) - slots :], strict=False)
+        table[len(table) - slots :] = [(c.name(x.coding, spreads), *row[1:]) for c, row in added]
+    return tables
