@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from dfmatch._columns.field import Field
 from dfmatch._columns.times import Bound
-from dfmatch._types import Ints, Missing, Numbers, Scale
+from dfmatch._types import Ints, MissingCovariates, Numbers, Scale
 
 
 @dataclass(frozen=True)
@@ -18,14 +18,16 @@ class Inputs:
     keys: tuple[Field, ...]
     treated: object
     scale: Scale
-    missing: Missing
+    missing: MissingCovariates
     seed: int | None = None
     # For the ATC, the groups change places: below the verbs, "treated" are then the controls.
     swapped: bool = False
     widths: Field | None = None
     within: Mapping[Field, float] = field(default_factory=dict)
     bounds: tuple[Bound, ...] = ()
-    coordinates: tuple[Field, ...] = ()
+    coordinates: tuple[Field, ...] = ()  # The covariates of a distance, or those to balance.
+    is_balanced: bool = False
+    declared: frozenset[Field] = frozenset()  # Those that a formula says are categories.
     unchecked: tuple[Field, ...] = ()  # The verb reads these itself, gaps and all.
 
     @property

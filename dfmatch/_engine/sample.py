@@ -78,7 +78,7 @@ class Sample:
 def read_sample(inputs: Inputs, data: Data, whole: Whole) -> Sample:
     height = len(data[inputs.treatment])
     check_height(height)
-    gaps = Gaps(inputs.missing, SKIP_THEM)
+    gaps = Gaps(inputs.missing, None if inputs.is_balanced else SKIP_THEM)
     is_treated, unlabelled = read_treatment(
         inputs.treatment, data[inputs.treatment], inputs.treated
     )
@@ -93,7 +93,8 @@ def read_sample(inputs: Inputs, data: Data, whole: Whole) -> Sample:
     if widths := inputs.widths:
         numbers[widths] = read_finite(widths, data[widths], gaps, is_treated)
     coordinates = {
-        f: read_covariate(f, data[f], gaps, is_declared=False) for f in inputs.coordinates
+        f: read_covariate(f, data[f], gaps, is_declared=f in inputs.declared)
+        for f in inputs.coordinates
     }
     add_key_gaps(gaps, inputs.keys, data)
 

@@ -3,7 +3,9 @@
 from collections.abc import Hashable, Iterable
 
 from dfmatch._namespaces.base import Frame, Namespace
-from dfmatch._types import Drop, Estimand, Keep, Missing
+from dfmatch._types import Drop, Estimand, Keep, Missing, MissingCovariates
+from dfmatch._verbs.balancing.tolerances import Tolerance
+from dfmatch._verbs.classes.cardinality import Cardinality
 from dfmatch._verbs.classes.coarsened import Bins, Coarsened
 from dfmatch._verbs.classes.subclass import Subclass
 from dfmatch._verbs.classes.trim import Trim
@@ -70,6 +72,39 @@ class ClassVerbs(Namespace[Frame]):
             [30, 40, 22, 36]
         """
         return self._run(Coarsened, locals())
+
+    def cardinality(
+        self,
+        treatment: Hashable,
+        covariates: Iterable[Hashable] | str,
+        *,
+        tolerance: Tolerance = 0.05,
+        estimand: Estimand = "ATT",
+        treated: object = None,
+        keep: Keep = "matched",
+        missing: MissingCovariates = "raise",
+        seed: int | None = None,
+        prefix: str = "match_",
+    ) -> Frame:
+        """The largest sample with as many controls as treated whose SMDs are within the tolerance.
+
+        It needs no score, and balances means alone. It adds the columns of `subclass`, with one
+        class for each stratum. The groups are equal in each, and balanced over all together.
+
+        Args:
+            covariates: A list of column names, or a formula, as for `balance`.
+            tolerance: The largest absolute SMD: a number, or a dict by covariate, whose others get
+                0.05. For a category, 0 gives equal counts of each level.
+            estimand: Whose standard deviation divides the SMDs, as for `balance`.
+            missing: `"indicate"` keeps the rows that lack a covariate, and balances their share.
+            seed: Many samples are equally large. One is drawn at random, by default with seed 0.
+
+        Examples:
+            >>> df = pl.DataFrame({"t": [1, 1, 0, 0, 0], "age": [30, 40, 22, 36, 48]})
+            >>> df.match.cardinality("t", ["age"])["age"].to_list()
+            [30, 40, 22, 48]
+        """
+        return self._run(Cardinality, locals())
 
     def trim(
         self,

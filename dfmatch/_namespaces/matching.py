@@ -1,12 +1,22 @@
 """The matching verbs of `df.match`."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from datetime import timedelta
 
 from dfmatch._calipers import SD, Caliper
 from dfmatch._distances import Distance
 from dfmatch._namespaces.base import Frame, Namespace
-from dfmatch._types import Estimand, Keep, Missing, Order, PairEstimand, Scale, Ties
+from dfmatch._types import (
+    Estimand,
+    Keep,
+    Missing,
+    MissingCovariates,
+    Order,
+    PairEstimand,
+    Scale,
+    Ties,
+)
+from dfmatch._verbs.balancing.tolerances import Tolerance
 from dfmatch._verbs.matching.complete import Complete
 from dfmatch._verbs.matching.full import Full
 from dfmatch._verbs.matching.maximal import Maximal
@@ -60,12 +70,14 @@ class MatchingVerbs(Namespace[Frame]):
         caliper: Caliper = None,
         ratio: int = 1,
         penalty: float | timedelta | SD | None = None,
+        balance: Iterable[Hashable] | str | None = None,
+        tolerance: Tolerance = None,
         within: Within = None,
         estimand: PairEstimand = "ATT",
         treated: object = None,
         scale: Scale = "score",
         keep: Keep = "matched",
-        missing: Missing = "raise",
+        missing: MissingCovariates = "raise",
         seed: int | None = None,
         prefix: str = "match_",
     ) -> Frame:
@@ -80,6 +92,11 @@ class MatchingVerbs(Namespace[Frame]):
             penalty: Maximise `penalty * pairs - total distance` instead, so that a pair is made
                 only if it adds no more than this to the total. A number in score units, or `SD`.
                 `SD(0.2)` with `scale="logit"` is the advised match.
+            balance: Covariates, as names or a formula, whose absolute SMDs must each be within the
+                tolerance, over all strata together. It is for 1-to-1 pairs with no caliper.
+            tolerance: A number, or a dict by covariate. By default it is 1 / sqrt(2 n) for n
+                treated rows, and at most 0.1. For a category, 0 gives equal counts of each level.
+            missing: With `balance`, `"indicate"` keeps the rows that lack a covariate.
             within: With `distance`, absolute limits on other columns, as `{"age": 2}`.
             estimand: `"ATC"` gives each control treated partners instead. Labels and signs stay.
 

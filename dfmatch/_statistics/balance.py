@@ -4,15 +4,18 @@ import numpy as np
 
 from dfmatch._types import Floats, Indices, Mask
 
+SMD_SHARES = {"ATT": (0.0, 1.0), "ATC": (1.0, 0.0), "ATE": (0.5, 0.5)}
 
-def smd_scale(variances: Floats, shares: tuple[float, float]) -> Floats:
+
+def smd_scale(variances: Floats, shares: tuple[float, float], freedom: Floats) -> Floats:
     """sqrt(a0 v0 + a1 v1), (S,), from the groups' variances before matching, (S, 2).
 
     The SMD is the difference in means over this. `shares` is (0, 1) for the treated's standard
     deviation, (1, 0) for the controls', and (1/2, 1/2) for both (Rosenbaum and Rubin 1985).
+    Where that is zero or undefined, the `pooled_sd` stands in.
     """
     scale: Floats = np.sqrt(np.where(shares, variances, 0) @ shares)
-    return scale
+    return np.where(scale > 0, scale, pooled_sd(variances, freedom))
 
 
 def outside_overlap(

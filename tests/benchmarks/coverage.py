@@ -1,10 +1,11 @@
 """Coverage, warnings and the report's checks: python -m tests.benchmarks.coverage TABLE [SHARE]
 
-TABLE is "curves", "errors" or "checks". SHARE scales the number of runs.
+TABLE is "curves", "errors", "checks" or "balance". SHARE scales the number of runs.
 """
 
 import sys
 import warnings
+from functools import partial
 from typing import NamedTuple
 from unittest.mock import patch
 
@@ -23,17 +24,22 @@ class Figures(NamedTuple):
     objects: float
 
 
-def pairs(study, curves=True, seed=0, **more):
+def pairs(study, curves=True, balance=True, **more):
     scored = study.frame.match.propensity("t", study.covariates, curves=curves, **more)
     if not curves:  # A long tail can then give a score of 1, which has no logit.
         scored = scored.filter(scored["propensity"] < 1)
+    options = {"balance": study.covariates, **more} if balance else {}
     return scored.match.optimal(
-        "t", "propensity", penalty=SD(0.2), scale="logit", seed=seed, keep="all"
+        "t", "propensity", penalty=SD(0.2), scale="logit", seed=0, keep="all", **options
     )
 
 
 def plain_pairs(study, **more):
-    return pairs(study, curves=False, **more)
+    return pairs(study, curves=False, balance=False, **more)
+
+
+def cardinality(study):
+    return study.frame.match.cardinality("t", study.covariates, keep="all")
 
 
 def full(study):
@@ -45,7 +51,8 @@ def objections(matched, study):
     """The report's failing checks, without the time that its pictures take."""
     page = {"picture": lambda _: None, "render": lambda checks, **_: checks}
     with patch.multiple(options, **page):
-        checks = matched.match.report("t", "propensity", study.covariates, missing="indicate")
+        score = "propensity" if "propensity" in matched.columns else None
+        checks = matched.match.report("t", score, study.covariates, missing="indicate")
     return [check.title for check in checks if not check.passes]
 
 
@@ -67,7 +74,7 @@ def simulate(design, rows, runs, match=pairs, *, adjusts=True, checks=False, **e
 
 
 def curves_table(share):
-    sizes = {2_000: 1000, 20_000: 500, 200_000: 100}
+    sizes = {2_000: 500, 20_000: 250, 200_000: 50}
     print_header("Design", *(f"{rows:,} rows" for rows in sizes))
     for name in ("income", "step", "square", "product", "categories", "linear", "austin"):
         cells = []
@@ -132,6 +139,27 @@ def checks_table(share):
         print_row(name, f"{rows:,}", score, f"{found.covers:.0%}", f"{found.objects:.0%}")
 
 
+def balance_table(share):
+    print_header("Design", "Rows", "Without balance=", "With it", "cardinality")
+    for name, rows in (
+        ("austin", 300),
+        ("austin", 1000),
+        ("linear", 20_000),
+        ("income", 20_000),
+        ("product", 2000),
+    ):
+        found = [
+            simulate(getattr(designs, name), rows, int(400 * share), match, checks=True)
+            for match in (partial(pairs, balance=False), pairs, cardinality)
+        ]
+        print_row(name, f"{rows:,}", *(f"{f.covers:.0%}, {f.objects:.0%}" for f in found))
+
+
 if __name__ == "__main__":
-    tables = {"curves": curves_table, "errors": errors_table, "checks": checks_table}
+    tables = {
+        "curves": curves_table,
+        "errors": errors_table,
+        "checks": checks_table,
+        "balance": balance_table,
+    }
     tables[sys.argv[1]](float(sys.argv[2]) if sys.argv[2:] else 1)

@@ -23,6 +23,7 @@ ADVICE = {
     "no estimate": ".*so the (estimate|hazard ratio|error) is null",
     "unknown terms": ".* cannot show the effect of",
     "separation": ".*\\(separation\\)",
+    "cost of balance": "balance cost|the tolerances hold in",
     "little data": "the estimate.* rests on",
 }
 

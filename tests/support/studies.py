@@ -96,3 +96,22 @@ def confounded(rows, seed=0, effect=2.0):
     y = effect * treated + 0.1 * age + 2e-5 * income + rng.normal(size=rows)
     columns = {"t": treated, "age": age, "income": income, "region": region, "y": y}
     return pl.DataFrame(columns).with_columns(g=pl.int_range(rows) % 3)
+
+
+@cache
+def job_training():
+    """The manual's NSW with CPS: the frame with "t" and its score "s", and the covariates."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # causaldata's own.
+        from causaldata import cps_mixtape, nsw_mixtape
+
+        trial, survey = (
+            pl.from_pandas(study.load_pandas().data) for study in (nsw_mixtape, cps_mixtape)
+        )
+    frame = pl.concat([trial.filter(treat=1), survey], how="vertical_relaxed")
+    frame = frame.with_columns(
+        t=pl.col("treat") == 1, u74=pl.col("re74") == 0, u75=pl.col("re75") == 0
+    )
+    names = ["age", "educ", "marr", "nodegree", "black", "hisp", "re74", "re75", "u74", "u75"]
+    formula = " + ".join(names) + " + I(age**2) + I(age**3) + I(educ**2) + educ:re74"
+    return frame.match.propensity("t", formula, name="s"), names

@@ -37,7 +37,7 @@ class ClassMethod(ABC):
 
     scores: Scores
     estimand: Estimand
-    sampling_weights: Hashable | None
+    sampling_weights: Hashable | None = None
     keep: Keep
     prefix: str
 

@@ -19,11 +19,12 @@ class UsableRows:
     """Add each further column's gaps to `gaps`, and then `pick` from it."""
 
     def __init__(self, inputs: Inputs, data: Data, sampling: Field | None = None) -> None:
-        self.inputs, self.data, self.gaps = inputs, data, Gaps(inputs.missing, SKIP_THEM)
-        self._is_treated, unlabelled = read_treatment(
+        self.inputs, self.data = inputs, data
+        self.gaps = Gaps(inputs.missing, None if inputs.is_balanced else SKIP_THEM)
+        self.treatment, unlabelled = read_treatment(
             inputs.treatment, data[inputs.treatment], inputs.treated
         )
-        self.height = len(self._is_treated)
+        self.height = len(self.treatment)
         self.gaps.add(inputs.treatment, unlabelled)
         add_key_gaps(self.gaps, inputs.keys, data)
         self._scores = (
@@ -52,7 +53,7 @@ class UsableRows:
 
     @cached_property
     def is_treated(self) -> Mask:
-        return self.pick(self._is_treated)
+        return self.pick(self.treatment)
 
     @cached_property
     def scores(self) -> Floats:

@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfmatch._statistics.balance import pooled_sd, smd_scale, standardised
+from dfmatch._statistics.balance import SMD_SHARES, smd_scale, standardised
 from dfmatch._statistics.groups import GroupSizes
 from dfmatch._types import Estimand, Floats
 from dfmatch._verbs.comparison.covariate_sums import CovariateSums
 
 STATISTICS = ("mean_treated", "mean_control", "smd", "variance_ratio", "ks")
-SMD_SHARES = {"ATT": (0.0, 1.0), "ATC": (1.0, 0.0), "ATE": (0.5, 0.5)}
 
 
 class CovariateBalance(NamedTuple):
@@ -84,8 +83,7 @@ class BalanceMaker:
             variances, ratio, ks = means * (1 - means), difference * np.nan, np.abs(difference)
         else:
             ratio = variances[..., 1] / variances[..., 0]
-        scale = smd_scale(variances[0], SMD_SHARES[self.estimand])
-        scale = np.where(scale > 0, scale, pooled_sd(variances[0], freedom))
+        scale = smd_scale(variances[0], SMD_SHARES[self.estimand], freedom)
         smds, ratio = (
             standardised(difference, means, scale),
             np.where(ratio < np.inf, ratio, np.nan),

@@ -22,7 +22,7 @@ from dfmatch._engine.limit import Limit, under_caliper
 from dfmatch._engine.sample import Sample, read_sample
 from dfmatch._errors import MatchError
 from dfmatch._kernels.arrays import Measured, Pairs, Sets
-from dfmatch._types import Estimand, Floats, Keep, Missing, PairEstimand, Scale
+from dfmatch._types import Estimand, Floats, Keep, Missing, MissingCovariates, PairEstimand, Scale
 from dfmatch._verbs.matching.row_order import check_sets
 from dfmatch._verbs.output_names import refuse_taken_names, taken_names
 from dfmatch._verbs.scope import Scope
@@ -34,17 +34,22 @@ class Scores:
 
     treatment: Hashable
     treated: object
-    missing: Missing
+    missing: MissingCovariates
     score: Hashable = None
     scale: Scale = "score"
 
     def __post_init__(self) -> None:
         check_choice("scale", self.scale, Scale)
-        check_choice("missing", self.missing, Missing)
 
     def inputs(
-        self, scope: Scope, *, may_lack_score: bool = False, may_be_time: bool = False
+        self,
+        scope: Scope,
+        *,
+        may_lack_score: bool = False,
+        may_be_time: bool = False,
+        may_indicate: bool = False,
     ) -> Inputs:
+        check_choice("missing", self.missing, MissingCovariates if may_indicate else Missing)
         treatment = scope.treatment(self.treatment, self.treated)
         find = scope.amounts if may_be_time else scope.numeric
         score = None if may_lack_score and self.score is None else find(self.score, "score")
@@ -85,6 +90,10 @@ class Method(ABC):
         return False
 
     @property
+    def takes_covariate_gaps(self) -> bool:
+        return False
+
+    @property
     def may_lack_score(self) -> bool:
         return False
 
@@ -108,7 +117,12 @@ class Method(ABC):
         return None
 
     def inputs(self, scope: Scope) -> Inputs:
-        inputs = self.scores.inputs(scope, may_lack_score=self.may_lack_score, may_be_time=True)
+        inputs = self.scores.inputs(
+            scope,
+            may_lack_score=self.may_lack_score,
+            may_be_time=True,
+            may_indicate=self.takes_covariate_gaps,
+        )
         inputs = replace(inputs, seed=self.seed)
         if score := inputs.score:
             bounds = (Bound(score, *argument) for argument in self.in_score_units().items())

@@ -140,7 +140,7 @@ def _balance(found: Description, names: list[str], places: list[str]) -> Iterato
         f"{large:,} of {np.count_nonzero(sizes >= 0):,} standardised mean differences are above "
         f"{USUAL_LIMIT} after matching. The largest is that of "
         f"{names[covariate]}{places[stratum]}: {figure}.",
-        "Add terms to the score's model, lower the penalty, or match within that covariate with "
+        "Pass the covariates to optimal as balance=, or match within that covariate with "
         "group_by. Do so before you look at the outcome.",
     )
 

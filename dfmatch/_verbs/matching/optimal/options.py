@@ -1,22 +1,27 @@
 """The arguments of `optimal`."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import partial
 
 from dfmatch._arguments import as_limit
 from dfmatch._backends.shapes import Needs
 from dfmatch._calipers import SD, Column, Piecewise
+from dfmatch._columns.inputs import Inputs
 from dfmatch._engine.distances.cloud import Cloud
 from dfmatch._engine.limit import Limit, constant_width
 from dfmatch._engine.sample import Sample
 from dfmatch._errors import MatchError, warn
 from dfmatch._kernels.arrays import Measured, Sets
 from dfmatch._types import MAX_ROWS
+from dfmatch._verbs.balancing.tolerances import Tolerance, tolerances_for
 from dfmatch._verbs.matching.losses import warn_of_empty_rows
+from dfmatch._verbs.matching.optimal.balanced import balanced_owners
 from dfmatch._verbs.matching.optimal.by_distance import optimal_pairs
 from dfmatch._verbs.matching.optimal.on_a_score import optimal_owners, owners_on_a_score
 from dfmatch._verbs.matching.several_columns import ColumnsMethod
+from dfmatch._verbs.scope import Scope
 
 _RATIO_REMEDY = "Use ratio=1, or nearest(ratio=...), which gives each one partner first."
 
@@ -24,6 +29,8 @@ _RATIO_REMEDY = "Use ratio=1, or nearest(ratio=...), which gives each one partne
 @dataclass(kw_only=True)
 class Optimal(ColumnsMethod):
     penalty: float | timedelta | SD | None
+    balance: Iterable[Hashable] | str | None
+    tolerance: Tolerance
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -34,6 +41,7 @@ class Optimal(ColumnsMethod):
             )
         if not isinstance(self.penalty, SD | None):
             self.penalty = as_limit("penalty", self.penalty)
+        self._check_balance()
         if self.distance is None and self.within:
             raise MatchError(
                 "optimal takes within= only with distance=. To match on the score alone, pass "
@@ -50,11 +58,46 @@ class Optimal(ColumnsMethod):
                 "the match. Pass caliper=, put it among the distance's columns, or leave it out."
             )
 
+    def _check_balance(self) -> None:
+        if self.balance is None:
+            if self.tolerance is not None:
+                raise MatchError(
+                    "tolerance= is about balance=. Pass the covariates to balance too."
+                )
+            return
+        conflicts = {
+            "caliper=. Use penalty= instead": self.caliper is not None,
+            "distance=. Match on a score": self.distance is not None,
+            "within=. Use group_by for columns that must agree": bool(self.within),
+            "ratio= above 1. Match 1-to-1": self.ratio > 1,
+        }
+        for conflict, applies in conflicts.items():
+            if applies:
+                raise MatchError(f"balance= cannot go with {conflict}, or drop balance=.")
+
+    @property
+    def takes_covariate_gaps(self) -> bool:
+        return self.balance is not None
+
+    def inputs(self, scope: Scope) -> Inputs:
+        inputs = super().inputs(scope)
+        if self.balance is None:
+            return inputs
+        self._tolerances = tolerances_for(
+            scope, inputs.treatment, self.balance, self.tolerance, "balance"
+        )
+        covariates = self._tolerances.covariates
+        declared = frozenset(field for field, is_declared in covariates.items() if is_declared)
+        return replace(inputs, coordinates=tuple(covariates), declared=declared, is_balanced=True)
+
     def in_score_units(self) -> dict[str, object]:
         return super().in_score_units() | {"penalty": None if self.distance else self.penalty}
 
     def needs(self) -> Needs:
         needs = super().needs()
+        needs = (
+            needs if self.balance is None else needs._replace(whole_table="optimal with balance=")
+        )
         return needs._replace(deviation=True) if isinstance(self.penalty, SD) else needs
 
     def match(self, sample: Sample, limit: Limit) -> Sets | Measured:
@@ -64,6 +107,8 @@ class Optimal(ColumnsMethod):
                 sample, Cloud(self.distance, sample, limit.width, penalty), penalty
             )
         owner = owners_on_a_score(sample, limit, self.ratio, penalty)
+        if self.balance is not None:
+            owner = balanced_owners(sample, owner, self._tolerances, penalty)
         if self.ratio > 1:
             warn_of_empty_rows(
                 sample, owner, partial(optimal_owners, sample, limit, 1, penalty), _RATIO_REMEDY

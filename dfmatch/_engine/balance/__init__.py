@@ -1,0 +1,1 @@
+"""The best pairs on a score among those whose covariates' means are close enough."""

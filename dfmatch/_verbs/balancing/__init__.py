@@ -1,0 +1,1 @@
+"""Balance by construction, for `optimal(balance=...)` and `cardinality`."""
