@@ -84,3 +84,9 @@ def check_min_ratio(min_ratio: int, ratio: int) -> None:
 def check_height(height: int) -> None:
     if height > MAX_ROWS:
         raise MatchError(f"the frame has {height:,} rows, above {MAX_ROWS:,}. Match it in parts.")
+
+
+def as_level(level: Any) -> float:
+    if not (is_number(level) and 0 < float(level) < 1):
+        raise MatchError(f"level must lie between 0 and 1 (0.95 for 95%), not {level!r}.")
+    return float(level)

@@ -23,6 +23,7 @@ Ties = Literal["first", "spread", "all"]
 Estimand = Literal["ATT", "ATC", "ATE"]
 PairEstimand = Literal["ATT", "ATC"]
 Errors = Literal["sandwich", "jackknife"]
+Crossover = Literal["control", "set", "ignore"]
 Drop = Literal["both", "treated", "control"]
 Alternative = Literal["greater", "less"]
 

@@ -7,7 +7,8 @@ from typing import Any
 import polars as pl
 
 from dfmatch._backends.shapes import (
-    ColumnOf,
+    Adder,
+    ColumnsOf,
     Matching,
     Pairing,
     Reading,
@@ -55,7 +56,8 @@ class Backend(ABC):
         """A report. `compute` gives a `Report`'s table, and a "row" of -1 is left out."""
         raise self.not_offered("a report")
 
-    def with_fitted(self, name: str, reading: Reading, compute: ColumnOf) -> Any:
+    def with_fitted(self, names: Sequence[str], reading: Reading, compute: ColumnsOf) -> Any:
+        """Adds columns of floats."""
         raise self.not_offered("a score")
 
     def require_whole_table(self, what: str, remedy: str = "") -> None:
@@ -70,9 +72,7 @@ class LocalBackend(Backend):
     """A back end that can hold all its rows at once, and so do any shape of work."""
 
     @abstractmethod
-    def with_scores(
-        self, name: str, fields: Sequence[Field], compute: Callable[[Data], pl.Series]
-    ) -> Any: ...
+    def with_columns(self, schema: Schema, fields: Sequence[Field], compute: Adder) -> Any: ...
 
     @abstractmethod
     def filtered(self, fields: Sequence[Field], compute: Callable[[Data], Mask]) -> Any: ...
@@ -89,8 +89,9 @@ class LocalBackend(Backend):
     def summed(self, reading: Reading, compute: TableOf, schema: Schema) -> Any:
         return self.report(Report(reading, lambda data: compute(whole_table(data)), schema))
 
-    def with_fitted(self, name: str, reading: Reading, compute: ColumnOf) -> Any:
-        return self.with_scores(name, reading.fields, lambda data: compute(whole_table(data)).whole)
+    def with_fitted(self, names: Sequence[str], reading: Reading, compute: ColumnsOf) -> Any:
+        schema = dict.fromkeys(names, pl.Float64())
+        return self.with_columns(schema, reading.fields, lambda d: compute(whole_table(d)).whole)
 
     def read(self, reading: Reading) -> Data:
         before = reading.before.collect(reading.before_fields) if reading.before else {}

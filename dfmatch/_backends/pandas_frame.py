@@ -9,7 +9,7 @@ import polars as pl
 
 from dfmatch._backends.base import LocalBackend
 from dfmatch._backends.pandas_columns import native_type, to_polars
-from dfmatch._backends.shapes import Matching, Pairing, Report
+from dfmatch._backends.shapes import Adder, Matching, Pairing, Report, Schema
 from dfmatch._columns.field import Data, Field, find_column
 from dfmatch._types import Mask
 
@@ -58,11 +58,9 @@ class PandasFrame(LocalBackend):
         frame = self._copy() if is_whole else self.frame.take(matched.rows())
         return _with_columns(frame, dict(zip(job.schema, columns, strict=True)))
 
-    def with_scores(
-        self, name: str, fields: Sequence[Field], compute: Callable[[Data], pl.Series]
-    ) -> pd.DataFrame:
-        scores = compute(self.collect(fields)).to_numpy(writable=True)
-        return _with_columns(self._copy(), {name: scores})
+    def with_columns(self, schema: Schema, fields: Sequence[Field], compute: Adder) -> pd.DataFrame:
+        columns = map(_to_array, compute(self.collect(fields)))
+        return _with_columns(self._copy(), dict(zip(schema, columns, strict=True)))
 
     def filtered(self, fields: Sequence[Field], compute: Callable[[Data], Mask]) -> pd.DataFrame:
         return self.frame.take(np.flatnonzero(compute(self.collect(fields))))
@@ -93,6 +91,14 @@ class PandasFrame(LocalBackend):
 
     def _copy(self) -> pd.DataFrame:
         return self.frame.copy(deep=not _COPIES_ON_WRITE)
+
+
+def _to_array(values: pl.Series) -> Any:
+    if values.dtype == pl.Boolean and values.null_count():
+        return pd.arrays.BooleanArray(
+            values.fill_null(False).to_numpy(), values.is_null().to_numpy()
+        )
+    return values.to_numpy(writable=True)
 
 
 def _with_columns(frame: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:

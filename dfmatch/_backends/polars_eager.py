@@ -7,7 +7,7 @@ import polars as pl
 
 from dfmatch._backends.base import LocalBackend
 from dfmatch._backends.keys import keyed_table
-from dfmatch._backends.shapes import Matching, Pairing, Report
+from dfmatch._backends.shapes import Adder, Matching, Pairing, Report, Schema
 from dfmatch._columns.field import Data, Field, find_column, nameless
 from dfmatch._forks import polars_threads_are_lost
 from dfmatch._types import Ints, Mask
@@ -39,10 +39,8 @@ class PolarsEager(LocalBackend):
             return pl.DataFrame({column.name: column for column in (*frame, *job.series(matched))})
         return frame.hstack(job.series(matched))
 
-    def with_scores(
-        self, name: str, fields: Sequence[Field], compute: Callable[[Data], pl.Series]
-    ) -> pl.DataFrame:
-        return self.frame.hstack([compute(self.collect(fields)).alias(name)])
+    def with_columns(self, schema: Schema, fields: Sequence[Field], compute: Adder) -> pl.DataFrame:
+        return self.frame.hstack(list(map(pl.Series.alias, compute(self.collect(fields)), schema)))
 
     def filtered(self, fields: Sequence[Field], compute: Callable[[Data], Mask]) -> pl.DataFrame:
         return self._take(np.flatnonzero(compute(self.collect(fields))))

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from dfmatch._backends.base import LocalBackend, require_polars_threads, unused_name
 from dfmatch._backends.keys import keyed_schema, keyed_table
-from dfmatch._backends.shapes import Matching, Pairing, Report
+from dfmatch._backends.shapes import Adder, Matching, Pairing, Report, Schema
 from dfmatch._columns.field import Data, Field, as_data, find_column
 from dfmatch._errors import MatchError
 from dfmatch._progress import shown
@@ -79,10 +79,10 @@ class PolarsLazy(LocalBackend):
             pl.lit(1.0).alias(weight)
         )
 
-    def with_scores(
-        self, name: str, fields: Sequence[Field], compute: Callable[[Data], pl.Series]
-    ) -> pl.LazyFrame:
-        return self.frame.with_columns(_call(fields, compute, pl.Float64()).alias(name))
+    def with_columns(self, schema: Schema, fields: Sequence[Field], compute: Adder) -> pl.LazyFrame:
+        packed, dtype = unused_name([*self.names, *schema]), _plain_struct(schema.values())
+        columns = _call(fields, lambda data: _pack(compute(data)), dtype).alias(packed)
+        return self.frame.with_columns(columns).with_columns(_unpacked(packed, schema)).drop(packed)
 
     def filtered(self, fields: Sequence[Field], compute: Callable[[Data], Mask]) -> pl.LazyFrame:
         name = unused_name(self.names)

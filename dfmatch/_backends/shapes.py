@@ -14,7 +14,8 @@ from dfmatch._types import Ints, Keep
 
 Schema = Mapping[str, pl.DataType]
 TableOf = Callable[[Table], pl.DataFrame]
-ColumnOf = Callable[[Table], Shards[pl.Series]]
+ColumnsOf = Callable[[Table], Shards[list[pl.Series]]]
+Adder = Callable[[Data], list[pl.Series]]
 
 
 class Source(Protocol):

@@ -12,7 +12,7 @@ import polars as pl
 
 from dfmatch._backends.base import Backend
 from dfmatch._backends.keys import with_keys
-from dfmatch._backends.shapes import ColumnOf, Reading, Schema, TableOf, check_key_names
+from dfmatch._backends.shapes import Adder, ColumnsOf, Reading, Schema, TableOf, check_key_names
 from dfmatch._columns.field import Data, Field
 from dfmatch._columns.merging import merged
 from dfmatch._columns.missing import with_gaps_of
@@ -92,7 +92,7 @@ class SpreadBackend(Backend):
         """`table` starts with the keys."""
 
     @abstractmethod
-    def with_column(self, name: str, fields: Sequence[Field], compute: Task) -> Any:
+    def with_floats(self, names: Sequence[str], fields: Sequence[Field], compute: Adder) -> Any:
         """`compute` gives floats for any of the rows."""
 
     @contextmanager
@@ -112,7 +112,7 @@ class SpreadBackend(Backend):
             found = with_keys(found.filter(found["row"] >= 0), table.keys, schema)
         return self.small_frame(reading.keys, found)
 
-    def with_fitted(self, name: str, reading: Reading, compute: ColumnOf) -> Any:
+    def with_fitted(self, names: Sequence[str], reading: Reading, compute: ColumnsOf) -> Any:
         with self.table(replace(reading, is_read_again=True)) as (table, _):
-            recipe = cast(Spread[pl.Series], compute(table))
-        return self.with_column(name, reading.fields, recipe.value)
+            recipe = cast(Spread[list[pl.Series]], compute(table))
+        return self.with_floats(names, reading.fields, recipe.value)

@@ -9,6 +9,7 @@ from dfmatch._errors import MatchError
 from dfmatch._namespaces.base import Frame, listing
 from dfmatch._namespaces.calipers import CaliperVerbs
 from dfmatch._namespaces.classes import ClassVerbs
+from dfmatch._namespaces.estimates import EstimateVerbs
 from dfmatch._namespaces.matching import MatchingVerbs
 from dfmatch._namespaces.papers import PaperVerbs
 from dfmatch._namespaces.plots import Plots
@@ -40,6 +41,7 @@ class Match(
     RiskSetVerbs[Frame],
     CaliperVerbs[Frame],
     ReportVerbs[Frame],
+    EstimateVerbs[Frame],
     PaperVerbs[Frame],
 ):
     """The verbs of `df.match`. Each returns the kind of frame that it was called on.
@@ -86,5 +88,5 @@ class Match(
 
     @property
     def plot(self) -> Plots:
-        """`balance`, `scores`, `covariate`, `survival` and `calipers`, with the extra `plot`."""
+        """`balance`, `scores`, `covariate`, `survival`, `forest` and `calipers`."""
         return Plots(self._scope)

@@ -1,6 +1,7 @@
 """The verbs of `df.match` whose output goes into a paper."""
 
 from collections.abc import Hashable, Iterable
+from datetime import timedelta
 from typing import cast
 
 from dfmatch._namespaces.base import Frame, Namespace
@@ -19,6 +20,7 @@ class PaperVerbs(Namespace[Frame]):
         *,
         before: object = None,
         estimand: Estimand | None = None,
+        imputations: Hashable | None = None,
         labels: LabelMap = None,
         sampling_weights: Hashable | None = None,
         treated: object = None,
@@ -51,6 +53,9 @@ class PaperVerbs(Namespace[Frame]):
         outcome: Hashable | None = None,
         measure: str = "difference",
         time: Hashable | None = None,
+        horizon: float | timedelta | None = None,
+        event: object = None,
+        censored: object = 0,
         cluster: Hashable | None = None,
         estimand: Estimand | None = None,
         labels: LabelMap = None,
@@ -66,13 +71,13 @@ class PaperVerbs(Namespace[Frame]):
 
         Args:
             score: Or None, which leaves out the overlap and the score's checks.
-            outcome: Adds its `effect`, with `measure`, `time` and `cluster`. That is adjusted for
-                the covariates, unless it is a hazard ratio.
+            outcome: Adds its `effect`, with the arguments from `measure` to `cluster`. That is
+                adjusted for the covariates, unless it has a `time` and no `horizon`.
             missing: As for `table1`. For `"skip"`, the effect takes `"skip_sets"`.
 
         Examples:
             >>> df = pl.DataFrame({"t": [1, 1, 0, 0, 0], "s": [30, 40, 22, 36, 49]})
             >>> df.match.optimal("t", "s", keep="all").match.report("t", None, ["s"])
-            <dfmatch report: 2 of 3 checks need a look. Write it with .save(path)>
+            <dfmatch report: 2 of 4 checks need a look. Write it with .save(path)>
         """
         return cast(Page, self._run(ReportPage, locals()))

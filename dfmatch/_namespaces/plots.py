@@ -1,15 +1,25 @@
 """`df.match.plot`."""
 
 from collections.abc import Hashable, Iterable
+from datetime import timedelta
 from typing import TYPE_CHECKING
 
 from dfmatch._calipers import Caliper
 from dfmatch._namespaces.base import listing, options_for
-from dfmatch._types import Estimand, Missing, MissingCovariates, MissingOutcomes, Scale
+from dfmatch._types import (
+    Errors,
+    Estimand,
+    Missing,
+    MissingCovariates,
+    MissingInEffect,
+    MissingOutcomes,
+    Scale,
+)
 from dfmatch._verbs.comparison.labels import LabelMap
 from dfmatch._verbs.plots.balance import BalancePlot
 from dfmatch._verbs.plots.calipers import CaliperPlot
 from dfmatch._verbs.plots.distributions import CovariatePlot, ScorePlot
+from dfmatch._verbs.plots.forest import ForestPlot
 from dfmatch._verbs.plots.survival import SurvivalPlot
 from dfmatch._verbs.scope import Scope
 
@@ -121,17 +131,25 @@ class Plots:
         outcome: Hashable,
         time: Hashable,
         *,
+        event: object = None,
+        censored: object = 0,
+        risk: bool = False,
+        labels: LabelMap = None,
+        cluster: Hashable | None = None,
+        level: float = 0.95,
         sampling_weights: Hashable | None = None,
         treated: object = None,
         missing: MissingOutcomes = "raise",
         prefix: str = "match_",
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Weighted Kaplan-Meier curves of the matched groups, over all strata.
+        """The curves of `survival`, over all strata, with their bands and the numbers at risk.
 
         Args:
             outcome: 1 for an event, and 0 for a censored row.
             time: The follow-up: numbers, or durations, which are drawn in days.
+            risk: Draw the cumulative incidence, and not 1 less it. A competing event implies this.
+            labels: Maps a value of the treatment, or the outcome's or time's name, to its text.
 
         Examples:
             >>> df = pl.DataFrame({"t": [1, 1, 0, 0], "s": [3, 4, 2, 5], "dead": [1, 0, 1, 1]})
@@ -140,6 +158,44 @@ class Plots:
             [1.0, 0.5, 0.5]
         """
         return options_for(SurvivalPlot, locals()).run(self._scope)
+
+    def forest(
+        self,
+        treatment: Hashable,
+        outcome: Hashable,
+        by: Hashable | Iterable[Hashable],
+        *,
+        labels: LabelMap = None,
+        measure: str = "difference",
+        adjust: Iterable[Hashable] | str | None = None,
+        time: Hashable | None = None,
+        horizon: float | timedelta | None = None,
+        event: object = None,
+        censored: object = 0,
+        cluster: Hashable | None = None,
+        estimand: Estimand | None = None,
+        population: bool = False,
+        errors: Errors = "sandwich",
+        imputations: Hashable | None = None,
+        level: float = 0.95,
+        sampling_weights: Hashable | None = None,
+        treated: object = None,
+        missing: MissingInEffect = "raise",
+        prefix: str = "match_",
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """What `subgroups` gives, with its figures beside it.
+
+        Args:
+            labels: Maps a column of `by`, a level such as `"sex=1"`, or the outcome, to its text.
+
+        Examples:
+            >>> df = pl.DataFrame({"t": [1, 0] * 60, "s": range(120), "y": [3, 1, 6, 2, 5, 2] * 20})
+            >>> matched = df.with_columns(old=pl.col("s") >= 60).match.optimal("t", "s")
+            >>> matched.match.plot.forest("t", "y", ["old"]).get_xlabel()
+            'Difference: y'
+        """
+        return options_for(ForestPlot, locals()).run(self._scope)
 
     def calipers(
         self,

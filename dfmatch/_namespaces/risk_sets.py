@@ -1,11 +1,12 @@
-"""The verb of `df.match` that matches in time."""
+"""The verbs of `df.match` that match in time."""
 
 from collections.abc import Hashable
 from datetime import timedelta
 
 from dfmatch._calipers import SD
 from dfmatch._namespaces.base import Frame, Namespace
-from dfmatch._types import Closed, Keep, Missing
+from dfmatch._types import Closed, Crossover, Keep, Missing
+from dfmatch._verbs.risk_sets.follow_up import CohortFollowUp
 from dfmatch._verbs.risk_sets.options import RiskSet
 from dfmatch._verbs.within import Within
 
@@ -59,3 +60,33 @@ class RiskSetVerbs(Namespace[Frame]):
             [(0, True, 2), (1, False, 2), (2, False, 2)]
         """
         return self._run(RiskSet, locals())
+
+    def follow_up(
+        self,
+        end: Hashable,
+        event: Hashable,
+        *,
+        treated_at: Hashable,
+        crossover: Crossover = "control",
+        missing: Missing = "raise",
+        prefix: str = "match_",
+    ) -> Frame:
+        """Adds a matched cohort's `match_follow_up`, counted from `match_time`, and `match_event`.
+
+        Pass those to `effect` as the time and the outcome. Both are null in an unmatched row.
+
+        Args:
+            end: When the person's follow-up for the outcome ends.
+            event: What ended it: 0 for censoring, and 1 or another number for an event.
+            treated_at: When the person was treated, or null for never: the `time` of `risk_set`.
+            crossover: `"control"` censors a control when it is treated. `"set"` also censors the
+                treated row when its last control is. `"ignore"` censors neither.
+
+        Examples:
+            >>> df = pl.DataFrame({"start": [2, 5, None], "end": [9, 8, 6], "dead": [1, 1, 0]})
+            >>> cohort = df.match.risk_set("start", exit="end", seed=0, ratio=2)
+            >>> followed = cohort.match.follow_up("end", "dead", treated_at="start")
+            >>> followed.filter(match_id=0).select("match_follow_up", "match_event").rows()
+            [(7.0, 1), (3.0, 0), (4.0, 0)]
+        """
+        return self._run(CohortFollowUp, locals())

@@ -10,7 +10,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from dfmatch._statistics.estimate import Estimate, Outcomes
-from dfmatch._statistics.follow_up import DistinctTimes
+from dfmatch._statistics.follow_up import Timeline
 from dfmatch._statistics.groups import both_groups
 from dfmatch._statistics.sums import sum_by
 from dfmatch._types import Floats, Indices, Ints, Mask
@@ -30,6 +30,13 @@ class _Events(NamedTuple):
     treated: Floats
 
 
+class _Lingering(NamedTuple):
+    """A row stays at risk after a competing event, with its weight times G(t) / G(its own time)."""
+
+    uncensored: Floats  # G just before each time, (T,).
+    shares: Floats  # 1 / G(its own time) for such a row, and 0 for the rest, (n,).
+
+
 def log_hazard_ratio(y: Outcomes, _: Estimate) -> Estimate:
     """The b, (S,), at which the treated's events equal those expected (Cox 1972; Efron 1977).
 
@@ -38,47 +45,70 @@ def log_hazard_ratio(y: Outcomes, _: Estimate) -> Estimate:
     group z has the influence w r / I, for its score residual (Lin and Wei 1989)
 
         r = event (z - p) - the sum, over events by its time, of w (z - p) e^(zb) / (R0 + R1 e^b).
+
+    A competing event only ends the follow-up, so the ratio is cause-specific.
     """
+    return _fit(y, None)
+
+
+def log_subdistribution_ratio(y: Outcomes, _: Estimate) -> Estimate:
+    """The same, with rows still at risk after a competing event (Fine and Gray 1999).
+
+    As in R's finegray, G is the unweighted Kaplan-Meier curve of censoring in both groups, a
+    censoring comes after the events of its time, and the error takes G as known.
+    """
+    if y.is_competing is None:
+        return _fit(y, None)
+    line, is_present = cast(Timeline, y.timeline), y.weights > 0
+    censored = line.total(is_present & (y.values == 0) & ~y.is_competing).sum(axis=0)
+    at_risk = line.later(line.total(is_present).sum(axis=0)) + censored
+    logs = np.log(np.maximum(1 - censored / np.maximum(at_risk, 1), 1e-30))
+    uncensored = np.exp(line.running(logs) - logs)
+    shares = y.is_competing * line.of_row(np.tile(1 / uncensored, 2))
+    return _fit(y, _Lingering(uncensored, shares))
+
+
+def _fit(y: Outcomes, lingering: _Lingering | None) -> Estimate:
     # Unlike a mean, a Cox fit moves with the scale of one group's weights. This is MatchIt's.
-    weights = np.nan_to_num(y.weights / y.of_group(y.total(y.weights) / y.total(y.weights > 0)))
-    times = DistinctTimes(cast(Floats, y.times), y.strata, y.stratum_count)
-    is_event = (y.values == 1) & (weights > 0)
-    events = _list_events(times, weights, y.is_treated, is_event)
-    by_time = partial(sum_by, events.times, count=len(times.values))
+    weights = y.weights * y.of_group(np.nan_to_num(y.total(y.weights > 0) / y.total(y.weights)))
+    line, is_event = cast(Timeline, y.timeline), (y.values == 1) & (weights > 0)
+    failing, at_risk = line.total(weights * is_event), line.total(weights)
+    at_risk = line.running(at_risk, backwards=True)
+    if lingering:
+        joining = line.total(weights * lingering.shares)
+        at_risk += lingering.uncensored * (line.running(joining) - joining)
+    events = _list_events(line, line.total(is_event).sum(axis=0), failing, at_risk)
+    by_time = partial(sum_by, events.times, count=len(line.times))
 
     # The likelihood has a maximum just if each group has an event while the other is at risk.
-    is_contested = by_time((events.controls > 0) & (events.treated > 0)) > 0
-    is_finite = both_groups(y.total(is_event & is_contested[times.of_row]) > 0)
-    log_ratio = _solve(events, y.total(weights * is_event)[:, 1], is_finite)
+    is_finite = both_groups(line.by_stratum(failing * (at_risk[::-1] > 0)) > 0)
+    log_ratio = _solve(events, line.by_stratum(failing)[:, 1], is_finite)
 
     ratio = np.exp(log_ratio)[events.strata]
-    at_risk = events.controls + events.treated * ratio
-    expected = events.treated * ratio / at_risk
+    total = events.controls + events.treated * ratio
+    expected = events.treated * ratio / total
     information = sum_by(events.strata, events.weights * expected * (1 - expected), len(log_ratio))
-    residuals = np.empty(len(weights))
+    at_event, drift = np.empty((2, *at_risk.shape))
     for z in (0, 1):
-        steps = (z - expected) * events.weights / at_risk * ratio**z
-        at_event = by_time((z - expected) / events.tied + steps * events.taken_out)
-        rows = y.is_treated == z
-        ends = times.of_row[rows]
-        residuals[rows] = is_event[rows] * at_event[ends] - times.running(by_time(steps))[ends]
-    influence = weights * residuals / information[y.strata]
+        steps = (z - expected) * events.weights / total * ratio**z
+        at_event[z] = by_time((z - expected) / events.tied + steps * events.taken_out)
+        drift[z] = by_time(steps)
+    residuals = is_event * line.of_row(at_event) - line.of_row(line.running(drift))
+    if lingering:
+        afterwards = line.later(drift * lingering.uncensored)
+        residuals = residuals - lingering.shares * line.of_row(afterwards)
+    influence = weights * residuals / y.of_stratum(information)
     return Estimate(np.where(is_finite, log_ratio, np.nan), influence)
 
 
-def _list_events(
-    table: DistinctTimes, weights: Floats, is_treated: Mask, is_event: Mask
-) -> _Events:
-    tied = np.bincount(table.of_row[is_event], minlength=len(table.values))
+def _list_events(line: Timeline, counts: Floats, failing: Floats, at_risk: Floats) -> _Events:
+    tied = counts.astype(np.int64)
     times = np.repeat(np.arange(len(tied), dtype=np.int64), tied)
     earlier = np.cumsum(tied, dtype=np.int64) - tied
     taken_out = (np.arange(len(times), dtype=np.int64) - earlier[times]) / tied[times]
-    at_risk = [
-        table.at_risk(group)[times] - taken_out * table.total(group * is_event)[times]
-        for group in (weights * ~is_treated, weights * is_treated)
-    ]
-    mean_weights = table.total(weights * is_event)[times] / tied[times]
-    return _Events(times, table.strata[times], taken_out, tied[times], mean_weights, *at_risk)
+    left = [at_risk[z][times] - taken_out * failing[z][times] for z in (0, 1)]
+    mean_weights = failing.sum(axis=0)[times] / tied[times]
+    return _Events(times, line.strata[times], taken_out, tied[times], mean_weights, *left)
 
 
 def _solve(events: _Events, observed: Floats, is_finite: Mask) -> Floats:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from dfmatch._columns.shards import by_row
+from dfmatch._statistics.follow_up import Timeline
 from dfmatch._statistics.sums import sum_by
 from dfmatch._types import Floats, Indices, Ints, Mask
 
@@ -17,7 +18,10 @@ class Outcomes(NamedTuple):
     strata: Indices
     groups: Ints  # Twice the stratum, plus 1 for the treated.
     stratum_count: int
-    times: Floats | None = None  # Of follow-up.
+    # With follow-up, a value is 1 for the event of interest.
+    times: Floats | None = None
+    timeline: Timeline | None = None
+    is_competing: Mask | None = None  # Whether it ended in another event.
 
     def total(self, values: Floats | Mask) -> Floats:
         """From a value for each row to each group's sum, (S, 2)."""

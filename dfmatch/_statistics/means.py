@@ -3,20 +3,19 @@
 import numpy as np
 
 from dfmatch._statistics.estimate import Estimate, Outcomes
-from dfmatch._statistics.moments import Moments
 from dfmatch._types import Floats
 
 
-def weighted_means(y: Outcomes, moments: Moments, *, with_leverage: bool) -> Estimate:
+def weighted_means(y: Outcomes, means: Floats, totals: Floats, *, with_leverage: bool) -> Estimate:
     """m = sum(w y) / sum(w) in each group, (S, 2). A row's influence is w (y - m) / sum(w).
 
     That is weighted least squares on the treatment alone, in which a row's leverage is w / sum(w).
     """
-    share = y.weights / y.of_group(moments.totals)
-    influence = share * (y.values - y.of_group(moments.means))
+    share = y.weights / y.of_group(totals)
+    influence = share * (y.values - y.of_group(means))
     # The mean of one row has no standard error.
     leverage = np.where(share < 1, share, np.nan) if with_leverage else None
-    return Estimate(moments.means, influence, np.full(y.stratum_count, 2, np.int64), leverage)
+    return Estimate(means, influence, np.full(y.stratum_count, 2, np.int64), leverage)
 
 
 def contrast(y: Outcomes, means: Estimate, link: Floats, slope: Floats) -> Estimate:

@@ -31,6 +31,17 @@ def cluster_squares(
     return ClusterSquares(sum_by(stratum_of, totals**2, spare)[:spare], counts[:spare])
 
 
+def cluster_products(
+    influence: Floats, clusters: Indices, strata: Indices, stratum_count: int
+) -> Any:
+    """The same for each two strata, where clusters may span them: a sparse matrix, (S, S)."""
+    from scipy.sparse import csr_array
+
+    shape = clusters.max(initial=0) + 1, stratum_count
+    totals = csr_array((influence, (clusters, strata)), shape=shape)
+    return (totals.T @ totals).tocsr()
+
+
 def hc3(estimate: Estimate) -> Estimate:
     """Each influence over 1 - h, for the leverage h (MacKinnon and White 1985).
 
@@ -55,14 +66,15 @@ def hc1(sums: ClusterSquares, rows: Floats, parameters: Ints | None) -> Floats:
     return np.where(sums.clusters > 1, sums.squares * factor, np.nan)
 
 
-def multiway(variances: Mapping[Any, Floats]) -> Floats:
+def multiway(variances: Mapping[Any, Any]) -> Floats:
     """V(A) + V(B) - V(A and B), and so on, by inclusion and exclusion (Cameron et al. 2011).
 
     Each key lists the clusterings that are crossed.
     """
-    signed = [(-1) ** (len(crossed) + 1) * variance for crossed, variance in variances.items()]
-    total: Floats = np.sum(signed, axis=0)
-    return total
+    signed: list[Floats] = [
+        (-1) ** (len(crossed) + 1) * variance for crossed, variance in variances.items()
+    ]
+    return sum(signed[1:], signed[0])
 
 
 def wald(

@@ -121,6 +121,6 @@ def test_native_grouping_works():
         lambda f: matched(f).match.rematch("t", "s").match.group_by("unused").effect("t", "s"),
     ],
 )
-@ignores("unmatched", "ratio", "broken sets")
+@ignores("unmatched", "ratio", "broken sets", "no estimate")
 def test_the_optimiser_changes_nothing(engine, query):
     assert_frame_equal(query(FRAME.lazy()).collect(engine=engine), query(FRAME))

@@ -14,6 +14,7 @@ ADVICE = {
     "all cases": ".* is never null, so all",
     "lost sets": "gaps drop",
     "unmatched": "the frame has no unmatched rows, and",
+    "no before": "the frame has no unmatched rows, so",
     "idle score": "with distance= and no caliper",
     "parting": ".* parts the groups and",
     "lost rows": ".* are in classes with only one group",

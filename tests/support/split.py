@@ -66,8 +66,11 @@ class Split(SpreadBackend):
     def small_frame(self, keys, table):
         return table
 
-    def with_column(self, name, fields, compute):
+    def with_floats(self, names, fields, compute):
         fields, compute = _sent(fields, compute)
         size = self.frame.height // self._parts + 1
         parts = [compute(_data(fields, own)) for own in self.frame.iter_slices(size)]
-        return self.frame.with_columns(pl.concat([pl.Series(dtype=float), *parts]).alias(name))
+        return self.frame.with_columns(
+            pl.concat([pl.Series(dtype=float), *(part[at] for part in parts)]).alias(name)
+            for at, name in enumerate(names)
+        )

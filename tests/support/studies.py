@@ -68,6 +68,9 @@ def nhefs():
     frame = pl.DataFrame({name: table[name].to_numpy(float) for name in names})
     months = ((table.yrdth - 83) * 12 + table.modth).where(table.death == 1, 121)
     frame = frame.with_columns(sampling=1 + table.seqn.to_numpy(float) % 5)
+    time, code = np.minimum(months, 20 + table.seqn % 140), 1 + (table.seqn % 3 == 0)
+    status = code * ((table.death == 1) & (months <= time))
+    frame = frame.with_columns(time=time.to_numpy(float), status=status.to_numpy(np.int64))
     frame = frame.with_columns(death=table.death.to_numpy(float), months=months.to_numpy(float))
     frame = frame.with_columns(pl.col(REFERENCE["categorical"]).cast(pl.Int64).cast(pl.String))
     logit = 0

@@ -12,8 +12,9 @@ import polars as pl
 import pytest
 
 from dfmatch import SD, MatchError, MatchWarning
-from tests.benchmarks import intervals
+from tests.benchmarks import coverage, designs, intervals
 from tests.support.designs import DESIGNS, NAMES, SCORED, matched_by
+from tests.support.outcomes import R, matched_as_in_r
 
 BROWSER = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
@@ -51,7 +52,7 @@ def test_every_back_end_gives_the_same_checks(backend):
 
 
 def test_says_who_was_dropped_and_how_they_differ():
-    matched = SCORED.match.optimal("t", "s", caliper=0.001, keep="all")
+    matched = SCORED.match.optimal("t", "s", caliper=0.0003, keep="all")
     kept, lost = (
         matched.filter("t", pl.col("match_id").is_null() == own)["age"] for own in (False, True)
     )
@@ -82,7 +83,7 @@ def test_the_score_gap_flags_a_caliper_and_passes_a_penalty():
     scored = intervals.simulate(1, 200_000, np.random.default_rng(0)).match.propensity(
         "t", intervals.NAMES
     )
-    for limit, failing in (("caliper", ["Score gap"]), ("penalty", [])):
+    for limit, failing in (("caliper", ["Curves", "Score gap"]), ("penalty", [])):
         matched = scored.match.optimal(
             "t", "propensity", scale="logit", keep="all", **{limit: SD(0.2)}
         )
@@ -171,3 +172,23 @@ def test_a_browser_shows_it_at_a_phones_width(odd_page, tmp_path):
     found = json.loads(re.search(r"<body>(\{.*\})", shown.stdout)[1])
     assert found.pop("width") <= 360
     assert found == {"pictures": [True, True], "marked": 0, "tables": 5}
+
+
+@pytest.mark.parametrize(
+    ("design", "match", "failing"),
+    [
+        (designs.product, coverage.plain_pairs, ["Curves"]),
+        (designs.product, coverage.pairs, []),
+        (designs.gaps, lambda study: coverage.pairs(study, missing="indicate"), ["Gaps"]),
+    ],
+)
+def test_it_objects_to_what_the_smds_hide(design, match, failing):
+    study = design(10_000, np.random.default_rng(0))
+    assert coverage.objections(match(study), study) == failing
+
+
+def test_a_risk_by_a_horizon_is_adjusted():
+    matched = matched_as_in_r()
+    options = {"time": "time", "horizon": 96, "event": 1, "measure": "risk_ratio"}
+    page = matched.match.report("t", "s", R["covariates"], outcome="status", **options)
+    assert "Risk ratio by 96<td>1.43<td>" in page._repr_html_()

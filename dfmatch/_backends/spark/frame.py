@@ -9,7 +9,7 @@ import polars as pl
 from pyspark.sql import DataFrame, types
 from pyspark.sql import functions as F
 
-from dfmatch._backends.shapes import Matching, Reading, Totals, check_key_names
+from dfmatch._backends.shapes import Adder, Matching, Reading, Totals, check_key_names
 from dfmatch._backends.spark.carried import from_carried, to_carried
 from dfmatch._backends.spark.matching import planned
 from dfmatch._backends.spark.passes import Passes
@@ -23,7 +23,7 @@ from dfmatch._backends.spark.table import (
 )
 from dfmatch._backends.spark.task import with_computed
 from dfmatch._backends.spark.totals import add_up
-from dfmatch._backends.spread import Run, SpreadBackend, Task
+from dfmatch._backends.spread import Run, SpreadBackend
 from dfmatch._columns.field import Field, find_column
 from dfmatch._errors import MatchError
 
@@ -113,11 +113,14 @@ class SparkFrame(SpreadBackend):
         frame = self.frame.sparkSession.createDataFrame(rows, schema)
         return frame.select(*columns).toDF(*table.columns)
 
-    def with_column(self, name: str, fields: Sequence[Field], compute: Task) -> DataFrame:
+    def with_floats(
+        self, names: Sequence[str], fields: Sequence[Field], compute: Adder
+    ) -> DataFrame:
         table = to_carried(self.frame)
-        schema = types.StructType(table.schema.fields + result_fields({name: pl.Float64()}))
+        added = result_fields(dict.fromkeys(names, pl.Float64()))
+        schema = types.StructType(table.schema.fields + added)
         scored = table.mapInArrow(partial(with_computed, fields, compute), schema)
-        return from_carried(scored, self.frame, [name])
+        return from_carried(scored, self.frame, list(names))
 
     def match(self, job: Matching) -> DataFrame:
         return planned(self, job, self._id)

@@ -29,8 +29,9 @@ def with_computed(
     fields: Sequence[Field], compute: Task, batches: Iterable[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
     for table in gathered(batches, _ROWS_TO_SCORE):
-        added = compute(read_fields(fields, table)).to_arrow()
-        yield from table.append_column("m0", added).to_batches()
+        for at, added in enumerate(compute(read_fields(fields, table))):
+            table = table.append_column(f"m{at}", added.to_arrow())
+        yield from table.to_batches()
 
 
 @dataclass(frozen=True)

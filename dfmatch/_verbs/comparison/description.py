@@ -1,7 +1,7 @@
 """Each covariate's figures before and after matching, which the tables and pictures all show."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -17,6 +17,7 @@ from dfmatch._types import Estimand, Ints, MissingCovariates
 from dfmatch._verbs.comparison.covariate_balance import BalanceMaker, CovariateBalance
 from dfmatch._verbs.comparison.covariate_sums import CovariateRows, CovariateSums
 from dfmatch._verbs.comparison.phases import Before, Comparison, Phases, check_before, has_before
+from dfmatch._verbs.matched.imputations import find_copies
 from dfmatch._verbs.matched.rows import MatchedFields, MatchedRows
 from dfmatch._verbs.matched.set_checks import SetChecks
 
@@ -63,6 +64,18 @@ class Describer:
         return backend.read(reading)
 
     def describe(self, table: Table, *, with_ks: bool = False) -> Description:
+        found = self.figures(table, with_ks=with_ks)
+        found.sets.warn_if_broken("Pass missing='indicate' to keep every row.")
+        found.sets.warn_if_contradicted(found.estimand)
+        if not found.has_before:
+            warn(
+                "the frame has no unmatched rows, so the _before columns are null and the matched "
+                "rows set the scale of the SMD. Pass the frame that was matched as before=. "
+                "keep='all' serves too, when the match leaves some row out."
+            )
+        return _averaged(found, self.fields.imputations) if self.fields.imputations else found
+
+    def figures(self, table: Table, *, with_ks: bool = False) -> Description:
         frames = table.shards.map(partial(MatchedRows, self.fields))
         is_known, with_ks = has_before(self.before, frames), with_ks and frames.is_whole
         comparisons = frames.map(partial(Comparison, self.before, self.missing, is_known))
@@ -75,14 +88,6 @@ class Describer:
             estimand = self.estimand or sets.read_estimand()
             maker = BalanceMaker(sizes, is_known, estimand)
             covariates = [covariate for sums in all_sums for covariate in maker.covariates(sums)]
-        sets.warn_if_broken("Pass missing='indicate' to keep every row.")
-        sets.warn_if_contradicted(estimand)
-        if not is_known:
-            warn(
-                "the frame has no unmatched rows, so the _before columns are null and the matched "
-                "rows set the scale of the SMD. Pass the frame that was matched as before=. "
-                "keep='all' serves too, when the match leaves some row out."
-            )
         if self.fields.keys:
             first_rows = np.where((sizes[0].counts + sizes[1].counts).any(axis=1), first_rows, -1)
         return Description(first_rows, sizes, is_known, estimand, covariates, sets, rows)
@@ -95,3 +100,28 @@ class Describer:
         if self.formula:
             covariates += rows.of_terms(self.formula, self.before, with_ks)
         return Agreed(first_rows), [before.sizes, after.sizes], covariates
+
+
+@np.errstate(invalid="ignore", divide="ignore")
+def _averaged(found: Description, imputations: Field) -> Description:
+    keys = found.rows.whole.comparison.keys[:-1]
+    copies, first_rows = find_copies(imputations, keys, found.first_rows)
+
+    def sizes(phase: GroupSizes) -> GroupSizes:
+        totals, effective = copies.mean(phase.totals), copies.mean(phase.effective_sizes())
+        return GroupSizes(copies.mean(phase.counts), totals, totals**2 / effective)
+
+    covariates = [
+        row._replace(
+            means=copies.mean(row.means, 1),
+            variances=None if row.variances is None else copies.mean(row.variances, 1),
+            counts=copies.mean(row.counts, 1),
+            totals=copies.mean(row.totals, 1),
+            scale=copies.mean(row.scale),
+            figures=copies.mean(row.figures, 2),
+        )
+        for row in found.covariates
+    ]
+    return replace(
+        found, first_rows=first_rows, sizes=list(map(sizes, found.sizes)), covariates=covariates
+    )

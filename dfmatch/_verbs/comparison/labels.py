@@ -1,6 +1,6 @@
 """The argument `labels`: what a table or picture calls each covariate."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from dfmatch._errors import MatchError
@@ -16,15 +16,19 @@ def check_label_map(labels: object) -> None:
         raise MatchError(f"labels must map names to text, as {{'wt': 'Weight'}}, not {labels!r}.")
 
 
+def given_labels(labels: LabelMap, known: Collection[str], kind: str) -> dict[str, str]:
+    given = {str(name): label for name, label in (labels or {}).items()}
+    for name in sorted(given.keys() - known) if known else ():
+        raise MatchError(
+            f"labels names {name!r}, which is not among {kind}. Mend its spelling, or leave it out."
+        )
+    return given
+
+
 def labelled(covariates: Sequence[CovariateBalance], labels: LabelMap) -> list[str]:
     """A key is a column, a formula's term, or one level, as "sex=1"."""
-    given = {str(name): label for name, label in (labels or {}).items()}
     known = {name for covariate in covariates for name in (covariate.column, covariate.name)}
-    for name in sorted(given.keys() - known) if covariates else ():
-        raise MatchError(
-            f"labels names {name!r}, which is not among the covariates. Mend its spelling, or "
-            "leave it out."
-        )
+    given = given_labels(labels, known, "the covariates")
     return [
         given.get(
             covariate.name,

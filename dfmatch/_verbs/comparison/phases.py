@@ -44,7 +44,8 @@ class Before:
 
     def added_to(self, reading: Reading, more: Iterable[Field] = ()) -> Reading:
         fields = [*self.fields, *more]
-        return replace(reading, before=self.backend, before_fields=fields, before_keys=self.keys)
+        keys = self.keys[: len(reading.keys)]
+        return replace(reading, before=self.backend, before_fields=fields, before_keys=keys)
 
 
 def before_frame(
@@ -57,7 +58,7 @@ def before_frame(
     if before is None:
         return None
     try:
-        earlier = Scope(backend_for(before), scope.key_names)
+        earlier = Scope(backend_for(before), tuple(key.name for key in fields.keys))
         if (library := earlier.backend.library) != scope.backend.library:
             raise MatchError(f"it is a {library} frame and the matched frame is not. Convert one.")
         name, row = fields.treatment.name, fields.match.get("row")
@@ -111,7 +112,7 @@ class Comparison:
             self._before_gaps.add(before.treatment, unlabelled)
             add_key_gaps(self._before_gaps, before.keys, data)
             self._is_treated = np.concatenate([frame.is_treated, is_treated])
-        self._keys = stack_keys(fields.keys, before.keys if before else (), data)
+        self.keys = stack_keys(fields.keys, before.keys if before else (), data)
         self._sampling = None
         if sampling := fields.sampling:
             parts = [read_sampling_weights(sampling, data[sampling], self._gaps, self._used)]
@@ -130,7 +131,7 @@ class Comparison:
         return parts
 
     def stratum_names(self, first_rows: Ints) -> list[str]:
-        keys = zip(self.frame.fields.keys, self._keys, strict=True)
+        keys = zip(self.frame.fields.keys, self.keys, strict=True)
         parts = [
             [f"{key.name}={value}" for value in values.gather(first_rows)] for key, values in keys
         ]
@@ -148,7 +149,7 @@ class Comparison:
             self._before_gaps.mask(len(self._is_treated) - frame.height)
         )
         rows = np.concatenate([units, earlier])
-        strata, first_rows = strata_in(self._data, self._keys, rows)
+        strata, first_rows = strata_in(self._data, self.keys, rows)
 
         def phase(picked: Ints, weights: Floats | None = None) -> WeightedGroups:
             weights = np.ones(len(picked)) if weights is None else weights

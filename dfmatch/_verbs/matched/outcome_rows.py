@@ -36,7 +36,7 @@ class OutcomeRows:
         self._missing, self._data = missing, data
         self.gaps = Gaps(missing, remedy)
         self.gaps.add(fields.treatment, frame.unlabelled, frame.is_matched)
-        add_key_gaps(self.gaps, fields.keys, data, frame.is_matched)
+        add_key_gaps(self.gaps, fields.estimate_keys, data, frame.is_matched)
         sampling = fields.sampling
         self.sampling = (
             read_sampling_weights(sampling, data[sampling], self.gaps, frame.is_matched)
@@ -44,14 +44,14 @@ class OutcomeRows:
             else None
         )
         keyless = Gaps("skip")
-        add_key_gaps(keyless, fields.keys, data)
-        if keyless.usable is None:
+        add_key_gaps(keyless, fields.estimate_keys, data)
+        if keyless.usable is None and not fields.subgroup:
             self.strata, self.first_rows = frame.strata
             self._keyed_strata = self.strata
         else:
-            keyed = np.flatnonzero(keyless.usable)
+            keyed = np.flatnonzero(keyless.mask(frame.height))
             self.strata = np.zeros(frame.height, np.int32)
-            keys = [data[key] for key in fields.keys]
+            keys = [data[key] for key in fields.estimate_keys]
             self._keyed_strata, self.first_rows = strata_in(data, keys, keyed)
             self.strata[keyed] = self._keyed_strata
 
@@ -69,7 +69,7 @@ class OutcomeRows:
 
     def has_strata(self) -> Mask:
         """Whether each has a row here, matched or not."""
-        if not self.frame.fields.keys:
+        if not self.frame.fields.estimate_keys:
             return np.ones(1, bool)
         return np.bincount(self._keyed_strata, minlength=len(self.first_rows)) > 0
 

@@ -36,7 +36,7 @@ class OutcomeSample:
             )
 
     def where(self, strata: Mask) -> str:
-        return describe_strata(self._fields.keys, self._keys, self.first_rows, strata)
+        return describe_strata(self._fields.estimate_keys, self._keys, self.first_rows, strata)
 
 
 def _warn_of_lost_sets(lost: int, sets: int, gaps: dict[str, int]) -> None:

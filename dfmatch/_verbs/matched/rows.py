@@ -36,6 +36,16 @@ class MatchedFields:
     match: Mapping[str, Field]  # By name without the prefix. A class counts as an id.
     sampling: Field | None = None
     has_classes: bool = False
+    imputations: Field | None = None  # It is the last of `keys`, and no key of the report.
+    subgroup: Field | None = None  # It parts the strata of an estimate, but not the sets.
+
+    @property
+    def report_keys(self) -> tuple[Field, ...]:
+        return self.keys[:-1] if self.imputations else self.keys
+
+    @property
+    def estimate_keys(self) -> tuple[Field, ...]:
+        return (*self.keys, self.subgroup) if self.subgroup else self.keys
 
     @property
     def fields(self) -> list[Field]:
@@ -44,7 +54,7 @@ class MatchedFields:
     def reading(self, more: Sequence[Field], cluster: Field | None = None) -> Reading:
         """A shard has all of a person's rows, or else all of a set's."""
         together = filter(None, [self.match.get("row"), self.match.get("id"), cluster])
-        return Reading([*self.fields, *more], self.treated, self.keys, list(together))
+        return Reading([*self.fields, *more], self.treated, self.report_keys, list(together))
 
 
 @dataclass
@@ -55,9 +65,21 @@ class MatchedFrame:
     treated: object
     prefix: str
     sampling_weights: Hashable | None = None
+    imputations: Hashable | None = None
 
     def __post_init__(self) -> None:
         check_text("prefix", self.prefix)
+
+    def _keys(self, scope: Scope) -> tuple[tuple[Field, ...], Field | None]:
+        if self.imputations is None:
+            return scope.keys(), None
+        scope.backend.require_whole_table("imputations=")
+        copies = scope.backend.field(self.imputations, "imputations")
+        if copies.name in scope.key_names:
+            raise MatchError(
+                f"{copies} is in group_by too. To pool its copies, leave it out there."
+            )
+        return (*scope.keys(), copies), copies
 
     def fields_if_matched(self, scope: Scope) -> MatchedFields:
         """A frame before any match has no match columns. A wrong prefix is still an error."""
@@ -71,10 +93,14 @@ class MatchedFrame:
             return self.fields(scope)
         treatment = scope.treatment(self.treatment, self.treated)
         sampling = scope.sampling_weights(self.sampling_weights)
-        return MatchedFields(treatment, self.treated, scope.keys(), {}, sampling)
+        keys, copies = self._keys(scope)
+        return MatchedFields(treatment, self.treated, keys, {}, sampling, False, copies)
 
     def fields(self, scope: Scope, *, distances: bool = False) -> MatchedFields:
-        treatment = scope.treatment(self.treatment, self.treated)
+        return self.sets(scope, scope.treatment(self.treatment, self.treated), distances=distances)
+
+    def sets(self, scope: Scope, treatment: Field, *, distances: bool = False) -> MatchedFields:
+        """`treatment` may be any column that parts the rows in two."""
         classes = has_classes(scope, self.prefix)
         names = ["id", *["distance"] * (distances and not classes), "weight"]
         names += ["row"] * (self.prefix + "row" in scope.backend.names)
@@ -88,7 +114,8 @@ class MatchedFrame:
             if field.dtype != pl.String:
                 check_numeric(field)
         sampling = scope.sampling_weights(self.sampling_weights)
-        return MatchedFields(treatment, self.treated, scope.keys(), match, sampling, classes)
+        keys, copies = self._keys(scope)
+        return MatchedFields(treatment, self.treated, keys, match, sampling, classes, copies)
 
 
 class MatchedRows:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from dfmatch._errors import MatchError, hearing_warnings
 from dfmatch._types import Floats
 from dfmatch._verbs.comparison.description import Describer, Description
 from dfmatch._verbs.comparison.labels import LabelMap, check_label_map, labelled
+from dfmatch._verbs.figures import as_p_value, rounding_error
 from dfmatch._verbs.page.checks import Check, checks
 from dfmatch._verbs.page.rendering import Page, picture, render
 from dfmatch._verbs.plots.balance import draw_love
@@ -36,6 +38,9 @@ class ReportPage:
     outcome: Hashable | None
     measure: str
     time: Hashable | None
+    horizon: float | timedelta | None
+    event: object
+    censored: object
     cluster: Hashable | None
     labels: LabelMap
     title: str
@@ -43,10 +48,11 @@ class ReportPage:
     def __post_init__(self) -> None:
         check_label_map(self.labels)
         check_text("title", self.title)
-        is_about_effect = (self.measure, self.time, self.cluster) != ("difference", None, None)
-        if self.outcome is None and is_about_effect:
+        asked = self.measure, self.time, self.horizon, self.event, self.censored, self.cluster
+        if self.outcome is None and asked != ("difference", None, None, None, 0, None):
             raise MatchError(
-                "measure=, time= and cluster= are about the effect. Pass outcome= too."
+                "measure=, time=, horizon=, event= and cluster= are about the effect. Pass "
+                "outcome= too."
             )
         if isinstance(self.balance.covariates, Iterator):
             self.balance.covariates = list(self.balance.covariates)  # It is read twice.
@@ -57,7 +63,8 @@ class ReportPage:
         backend = scope.local("report")
         self.balance.matched.fields(scope)  # It must have been matched.
         with hearing_warnings() as early:
-            describer, spec = self.balance.describer(scope), self._effect_spec(scope)
+            describer, effect = self.balance.describer(scope), self._effect()
+            spec = effect.spec(scope) if effect else None
         score, earlier = self._score_fields(scope, describer)
         more = [*score, *(spec.reading.fields if spec else ())]
         data = describer.collect(backend, more, earlier)
@@ -90,26 +97,32 @@ class ReportPage:
             tables=table_rows(found, self.labels, is_matched=True),
             love=picture(lambda ax: draw_love(found, names, ax, True)),
             outcome=str(self.outcome),
-            measure=self.measure,
+            measure=effect.measure_title if effect else "",
+            is_adjusted=bool(spec and spec.covariates),
             missing=self.balance.missing,
             effects=effects,
         )
 
-    def _effect_spec(self, scope: Scope) -> EffectSpec | None:
+    def _effect(self) -> Effect | None:
         if self.outcome is None:
             return None
         return Effect(
             matched=self.balance.matched,
             outcome=self.outcome,
             measure=self.measure,
-            adjust=self.balance.covariates if self.time is None else None,
+            adjust=self.balance.covariates
+            if self.time is None or self.horizon is not None
+            else None,
             time=self.time,
+            horizon=self.horizon,
+            event=self.event,
+            censored=self.censored,
             cluster=self.cluster,
             estimand=self.balance.estimand,
             details=True,
             missing="skip_sets" if self.balance.missing == "skip" else self.balance.missing,
             verb="report",
-        ).spec(scope)
+        )
 
     def _score_fields(self, scope: Scope, describer: Describer) -> tuple[list[Field], list[Field]]:
         """In the matched frame, and in `before` if that was scored."""
@@ -126,7 +139,11 @@ class ReportPage:
         table = effect_table(spec, whole_table(data))
         rows = table["row"].to_numpy() if spec.fields.keys else np.zeros(table.height, np.int64)
         names = found.stratum_names(rows)
-        return [row | {"stratum": name} for row, name in zip(table.to_dicts(), names, strict=True)]
+        is_ratio, effects = bool(spec.measure.as_risk_ratio), table.to_dicts()
+        for row, name in zip(effects, names, strict=True):
+            error = rounding_error(row["estimate"], row["std_error"], is_ratio)
+            row.update(stratum=name, error=error, p=as_p_value(row["p_value"]))
+        return effects
 
 
 def _check_size(found: Description) -> None:

@@ -2,7 +2,6 @@
 
 import base64
 import io
-import math
 import warnings
 from collections.abc import Callable
 from functools import cache
@@ -10,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from dfmatch._verbs.figures import as_figure
 from dfmatch._verbs.page.checks import Check
 
 if TYPE_CHECKING:
@@ -54,15 +54,6 @@ def picture(draw: Callable[["Axes"], object]) -> Picture:
     return Picture(base64.b64encode(file.getvalue()).decode(), figure.get_figwidth())
 
 
-def _figure(value: float | None, beside: float | None) -> str:
-    """To the second figure of `beside`, its standard error."""
-    if value is None:
-        return "none"
-    if not beside or not math.isfinite(beside):
-        return f"{value:z,.4g}"
-    return f"{value:z,.{max(1 - math.floor(math.log10(beside)), 0)}f}"
-
-
 @cache
 def _templates() -> "Environment":
     from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -74,7 +65,7 @@ def _templates() -> "Environment":
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters |= {"figure": _figure, "as": format}
+    templates.filters |= {"figure": as_figure, "as": format}
     return templates
 
 

@@ -1,16 +1,16 @@
-"""Weighted Kaplan-Meier curves."""
+"""Each group's survival or risk over time, with bands and the numbers at risk."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
-from dfmatch._arguments import check_choice
-from dfmatch._columns.field import Field, is_time
+import numpy as np
+
+from dfmatch._arguments import check_choice, check_flag
+from dfmatch._columns.field import Field, is_text, is_time
 from dfmatch._columns.shards import whole_table
-from dfmatch._columns.times import DAY
-from dfmatch._statistics.follow_up import kaplan_meier
+from dfmatch._statistics.follow_up import timeline
 from dfmatch._types import Floats, MissingOutcomes
-from dfmatch._verbs.matched.rows import MatchedFrame
+from dfmatch._verbs.comparison.labels import LabelMap, check_label_map, given_labels
 from dfmatch._verbs.plots.canvas import (
     BLUE,
     ORANGE,
@@ -21,44 +21,112 @@ from dfmatch._verbs.plots.canvas import (
 )
 from dfmatch._verbs.reports.effect.options import Effect
 from dfmatch._verbs.reports.effect.sample import EffectSample
+from dfmatch._verbs.reports.survival import Curves, risk_curves
 from dfmatch._verbs.scope import Scope
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_STYLES = {1: (BLUE, "-"), 0: (ORANGE, "--")}
+_MOST_STEPS_IN_A_BAND = 2000
+_LINE = 14  # In points.
+
 
 @dataclass(kw_only=True)
 class SurvivalPlot:
-    matched: MatchedFrame
-    outcome: Hashable
-    time: Hashable
-    missing: MissingOutcomes
+    effect: Effect
+    labels: LabelMap
+    risk: bool
     ax: "Axes | None"
+
+    def __post_init__(self) -> None:
+        check_choice("missing", self.effect.missing, MissingOutcomes)
+        check_flag("risk", self.risk)
+        check_label_map(self.labels)
 
     def run(self, scope: Scope) -> "Axes":
         require_matplotlib()
-        check_choice("missing", self.missing, MissingOutcomes)
-        backend = scope.local("plot.survival")
-        spec = Effect(
-            matched=self.matched,
-            outcome=self.outcome,
-            measure="hazard_ratio",
-            time=self.time,
-            missing=self.missing,
-            verb="plot.survival",
-        ).spec(scope)
-        table = whole_table(backend.collect(spec.reading.fields))
-        y = EffectSample(spec, table).outcomes
-        has_days = is_time(cast(Field, spec.time).dtype)
-        ax, handles, times = axes(self.ax), [], cast(Floats, y.times) / (DAY if has_days else 1)
-        for label, is_treated, colour, style in (
-            ("Treated", True, BLUE, "-"),
-            ("Controls", False, ORANGE, "--"),
-        ):
-            curve = kaplan_meier(times, y.values, y.weights * (y.is_treated == is_treated))
-            handles += ax.step(*curve, where="post", label=label, color=colour, linestyle=style)
-        ax.set_xlim(left=0)
-        ax.set_xlabel(f"{self.time}{' (days)' * has_days}", **PLAIN_TEXT)
-        ax.set_ylabel(f"Weighted share free of {self.outcome}", **PLAIN_TEXT)
-        legend_above(ax, handles)
+        self.effect.verb = "plot.survival"
+        backend, spec = scope.local("plot.survival"), self.effect.spec(scope)
+        sample = EffectSample(spec, whole_table(backend.collect(spec.reading.fields)))
+        y, time = sample.observed, cast(Field, spec.time)
+        if sample.count > 1:
+            strata = np.zeros(len(y.strata), np.int32)
+            line = timeline(cast(Floats, y.times), y.is_treated, strata, 1)
+            groups = y.is_treated.astype(np.int64)
+            y = y._replace(strata=strata, groups=groups, stratum_count=1, timeline=line)
+        names, event = _group_names(sample), str(spec.outcome.name)
+        known = {event, str(time.name), *(key for keys, _ in names.values() for key in keys)}
+        given = given_labels(self.labels, known, "the groups, the outcome and the time")
+        shown = {
+            group: next((given[key] for key in keys if key in given), default)
+            for group, (keys, default) in names.items()
+        }
+        is_risk = self.risk or (y.is_competing is not None and bool(y.is_competing.any()))
+        ax, curves = axes(self.ax), risk_curves(sample, y)
+        handles = [_draw_curve(ax, curves, group, is_risk) for group in shown]
+        legend_above(ax, handles, list(shown.values()))
+        if spec.codes:
+            code = spec.codes.event
+            event = given.get(event, code if isinstance(code, str) else f"{event}={code}")
+        start = "Cumulative incidence of" if is_risk else "Share free of"
+        ax.set_ylabel(f"{start} {given.get(event, event)}", **PLAIN_TEXT)
+        unit = " (days)" * is_time(time.dtype)
+        ax.set_xlabel(given.get(str(time.name), f"{time.name}{unit}"), **PLAIN_TEXT)
+        ax.set_xlim(0, curves.incidence.line.times.max(initial=0) or 1)
+        low, high = ax.get_ylim()
+        ax.set_ylim(0 if is_risk else max(low, -0.01), min(high, 1.01))
+        ax.spines[["top", "right"]].set_visible(False)
+        _write_numbers_at_risk(ax, curves, shown, is_weighted=bool((y.weights != 1).any()))
         return ax
+
+
+def _group_names(sample: EffectSample) -> dict[int, tuple[list[str], str]]:
+    """For each group: the keys that `labels` may use for it, and its name without one."""
+    rows, field, names = sample.rows.whole, sample.spec.fields.treatment, {}
+    for group, usual in ((1, "Treated"), (0, "Controls")):
+        members = rows.groups.rows[rows.groups.is_treated == group]
+        if len(members):
+            value = rows.frame.data[field][int(members[0])]
+            spellings = [value] if is_text(field.dtype) else [value, f"{value:g}"]
+            spellings += [bool(value)] * (value in (0, 1))
+            keys = [f"{start}{text}" for text in spellings for start in ("", f"{field.name}=")]
+            names[group] = keys, value if is_text(field.dtype) else usual
+    return names
+
+
+def _draw_curve(ax: "Axes", curves: Curves, group: int, is_risk: bool) -> Any:
+    incidence, (colour, style) = curves.incidence, _STYLES[group]
+    is_corner = (incidence.events[group] > 0) | (incidence.line.times == incidence.ends[0, group])
+    times = np.append(0, incidence.line.times[is_corner])
+    figures = np.pad(curves.figures[:, group, is_corner], [(0, 0), (1, 0)])
+    _, values, _, low, high = figures if is_risk else 1 - figures
+    few = np.linspace(0, len(times) - 1, min(len(times), _MOST_STEPS_IN_A_BAND), dtype=np.int64)
+    ax.fill_between(times[few], low[few], high[few], step="post", color=colour, alpha=0.18, lw=0)
+    return ax.step(times, values, where="post", color=colour, linestyle=style)[0]
+
+
+def _write_numbers_at_risk(
+    ax: "Axes", curves: Curves, names: dict[int, str], *, is_weighted: bool
+) -> None:
+    ticks = np.array([tick for tick in ax.get_xticks() if 0 <= tick <= ax.get_xlim()[1]])
+
+    def write(text: str, time: float, right: float, line: int, **style: Any) -> None:
+        ax.annotate(
+            text,
+            (time, 0),
+            (right, -36 - _LINE * line),
+            xycoords=("data", "axes fraction"),
+            textcoords="offset points",
+            va="top",
+            fontsize="small",
+            **style | PLAIN_TEXT,
+        )
+
+    first = curves.incidence.at_risk.max(initial=0)
+    margin = -12 - 2.5 * len(f"{first:,.0f}")
+    write("Weighted number at risk" if is_weighted else "Number at risk", 0, margin + 12, 0)
+    for line, (group, name) in enumerate(names.items(), 1):
+        write(name, 0, margin, line, ha="right")
+        for time, count in zip(ticks, curves.at(0, group, ticks)[0], strict=True):
+            write(f"{count:,.0f}", time, 0, line, ha="center")

@@ -62,5 +62,5 @@ def _table(describer: Describer, table: Table) -> pl.DataFrame:
     return report_table(
         SCHEMA,
         [names * len(first_rows), *(figure.flatten() for figure in figures)],
-        first_rows.repeat(len(names)) if describer.fields.keys else None,
+        first_rows.repeat(len(names)) if describer.fields.report_keys else None,
     )

@@ -48,7 +48,7 @@ class Table1:
         rows = [row for stratum in strata for row in stratum]
         first_rows = found.first_rows.repeat([len(stratum) for stratum in strata])
         columns = [[row[at] for row in rows] for at in range(len(SCHEMA))]
-        return report_table(SCHEMA, columns, first_rows if describer.fields.keys else None)
+        return report_table(SCHEMA, columns, first_rows if describer.fields.report_keys else None)
 
 
 def table_rows(found: Description, labels: LabelMap, *, is_matched: bool) -> list[list[Row]]:

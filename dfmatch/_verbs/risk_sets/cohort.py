@@ -61,7 +61,7 @@ def check_one_clock(fields: Sequence[Field]) -> None:
                 "Put them in one time zone, with .dt.convert_time_zone or, where there is none, "
                 ".dt.replace_time_zone (pandas: .dt.tz_convert, .dt.tz_localize)."
                 if all(isinstance(time.dtype, pl.Date | pl.Datetime) for time in (field, known[0]))
-                else "Make time, entry and exit all numbers, or all dates."
+                else "Make the times all numbers, or all dates."
             )
             raise MatchError(
                 f"{known[0]} has {_clock(known[0])}, but {field} has {_clock(field)}. {remedy}"

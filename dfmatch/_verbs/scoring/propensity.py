@@ -65,21 +65,23 @@ class Propensity:
         compute = partial(_scores, fields, self.model)
         if backend.runs_later and (self.model is not None or fields.selection.code):
             fix_randomness(self.model)
-            remembered = Remembered(lambda data: compute(whole_table(data)).whole)
+            remembered = Remembered(lambda data: compute(whole_table(data)).whole[0])
             return backend.with_fitted(
-                self.name, fields.reading, lambda table: table.shards.map(remembered)
+                [self.name],
+                fields.reading,
+                lambda table: table.shards.map(lambda d: [remembered(d)]),
             )
-        return backend.with_fitted(self.name, fields.reading, compute)
+        return backend.with_fitted([self.name], fields.reading, compute)
 
 
-def _scores(fields: ModelFields, classifier: Any, table: Table) -> Shards[pl.Series]:
+def _scores(fields: ModelFields, classifier: Any, table: Table) -> Shards[list[pl.Series]]:
     sample = ModelSample(fields, table)
     if classifier is None and len(sample.first_rows):
         scores = _logistic_scores(sample, fields.curves)
     else:  # With no stratum to fit, this gives no scores.
         scores = sample.rows.array(partial(_users_scores, classifier))
     return sample.rows.map(
-        lambda rows, values: pl.Series(rows.in_input_order(values), nan_to_null=True), scores
+        lambda rows, values: [pl.Series(rows.in_input_order(values), nan_to_null=True)], scores
     )
 
 

@@ -43,6 +43,7 @@ def test_a_whole_study_equals_r(backend, run):
             )
 
 
+@ignores("little data")
 @pytest.mark.parametrize("kind", ["ratio", "full"])
 def test_effect_equals_statsmodels(backend, kind):
     matched = MATCHES[kind](SCORED.match)
@@ -70,6 +71,7 @@ def test_balance_of_a_full_matching(estimand):
     assert row["ks_before"] == pytest.approx(ks_2samp(treated["age"], controls["age"]).statistic)
 
 
+@ignores("little data")
 @kinds
 def test_each_stratum_is_reported_as_if_alone(backend, kind):
     matched = MATCHES[kind](SCORED.match.group_by("g"))
@@ -137,6 +139,7 @@ def test_a_formula_gives_its_columns_and_then_its_terms(backend):
     assert table["covariate"].to_list() == ["income", "g=0", "g=1", "g=2", "np.log(income)"]
 
 
+@ignores("no estimate")
 @ignores("little data")
 def test_undefined_figures_are_null(backend):
     frame = groups([1, 5, 9], [1, 1.1, 1.2]).with_columns(

@@ -134,6 +134,7 @@ def test_follow_up_may_be_a_duration(backend):
     )
 
 
+@ignores("little data")
 @kinds
 @pytest.mark.parametrize(
     "options",
@@ -270,7 +271,7 @@ def test_collinear_covariates_change_nothing():
 
 
 def test_few_clusters():
-    with pytest.warns(MatchWarning, match="rests on 3 clusters"):
+    with pytest.warns(MatchWarning, match="rests on 3.0 effective clusters"):
         MATCHES["pairs"][1](SCORED.match.group_by("g")).match.effect("t", "y", cluster="g")
 
 

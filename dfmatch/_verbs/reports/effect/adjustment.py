@@ -24,7 +24,8 @@ from dfmatch._statistics.regression.strata import fit_strata
 from dfmatch._statistics.sums import sum_by
 from dfmatch._types import Estimand, Floats, Indices, Ints, Mask, Numbers
 from dfmatch._verbs.reports.effect.model_warnings import warn_of_models
-from dfmatch._verbs.reports.effect.sample import EffectRows, EffectSample
+from dfmatch._verbs.reports.effect.rows import EffectRows
+from dfmatch._verbs.reports.effect.sample import EffectSample
 
 
 class Adjustment:
@@ -82,7 +83,8 @@ class Adjustment:
     ) -> list[Result]:
         """For the controls' model, and the treated's."""
         rows, regression = self._sample.rows, partial(_regression, self._filled, is_kept)
-        models = (rows.map(partial(regression, group), self._designs) for group in (0, 1))
+        values = self._sample.outcomes.values
+        models = (rows.map(partial(regression, group), self._designs, values) for group in (0, 1))
         return [fit_strata(model, self._sample.is_binary, use, *arrays) for model in models]
 
     def _in_all_strata(self, figures: Numbers) -> Numbers:
@@ -135,9 +137,9 @@ def _design(means: dict[int, Floats | None], rows: EffectRows) -> Design:
 
 
 def _regression(
-    filled: Ints, is_kept: Mask | bool, group: int, rows: EffectRows, design: Design
+    filled: Ints, is_kept: Mask | bool, group: int, rows: EffectRows, design: Design, values: Floats
 ) -> Regression:
     groups = rows.groups
     starts = np.cumsum(np.append(0, groups.counts[filled].sum(axis=1)), dtype=np.int64)
     weights = groups.weights * ((groups.is_treated == group) & is_kept)
-    return Regression(design, starts, rows.outcomes[groups.rows], weights)
+    return Regression(design, starts, values, weights)

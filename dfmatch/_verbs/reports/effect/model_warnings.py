@@ -10,7 +10,7 @@ from dfmatch._statistics.groups import both_groups
 from dfmatch._types import Ints, Mask
 from dfmatch._verbs.fit_warnings import listed, warn_of_terms
 from dfmatch._verbs.reports.effect.sample import EffectSample
-from dfmatch._verbs.reports.effect.too_few import GROUP_NAMES
+from dfmatch._verbs.reports.effect.spec import GROUP_NAMES
 
 MOST_CERTAIN_SHARE = 0.1
 

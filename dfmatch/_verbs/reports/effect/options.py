@@ -2,16 +2,16 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import partial
 from typing import Any
 
-import polars as pl
-
-from dfmatch._arguments import check_choice, check_flag, is_number
+from dfmatch._arguments import as_level, check_choice, check_flag, is_number
 from dfmatch._columns.covariates import Selection
-from dfmatch._columns.numbers import check_numeric
 from dfmatch._errors import MatchError, warn
 from dfmatch._types import Errors, Estimand, MissingInEffect
+from dfmatch._verbs.matched.events import EventCodes
+from dfmatch._verbs.matched.follow_up import as_follow_up, follow_up_field
 from dfmatch._verbs.matched.rows import MatchedFrame
 from dfmatch._verbs.reports.effect.measures import MEASURES
 from dfmatch._verbs.reports.effect.spec import COLUMNS, DETAILS, EffectSpec
@@ -23,9 +23,12 @@ from dfmatch._verbs.scope import Scope
 class Effect:
     matched: MatchedFrame
     outcome: Hashable
-    measure: str
     time: Hashable | None
     missing: MissingInEffect
+    measure: str = "hazard_ratio"
+    horizon: float | timedelta | None = None
+    event: object = None
+    censored: object = 0
     adjust: Iterable[Hashable] | str | None = None
     cluster: Hashable | None = None
     estimand: Estimand | None = None
@@ -43,26 +46,49 @@ class Effect:
         check_flag("details", self.details)
         if self.estimand is not None:
             check_choice("estimand", self.estimand, Estimand)
-        if not (is_number(self.level) and 0 < float(self.level) < 1):
-            raise MatchError(f"level must lie between 0 and 1 (0.95 for 95%), not {self.level!r}.")
-        takes_time = MEASURES[self.measure].takes_time
-        if takes_time and self.time is None:
+        self.level = as_level(self.level)
+        self._check_follow_up()
+
+    def _check_follow_up(self) -> None:
+        measure, asked = MEASURES[self.measure], f"measure={self.measure!r}"
+        needs_time = {
+            asked: measure.takes_time or measure.is_of_time,
+            "horizon=": self.horizon is not None,
+            "event=": self.event is not None,
+        }
+        for name, is_given in needs_time.items():
+            if is_given and self.time is None:
+                raise MatchError(f"{name} needs time=, the column of follow-up times.")
+        if self.event is None and not (is_number(self.censored) and self.censored == 0):
+            raise MatchError("censored= goes with event=. Pass the code of the event too.")
+        if measure.takes_time and self.horizon is not None:
             raise MatchError(
-                f"measure={self.measure!r} needs time=, the column of follow-up times."
+                f"{asked} is about the whole follow-up, and takes no horizon=. Drop that, or use "
+                "measure='risk_ratio' for the risks by that time."
             )
-        if self.time is not None and not takes_time:
-            raise MatchError("time= is for measure='hazard_ratio' only. Pass that, or drop time=.")
-        if takes_time and self.adjust is not None:
+        if self.time is not None and not measure.takes_time and self.horizon is None:
             raise MatchError(
-                f"adjust= cannot go with measure={self.measure!r}: covariates would make it "
-                "another ratio, a conditional one. Drop adjust=, or estimate a risk ratio at a "
-                "fixed time."
+                f"time= with {asked} needs horizon=, the time at which to compare the groups. Pass "
+                "that, or measure='hazard_ratio', or drop time=."
             )
+        if measure.takes_time and self.adjust is not None:
+            raise MatchError(
+                f"adjust= cannot go with {asked}: covariates would make it another ratio, a "
+                "conditional one. Drop adjust=, or use measure='risk_ratio' with horizon=."
+            )
+
+    @property
+    def measure_title(self) -> str:
+        titles = {
+            "rmst": "difference in mean event-free time",
+            "subdistribution_ratio": "subdistribution hazard ratio",
+            "difference": "difference" if self.horizon is None else "risk difference",
+        }
+        title = titles.get(self.measure, self.measure.replace("_", " ")).capitalize()
+        return title if self.horizon is None else f"{title} by {self.horizon}"
 
     def run(self, scope: Scope) -> Any:
         spec = self.spec(scope)
-        if spec.time:
-            scope.backend.require_whole_table(f"measure={self.measure!r}")
         if self.errors == "jackknife":
             scope.backend.require_whole_table("errors='jackknife'")
         if self.missing in ("skip_sets", "indicate") and (
@@ -76,30 +102,38 @@ class Effect:
 
     def spec(self, scope: Scope) -> EffectSpec:
         backend, fields = scope.backend, self.matched.fields(scope)
-        outcome = scope.numeric(self.outcome, "outcome")
+        find = scope.numeric if self.event is None else backend.field
+        outcome = find(self.outcome, "outcome")
         selection = Selection({}) if self.adjust is None else scope.selection(self.adjust, "adjust")
         for field in (fields.treatment, outcome):
             if field.name in selection.columns:
-                place = "adjust=" if self.verb == "effect" else "the covariates"
+                place = "the covariates" if self.verb == "report" else "adjust="
                 raise MatchError(f"{field} is in {place}. Leave it out of the covariates.")
-        time = None if self.time is None else backend.field(self.time, "time")
-        if time and time.dtype != pl.Duration:
-            check_numeric(time)
+        time = None if self.time is None else follow_up_field(scope, self.time)
         is_of_cases = (
             fields.treatment.name == self.matched.prefix + "case" and "row" in fields.match
         )
-        if is_of_cases and self.measure == "odds_ratio":
+        if is_of_cases and self.measure == "odds_ratio" and not time:
             warn(
                 f"{fields.treatment} marks the cases of risk sets, and this odds ratio pools the "
-                "sets. For a case-control study, use conditional logistic regression within "
-                f"{fields.match['id'].name!r}. For a matched cohort, use a risk or hazard ratio."
+                "sets. For a case-control study, call conditional, which is conditional logistic "
+                "regression. For a matched cohort, use a risk or hazard ratio."
             )
+        start, horizon = None, None
+        if time and self.horizon is not None:
+            horizon = as_follow_up(time, "horizon", self.horizon)
+        if time and is_of_cases and time.name != self.matched.prefix + "follow_up":
+            name = self.matched.prefix + "time"
+            start = backend.field(name, "match") if name in backend.names else None
         return EffectSpec(
             fields=fields,
             outcome=outcome,
             covariates=scope.covariates(selection),
             formula=selection.formula,
             time=time,
+            horizon=horizon,
+            codes=None if self.event is None else EventCodes(outcome, self.event, self.censored),
+            start=start,
             cluster=None if self.cluster is None else backend.field(self.cluster, "cluster"),
             measure=MEASURES[self.measure],
             measure_name=self.measure,
@@ -107,7 +141,7 @@ class Effect:
             population=bool(self.population),
             errors=self.errors,
             verb=self.verb,
-            level=float(self.level),
+            level=self.level,
             missing=self.missing,
             schema={**COLUMNS, **DETAILS} if self.details else COLUMNS,
         )

@@ -1,44 +1,32 @@
-"""The columns that an effect is estimated from, in one shard and in the whole table."""
+"""The outcomes that an effect is estimated from, in the whole table."""
 
 from functools import cached_property, partial
 from operator import attrgetter
+from typing import cast
 
 import numpy as np
 
-from dfmatch._columns.covariates import read_covariate
-from dfmatch._columns.field import Data
-from dfmatch._columns.missing import Gaps
+from dfmatch._columns.field import Field
+from dfmatch._columns.merging import Found
 from dfmatch._columns.shards import Table
-from dfmatch._columns.strata import add_key_gaps
 from dfmatch._errors import MatchError
 from dfmatch._statistics.estimate import Outcomes
-from dfmatch._statistics.moments import Moments
+from dfmatch._statistics.follow_up import (
+    ROUNDING,
+    Timeline,
+    moments_in_time,
+    timeline,
+    timeline_from,
+)
+from dfmatch._statistics.incidence import Incidence
 from dfmatch._types import Floats
-from dfmatch._verbs.matched.outcome_rows import SKIP_SETS, OutcomeRows
+from dfmatch._verbs.matched.follow_up import as_text, warn_of_another_start
 from dfmatch._verbs.matched.outcome_sample import OutcomeSample
-from dfmatch._verbs.reports.effect.spec import EffectSpec
+from dfmatch._verbs.reports.effect.rows import EffectRows, outcome_sums
+from dfmatch._verbs.reports.effect.spec import GROUP_NAMES, EffectSpec
 
-
-class EffectRows(OutcomeRows):
-    def __init__(self, spec: EffectSpec, data: Data) -> None:
-        super().__init__(spec.fields, spec.missing, data, _gap_remedy(spec))
-        self.spec, is_matched = spec, self.frame.is_matched
-        self.outcomes = self.read(spec.outcome)
-        self.follow_up = self.read(spec.time) if spec.time else None
-        gaps = Gaps("indicate") if spec.missing == "indicate" else self.gaps
-        self.covariates = {
-            field: read_covariate(field, data[field], gaps, is_matched, is_declared=declared)
-            for field, declared in spec.covariates.items()
-        }
-        if spec.cluster:
-            add_key_gaps(self.gaps, [spec.cluster], data, is_matched)
-
-
-def _gap_remedy(spec: EffectSpec) -> str:
-    if spec.verb == "report":
-        return "Pass missing='indicate', which leaves out only the sets that lack the outcome."
-    indicate = "For a covariate, pass missing='indicate' to keep its rows. Otherwise: "
-    return indicate * bool(spec.covariates) + SKIP_SETS
+# Of a table in shards, for which the driver holds figures.
+MOST_TIMES, MOST_EVENTS = 100_000, 10_000_000
 
 
 class EffectSample(OutcomeSample):
@@ -47,42 +35,92 @@ class EffectSample(OutcomeSample):
     def __init__(self, spec: EffectSpec, table: Table) -> None:
         self.spec, self.rows = spec, table.shards.map(partial(EffectRows, spec))
         super().__init__(spec.fields, spec.missing, self.rows, table.keys)
-        self.moments, self.events, self.non_events = self.rows.add_up(_outcome_sums)
-        self.is_binary = self.moments.is_binary
+        moments, self.events, coded = self.rows.add_up(outcome_sums)
+        self.non_events = self.people.counts - self.events
+        self.has_events = moments.is_binary or spec.time is not None
+        self.is_binary = moments.is_binary and spec.horizon is None
+        if spec.codes:
+            spec.codes.check_counts(coded[0], coded[1], self.sizes.counts.sum())
+        if spec.time and spec.start and self.rows.is_whole:
+            rows = self.rows.whole
+            times = cast(Floats, rows.follow_up)
+            warn_of_another_start(rows.frame, spec.time, spec.start, times, rows.outcomes > 0)
+        self._plain_means = moments.means
+
+    @property
+    def outcomes(self) -> Outcomes:
+        """At a horizon, their values are pseudo-values."""
+        return self.observed if self.spec.horizon is None else self._at_horizon[0]
+
+    @property
+    def means(self) -> Floats:
+        return self._plain_means if self.spec.horizon is None else self._at_horizon[1]
 
     @cached_property
-    def outcomes(self) -> Outcomes:
-        array = self.rows.array
-        return Outcomes(
+    def observed(self) -> Outcomes:
+        array, spec = self.rows.array, self.spec
+        y = Outcomes(
             array(lambda rows: rows.outcomes[rows.groups.rows]),
             array(attrgetter("groups.weights")),
             array(attrgetter("groups.is_treated")),
             array(attrgetter("groups.strata")),
             array(lambda rows: rows.groups.codes.astype(np.int64)),
             self.count,
-            array(lambda rows: rows.follow_up[rows.groups.rows]) if self.spec.time else None,
+            array(lambda rows: rows.follow_up[rows.groups.rows]) if spec.time else None,
+            None,
+            array(lambda rows: rows.is_competing[rows.groups.rows]) if spec.codes else None,
         )
+        if not spec.time or spec.measure.is_of_rates:
+            return y
+        return y._replace(timeline=self._timeline(y))
+
+    def _timeline(self, y: Outcomes) -> Timeline:
+        times = cast(Floats, y.times)
+        if self.rows.is_whole:
+            return timeline(times, y.is_treated, y.strata, self.count)
+        distinct = self.rows.add_up(_distinct_times).codes
+        if len(distinct) > MOST_TIMES:
+            raise _too_many_times(self.spec)
+        if self.spec.measure.takes_time and self.events.sum() > MOST_EVENTS:
+            raise MatchError(
+                f"{self.spec.outcome} has {self.events.sum():,.0f} events, and a Cox model on "
+                f"Spark takes {MOST_EVENTS:,}. Use measure='rate_ratio', or horizon=."
+            )
+        return timeline_from(distinct, times, y.is_treated, y.strata, self.count)
+
+    @cached_property
+    def _at_horizon(self) -> tuple[Outcomes, Floats]:
+        spec, y = self.spec, self.observed
+        horizon, time, curves = cast(float, spec.horizon), cast(Field, spec.time), Incidence(y)
+        is_past = curves.ends * (1 + ROUNDING) < horizon
+        if (strata := is_past.any(axis=1) & self.sizes.has_both).any():
+            ends = curves.ends[strata.argmax()]
+            raise MatchError(
+                f"the horizon, {as_text(time, horizon)}, is past the follow-up of the "
+                f"{GROUP_NAMES[ends.argmin()]}{self.where(strata)}, which ends at "
+                f"{as_text(time, ends.min())}. Pass an earlier one, in the unit of {time}."
+            )
+        if curves.events.any() and not curves.events[:, curves.line.times <= horizon].any():
+            first = curves.line.times[curves.events.any(axis=0)].min()
+            if first > horizon * (1 + ROUNDING):
+                raise MatchError(
+                    f"the horizon, {as_text(time, horizon)}, comes before the first event, at "
+                    f"{as_text(time, first)}. Pass a later one, in the unit of {time}."
+                )
+        means, values = curves.pseudo_values(horizon, of_time=spec.measure.is_of_time)
+        return y._replace(values=values), np.where(self.sizes.totals > 0, means, np.nan)
 
 
-def _outcome_sums(rows: EffectRows) -> tuple[Moments, Floats, Floats]:
-    spec, moments = rows.spec, rows.groups.moments(rows.outcomes)
-    if spec.measure.needs and not moments.is_binary:
-        values = rows.outcomes[rows.groups.rows]
-        is_plot = spec.verb == "plot.survival"
-        asked = spec.verb if is_plot else f"measure={spec.measure_name!r}"
-        raise MatchError(
-            f"{asked} needs an outcome of 0 or 1, but {spec.outcome} has "
-            f"{float(values[(values != 0) & (values != 1)][0]):g}. Pass a column that is true for "
-            "an event" + ("." if is_plot else ", or use measure='difference'.")
-        )
-    times = np.empty(0) if rows.follow_up is None else rows.follow_up[rows.groups.rows]
-    if negative := np.count_nonzero(times < 0):
-        raise MatchError(
-            f"{spec.time} has a negative follow-up in {negative} matched rows. Mend their "
-            "dates, or leave those people out before matching."
-        )
-    people = rows.people
-    events = np.zeros(people.totals.shape)
-    if moments.is_binary:
-        events = people.total(rows.outcomes[people.rows])
-    return moments, events, people.counts - events
+def _distinct_times(rows: EffectRows) -> Found:
+    times = cast(Floats, rows.follow_up)[rows.groups.rows]
+    distinct = np.unique(moments_in_time(times, rows.groups.strata))
+    if len(distinct) > MOST_TIMES:
+        raise _too_many_times(rows.spec)
+    return Found(distinct)
+
+
+def _too_many_times(spec: EffectSpec) -> MatchError:
+    return MatchError(
+        f"{spec.time} has over {MOST_TIMES:,} distinct times in all strata together, which is the "
+        "limit on Spark. Round them, as to whole days."
+    )

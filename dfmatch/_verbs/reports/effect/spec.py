@@ -8,9 +8,11 @@ import polars as pl
 from dfmatch._backends.shapes import Reading
 from dfmatch._columns.field import Field
 from dfmatch._types import Errors, Estimand, MissingInEffect
+from dfmatch._verbs.matched.events import EventCodes
 from dfmatch._verbs.matched.rows import MatchedFields
 from dfmatch._verbs.reports.effect.measures import Measure
 
+GROUP_NAMES = ("controls", "treated")
 COLUMNS: Mapping[str, pl.DataType] = dict.fromkeys(
     ("estimate", "std_error", "conf_low", "conf_high", "p_value"), pl.Float64()
 )
@@ -28,6 +30,9 @@ class EffectSpec:
     covariates: dict[Field, bool]
     formula: str | None
     time: Field | None
+    horizon: float | None  # In the unit of `time`, or in days for durations.
+    codes: EventCodes | None
+    start: Field | None  # `match_time`, if `time` may not count from it.
     cluster: Field | None
     measure: Measure
     measure_name: str
@@ -41,17 +46,18 @@ class EffectSpec:
 
     @property
     def reading(self) -> Reading:
-        more = [self.outcome, *self.covariates, *filter(None, (self.time, self.cluster))]
+        optional = self.time, self.start, self.cluster, self.fields.subgroup
+        more = [self.outcome, *self.covariates, *filter(None, optional)]
         return self.fields.reading(more, self.cluster)
 
     @property
     def without_adjustment(self) -> str:
         """How to ask for that, in a remedy."""
-        return "drop adjust=" if self.verb == "effect" else "call effect, which need not adjust"
+        return "drop adjust=" if self.verb != "report" else "call effect, which need not adjust"
 
     @property
     def with_jackknife(self) -> str:
-        return ("Pass" if self.verb == "effect" else "Call effect with") + " errors='jackknife'"
+        return ("Pass" if self.verb != "report" else "Call effect with") + " errors='jackknife'"
 
     @property
     def is_hc3(self) -> bool:

@@ -1,12 +1,16 @@
 """Warns when an estimate does not exist, or rests on too little for its normal interval."""
 
+from typing import cast
+
 import numpy as np
 
 from dfmatch._errors import warn
 from dfmatch._statistics.estimate import Estimate
+from dfmatch._statistics.follow_up import ROUNDING
 from dfmatch._types import Floats, Mask
 from dfmatch._verbs.reports.effect.clusters import count_sets, effective_clusters, effective_sets
 from dfmatch._verbs.reports.effect.sample import EffectSample
+from dfmatch._verbs.reports.effect.spec import GROUP_NAMES
 
 # Each is about where the simulations in docs/coverage.md fall below 90%.
 LEAST_EFFECTIVE_SIZE = 10
@@ -14,7 +18,6 @@ FEWEST_CLUSTERS, FEWEST_FOR_THE_JACKKNIFE = 10, 2
 FEWEST_SETS = 20
 ROWS_FOR_A_TERM, EVENTS_FOR_A_TERM = 3, 1.5
 A_HANDFUL = 5
-GROUP_NAMES = ("controls", "treated")
 
 
 class TooFew:
@@ -28,21 +31,23 @@ class TooFew:
 
     def run(self, estimate: Estimate, variance: Floats) -> None:
         sample, spec = self._sample, self._sample.spec
-        counts = {"events": sample.events} if sample.is_binary else {}
-        if sample.is_binary and not spec.time:
+        counts = {"events": sample.events} if sample.has_events else {}
+        if sample.has_events and not (spec.measure.takes_time or spec.measure.is_of_time):
             counts["non-events"] = sample.non_events
         self.check_both_groups()
         for kind, people in counts.items():
-            if spec.covariates or kind in spec.measure.needs:
+            if (spec.covariates and sample.is_binary) or kind in spec.measure.needs:
                 self.check_any(people, kind)
-        if spec.time:
+        if spec.measure.takes_time and not spec.measure.is_of_rates:
             self.check_overlap_in_time(np.isnan(estimate.value))
         self.check_nulls(estimate.value, variance)
         self.check_sizes()
         for kind, people in counts.items():
             self.check_enough(people, kind)
+        if spec.horizon is not None:
+            self.check_followed(spec.horizon)
         if spec.covariates and estimate.parameters is not None:
-            self.check_terms(estimate.parameters / 2, counts)
+            self.check_terms(estimate.parameters / 2, counts if sample.is_binary else {})
         if spec.cluster:
             self.check_clusters()
         if spec.errors == "sandwich" and not spec.fields.has_classes:
@@ -117,6 +122,23 @@ class TooFew:
                 f"the estimate{where} rests on {treated:.0f} {kind} in the treated and "
                 f"{controls:.0f} in the controls, too few for its interval and p-value. Report the "
                 "counts, and use an exact test. A larger ratio= adds controls."
+            )
+
+    def check_followed(self, horizon: float) -> None:
+        """Few may be left because the rest have had an event. Only censoring does harm."""
+        y = self._sample.observed
+        is_followed = cast(Floats, y.times) * (1 + ROUNDING) >= horizon
+        is_censored = ~is_followed & (y.values == 0)
+        if y.is_competing is not None:
+            is_censored = is_censored & ~y.is_competing
+        followed = y.total(is_followed)
+        counts = np.where(y.total(is_censored) > followed, followed, np.inf)
+        if found := self._first(counts.min(axis=1) < LEAST_EFFECTIVE_SIZE):
+            at, where = found
+            warn(
+                f"the estimate{where} rests on {counts[at].min():.0f} "
+                f"{GROUP_NAMES[counts[at].argmin()]} who are still followed at the horizon, too "
+                "few for its interval. Pass an earlier horizon=."
             )
 
     def check_terms(self, terms: Floats, counts: dict[str, Floats]) -> None:

@@ -1,0 +1,27 @@
+"""Events over time at risk."""
+
+from typing import cast
+
+import numpy as np
+
+from dfmatch._statistics.estimate import Estimate, Outcomes
+from dfmatch._statistics.means import log_risk_ratio
+from dfmatch._types import Floats
+
+
+def rates(y: Outcomes) -> Estimate:
+    """r = sum(w y) / sum(w t) in each group, (S, 2). A row's influence is w (y - r t) / sum(w t).
+
+    That is a Poisson model on the treatment alone, with the offset log(t), in which a row's
+    leverage is w t / sum(w t).
+    """
+    exposures = y.weights * cast(Floats, y.times)
+    totals = y.total(exposures)
+    found, of_row = y.total(y.weights * y.values) / totals, y.of_group(totals)
+    influence = (y.weights * y.values - y.of_group(found) * exposures) / of_row
+    return Estimate(found, influence, np.full(y.stratum_count, 2, np.int64), exposures / of_row)
+
+
+def log_rate_ratio(y: Outcomes, _: Estimate) -> Estimate:
+    """log(r1 / r0)."""
+    return log_risk_ratio(y, rates(y))

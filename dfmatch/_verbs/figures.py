@@ -1,0 +1,21 @@
+"""Estimates as a page or a plot prints them."""
+
+import math
+
+
+def as_figure(value: float | None, beside: float | None) -> str:
+    """To the second figure of `beside`, its standard error."""
+    if value is None:
+        return "none"
+    if not beside or not math.isfinite(beside):
+        return f"{value:z,.4g}"
+    return f"{value:z,.{max(1 - math.floor(math.log10(beside)), 0)}f}"
+
+
+def rounding_error(estimate: float | None, error: float | None, is_ratio: bool) -> float | None:
+    """The standard error on the estimate's own scale."""
+    return error and estimate and error * estimate if is_ratio else error
+
+
+def as_p_value(value: float | None) -> str:
+    return "none" if value is None else "<0.001" if value < 0.001 else f"{value:.3f}"

@@ -1,0 +1,29 @@
+"""Which strata are imputed copies of each other."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from dfmatch._columns.field import Field
+from dfmatch._columns.strata import strata_of_rows
+from dfmatch._errors import MatchError
+from dfmatch._statistics.pooling import Copies
+from dfmatch._types import Ints
+
+
+def find_copies(column: Field, keys: Sequence[pl.Series], first_rows: Ints) -> tuple[Copies, Ints]:
+    """Also a row of each stratum that they stand for. `keys` are all but `column`."""
+    parents, rows = strata_of_rows(keys, first_rows)
+    counts = np.bincount(parents, minlength=len(rows)).astype(float)
+    if len(counts) and counts.max() < 2:
+        raise MatchError(
+            f"{column} has one copy only, so there is nothing to pool. Stack several imputed "
+            "copies, or drop imputations=."
+        )
+    if counts.min(initial=np.inf) < counts.max(initial=0):
+        raise MatchError(
+            f"a stratum or subgroup is in only {counts.min():.0f} of the {counts.max():.0f} copies "
+            f"of {column}, so it cannot be pooled. Merge it with another, or filter it out."
+        )
+    return Copies(parents, counts), rows
