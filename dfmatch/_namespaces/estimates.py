@@ -4,7 +4,14 @@ from collections.abc import Hashable, Iterable
 from datetime import timedelta
 
 from dfmatch._namespaces.base import Frame, Namespace
-from dfmatch._types import Alternative, Errors, Estimand, Missing, MissingInEffect, MissingOutcomes
+from dfmatch._types import (
+    Alternative,
+    Errors,
+    Missing,
+    MissingInEffect,
+    MissingOutcomes,
+    WeightEstimand,
+)
 from dfmatch._verbs.reports.conditional import Conditional
 from dfmatch._verbs.reports.effect.options import Effect
 from dfmatch._verbs.reports.sensitivity import Sensitivity
@@ -25,7 +32,7 @@ class EstimateVerbs(Namespace[Frame]):
         event: object = None,
         censored: object = 0,
         cluster: Hashable | None = None,
-        estimand: Estimand | None = None,
+        estimand: WeightEstimand | None = None,
         population: bool = False,
         errors: Errors = "sandwich",
         imputations: Hashable | None = None,
@@ -127,7 +134,7 @@ class EstimateVerbs(Namespace[Frame]):
         event: object = None,
         censored: object = 0,
         cluster: Hashable | None = None,
-        estimand: Estimand | None = None,
+        estimand: WeightEstimand | None = None,
         population: bool = False,
         errors: Errors = "sandwich",
         imputations: Hashable | None = None,

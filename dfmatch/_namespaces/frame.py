@@ -16,6 +16,7 @@ from dfmatch._namespaces.plots import Plots
 from dfmatch._namespaces.reports import ReportVerbs
 from dfmatch._namespaces.risk_sets import RiskSetVerbs
 from dfmatch._namespaces.scoring import ScoringVerbs
+from dfmatch._namespaces.weights import WeightVerbs
 
 
 def on(frame: Frame, *, id: str | None = None) -> "Match[Frame]":
@@ -38,6 +39,7 @@ class Match(
     ScoringVerbs[Frame],
     MatchingVerbs[Frame],
     ClassVerbs[Frame],
+    WeightVerbs[Frame],
     RiskSetVerbs[Frame],
     CaliperVerbs[Frame],
     ReportVerbs[Frame],

@@ -5,7 +5,7 @@ from datetime import timedelta
 from typing import cast
 
 from dfmatch._namespaces.base import Frame, Namespace
-from dfmatch._types import Estimand, MissingCovariates
+from dfmatch._types import MissingCovariates, WeightEstimand
 from dfmatch._verbs.comparison.labels import LabelMap
 from dfmatch._verbs.page.options import ReportPage
 from dfmatch._verbs.page.rendering import Page
@@ -19,7 +19,7 @@ class PaperVerbs(Namespace[Frame]):
         covariates: Iterable[Hashable] | str,
         *,
         before: object = None,
-        estimand: Estimand | None = None,
+        estimand: WeightEstimand | None = None,
         imputations: Hashable | None = None,
         labels: LabelMap = None,
         sampling_weights: Hashable | None = None,
@@ -57,7 +57,7 @@ class PaperVerbs(Namespace[Frame]):
         event: object = None,
         censored: object = 0,
         cluster: Hashable | None = None,
-        estimand: Estimand | None = None,
+        estimand: WeightEstimand | None = None,
         labels: LabelMap = None,
         title: str = "A matched study",
         sampling_weights: Hashable | None = None,
@@ -78,6 +78,6 @@ class PaperVerbs(Namespace[Frame]):
         Examples:
             >>> df = pl.DataFrame({"t": [1, 1, 0, 0, 0], "s": [30, 40, 22, 36, 49]})
             >>> df.match.optimal("t", "s", keep="all").match.report("t", None, ["s"])
-            <dfmatch report: 2 of 4 checks need a look. Write it with .save(path)>
+            <dfmatch report: 2 of 5 checks need a look. Write it with .save(path)>
         """
         return cast(Page, self._run(ReportPage, locals()))

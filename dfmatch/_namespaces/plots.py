@@ -8,12 +8,12 @@ from dfmatch._calipers import Caliper
 from dfmatch._namespaces.base import listing, options_for
 from dfmatch._types import (
     Errors,
-    Estimand,
     Missing,
     MissingCovariates,
     MissingInEffect,
     MissingOutcomes,
     Scale,
+    WeightEstimand,
 )
 from dfmatch._verbs.comparison.labels import LabelMap
 from dfmatch._verbs.plots.balance import BalancePlot
@@ -42,7 +42,7 @@ class Plots:
         covariates: Iterable[Hashable] | str,
         *,
         before: object = None,
-        estimand: Estimand | None = None,
+        estimand: WeightEstimand | None = None,
         sort: bool = False,
         absolute: bool = False,
         labels: LabelMap = None,
@@ -173,7 +173,7 @@ class Plots:
         event: object = None,
         censored: object = 0,
         cluster: Hashable | None = None,
-        estimand: Estimand | None = None,
+        estimand: WeightEstimand | None = None,
         population: bool = False,
         errors: Errors = "sandwich",
         imputations: Hashable | None = None,

@@ -4,10 +4,10 @@ from collections.abc import Hashable, Iterable
 
 from dfmatch._namespaces.base import Frame, Namespace
 from dfmatch._types import (
-    Estimand,
     MissingCovariates,
+    WeightEstimand,
 )
-from dfmatch._verbs.reports.balance import Balance
+from dfmatch._verbs.reports.balance import USUAL_ESTIMAND, Balance
 from dfmatch._verbs.reports.pairs import PairTable
 from dfmatch._verbs.reports.summary import Summary
 
@@ -63,7 +63,7 @@ class ReportVerbs(Namespace[Frame]):
         covariates: Iterable[Hashable] | str,
         *,
         before: object = None,
-        estimand: Estimand = "ATT",
+        estimand: WeightEstimand = USUAL_ESTIMAND,
         imputations: Hashable | None = None,
         sampling_weights: Hashable | None = None,
         treated: object = None,
@@ -80,7 +80,8 @@ class ReportVerbs(Namespace[Frame]):
             before: The frame that was matched. A frame with unmatched rows from `keep="all"`
                 needs none.
             estimand: Whose standard deviation before matching divides the SMD: the treated's
-                (`"ATT"`), the controls' (`"ATC"`) or both (`"ATE"`).
+                (`"ATT"`), the controls' (`"ATC"`) or both (`"ATE"`, `"ATO"`). By default it is
+                the ATT, but a weighted frame has its own.
             missing: `"skip"` leaves out each row that lacks any of the covariates. `"indicate"`
                 describes each covariate on the rows that have it, and adds a row `NAME=missing`.
             imputations: As for `effect`. Each figure is then the mean over the copies.

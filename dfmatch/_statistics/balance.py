@@ -4,7 +4,7 @@ import numpy as np
 
 from dfmatch._types import Floats, Indices, Mask
 
-SMD_SHARES = {"ATT": (0.0, 1.0), "ATC": (1.0, 0.0), "ATE": (0.5, 0.5)}
+SMD_SHARES = {"ATT": (0.0, 1.0), "ATC": (1.0, 0.0), "ATE": (0.5, 0.5), "ATO": (0.5, 0.5)}
 
 
 def smd_scale(variances: Floats, shares: tuple[float, float], freedom: Floats) -> Floats:

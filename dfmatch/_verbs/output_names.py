@@ -23,7 +23,21 @@ def has_classes(scope: Scope, prefix: str) -> bool:
     return prefix + "class" in scope.backend.names and prefix + "id" not in scope.backend.names
 
 
+def has_weights(scope: Scope, prefix: str) -> bool:
+    names = scope.backend.names
+    return prefix + "target" in names and not {prefix + "id", prefix + "class"} & set(names)
+
+
+def refuse_weights(scope: Scope, prefix: str, verb: str) -> None:
+    if has_weights(scope, prefix):
+        raise MatchError(
+            f"{verb} needs matched sets, and this frame is weighted, as {prefix + 'target'!r} "
+            "shows. Match with optimal or nearest."
+        )
+
+
 def refuse_classes(scope: Scope, prefix: str, verb: str) -> None:
+    refuse_weights(scope, prefix, verb)
     if has_classes(scope, prefix):
         raise MatchError(
             f"{verb} needs matched sets, and this frame has classes, in {prefix + 'class'!r}. "

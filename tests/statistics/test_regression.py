@@ -15,7 +15,7 @@ from scipy.special import expit
 from dfmatch import MatchWarning
 from dfmatch._columns.design import Design, Term
 from dfmatch._columns.shards import Held
-from dfmatch._statistics.regression import batch, logistic, strata
+from dfmatch._statistics.regression import batch, newton, strata
 from dfmatch._statistics.regression.coding import Regression
 from dfmatch._statistics.regression.fit import Ending
 
@@ -180,7 +180,7 @@ def test_small_tied_strata_reach_the_supremum_or_warn(rows):
     ],
 )
 def test_a_fit_ends_in_one_named_state(monkeypatch, x, most_steps, expected):
-    monkeypatch.setattr(logistic, "MOST_STEPS", most_steps)
+    monkeypatch.setattr(newton, "MOST_STEPS", most_steps)
     design, outcomes = Design([Term("x", np.array(x))], None), np.array([0, 0, 1, 1])
     rows = Held(Regression(design, np.array([0, 4], np.int64), outcomes, None))
     assert strata.fit_strata(rows, True, lambda fit: fit.endings).tolist() == [expected]

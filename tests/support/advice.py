@@ -25,6 +25,7 @@ ADVICE = {
     "unknown terms": ".* cannot show the effect of",
     "separation": ".*\\(separation\\)",
     "cost of balance": "balance cost|the tolerances hold in",
+    "heavy rows": "a few rows carry",
     "little data": "the estimate.* rests on",
 }
 

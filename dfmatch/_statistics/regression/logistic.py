@@ -9,14 +9,13 @@ from dfmatch._kernels.regression.blocks import Block, Coefficients
 from dfmatch._kernels.regression.equations import Working, logistic_working
 from dfmatch._kernels.regression.solving import Step
 from dfmatch._statistics.regression.batch import Batch
-from dfmatch._statistics.regression.fit import Ending, Fit, add_to, equations_at, fill_unseen_levels
-from dfmatch._statistics.regression.matrix import UNSOLVABLE, ModelMatrix
+from dfmatch._statistics.regression.fit import Ending, Fit, equations_at, fill_unseen_levels
+from dfmatch._statistics.regression.matrix import ModelMatrix
+from dfmatch._statistics.regression.newton import Descent, newton
 from dfmatch._statistics.regression.rank import find_rank
-from dfmatch._types import Floats, Ints, Mask
+from dfmatch._types import Floats, Mask
 
-MOST_STEPS = 100
 _INFINITE_LOGIT = 25.0
-_LONGEST_LEVEL_STEP = 3.0
 
 
 @dataclass(frozen=True)
@@ -65,25 +64,9 @@ def fit_logistic(matrix: ModelMatrix, guess: Coefficients | None = None) -> Logi
     matrix, rank, equations = find_rank(
         matrix, lambda matrix: equations_at(working, start(matrix), active, matrix)
     )
-    coefficients, least_loss, last = start(matrix), np.full(len(active), np.inf), None
-    endings = np.full(len(active), Ending.OUT_OF_STEPS, np.int64)
-    taken = matrix.coding.no_coefficients()  # What is left of each stratum's last step.
-    for _ in range(MOST_STEPS):
-        rose = active & (equations.loss <= least_loss + 1e-9 * (1 + least_loss))
-        least_loss[rose] = equations.loss[rose]
-        step = matrix.solve(equations, rank.is_kept, rose, longest=_LONGEST_LEVEL_STEP)
-        is_done = rose & _has_stopped(step, last)
-        endings[is_done] = _ending(step, rank.is_kept)[is_done]
-        for kept, change, rows in zip(taken, step.change, (slice(None), strata), strict=True):
-            fell = (active & ~rose)[rows]
-            kept[fell] /= 2
-            change[fell], kept[~fell] = -kept[fell], change[~fell]
-        add_to(coefficients, step.change)
-        last = step._replace(decrement=np.where(rose, step.decrement, np.inf))
-        active &= ~is_done
-        if not active.any():
-            break
-        equations = equations_at(working, coefficients, active, matrix)
+    coefficients = start(matrix)
+    problem = Descent(matrix, rank.is_kept, working, _has_stopped)
+    endings = newton(problem, equations, coefficients, active)
     endings[strata[is_one_sided]] = Ending.SEPARATED
     fill_unseen_levels(matrix, coefficients.intercepts, matrix.level_weights * ~is_one_sided)
     return LogisticFit(matrix, coefficients, rank, endings, is_one_sided)
@@ -98,13 +81,6 @@ def _has_stopped(step: Step, last: Step | None) -> Mask:
     # Near the maximum, each step is about a constant times the square of the last.
     is_closing = (change < 1e-4) & (change**3 < 1e-10 * last.largest_change**2)
     return has_arrived | is_closing | (np.maximum(step.decrement, last.decrement) < 1e-10)
-
-
-def _ending(step: Step, is_kept: Mask) -> Ints:
-    """At a maximum, a step goes nowhere. Under separation, each moves some logits by 1."""
-    is_stuck = (is_kept & (step.unexplained <= UNSOLVABLE)).any(axis=1)
-    stationary = np.where(is_stuck, Ending.LOST_PRECISION, Ending.CONVERGED)
-    return np.where(step.largest_change > 0.1, Ending.SEPARATED, stationary)
 
 
 def _working(

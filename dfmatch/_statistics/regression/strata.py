@@ -31,9 +31,14 @@ def fit_strata(
     `arrays` have a value for each row. `use` gives arrays or lists by row or stratum, or tuples of
     those, as it is really called on a batch of strata at a time, perhaps on several threads.
     """
+    return in_batches(rows, lambda part, *more: use(fitted(part, logistic), *more), *arrays)
+
+
+def in_batches(rows: Shards[Regression], work: Callable[..., Result], *arrays: Numbers) -> Result:
+    """`work(rows, *arrays)`, in the same way."""
     if not rows.is_whole:  # Each pass is a job, so all strata share it.
         with stage("fitting"):
-            return use(fitted(rows, logistic), *arrays)
+            return work(rows, *arrays)
     whole, starts = rows.whole, rows.whole.starts
     batches = [slice(0, 1)] if len(starts) == 2 else list(_batches(starts, _layout(whole)))
     results: dict[int, Result] = {}
@@ -48,8 +53,7 @@ def fit_strata(
                 whole.outcomes[part],
                 None if whole.weights is None else whole.weights[part],
             )
-            fit_of_batch = fitted(Held(batch), logistic)
-            results[strata.start] = use(fit_of_batch, *(values[part] for values in arrays))
+            results[strata.start] = work(Held(batch), *(values[part] for values in arrays))
             advance(part.stop - part.start)
 
         run_together([partial(fit, strata) for strata in batches], int(starts[-1]))

@@ -8,7 +8,7 @@ import numpy as np
 
 from dfmatch._statistics.balance import SMD_SHARES, smd_scale, standardised
 from dfmatch._statistics.groups import GroupSizes
-from dfmatch._types import Estimand, Floats
+from dfmatch._types import Floats, WeightEstimand
 from dfmatch._verbs.comparison.covariate_sums import CovariateSums
 
 STATISTICS = ("mean_treated", "mean_control", "smd", "variance_ratio", "ks")
@@ -41,7 +41,7 @@ class CovariateBalance(NamedTuple):
 class BalanceMaker:
     sizes: list[GroupSizes]  # By phase.
     has_before: bool
-    estimand: Estimand
+    estimand: WeightEstimand
 
     def covariates(self, sums: CovariateSums) -> Iterator[CovariateBalance]:
         (name, levels, gap_level), known = sums.names.value, sums.known

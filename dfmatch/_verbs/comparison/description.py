@@ -13,7 +13,7 @@ from dfmatch._columns.merging import Agreed
 from dfmatch._columns.shards import Shards, Table
 from dfmatch._errors import warn
 from dfmatch._statistics.groups import GroupSizes
-from dfmatch._types import Estimand, Ints, MissingCovariates
+from dfmatch._types import Ints, MissingCovariates, WeightEstimand
 from dfmatch._verbs.comparison.covariate_balance import BalanceMaker, CovariateBalance
 from dfmatch._verbs.comparison.covariate_sums import CovariateRows, CovariateSums
 from dfmatch._verbs.comparison.phases import Before, Comparison, Phases, check_before, has_before
@@ -27,10 +27,14 @@ class Description:
     first_rows: Ints  # Of each stratum, or -1 if it has no one to describe.
     sizes: list[GroupSizes]  # By phase.
     has_before: bool
-    estimand: Estimand
+    estimand: WeightEstimand
     covariates: list[CovariateBalance]
     sets: SetChecks
     rows: Shards[CovariateRows]
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.rows.whole.comparison.frame.fields.is_weighted
 
     @property
     def phases(self) -> Phases:
@@ -46,7 +50,7 @@ class Describer:
     covariates: dict[Field, bool]
     formula: str | None
     before: Before | None
-    estimand: Estimand | None
+    estimand: WeightEstimand | None
     missing: MissingCovariates
 
     @property

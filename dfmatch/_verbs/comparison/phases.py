@@ -181,8 +181,10 @@ class Comparison:
 
 
 def has_before(before: Before | None, frames: Shards[MatchedRows]) -> bool:
-    """A frame with unmatched rows is its own "before"."""
-    return before is not None or bool(frames.add_up(lambda frame: not frame.is_matched.all()))
+    """A frame with unmatched rows is its own "before", and so is a weighted one."""
+    return before is not None or bool(
+        frames.add_up(lambda frame: frame.fields.is_weighted or not frame.is_matched.all())
+    )
 
 
 def check_before(before: GroupSizes, after: GroupSizes) -> None:

@@ -33,7 +33,7 @@ class OutcomeRows:
     ) -> None:
         missing = "skip_sets" if missing == "indicate" else missing
         self.frame = frame = MatchedRows(fields, data)
-        self._missing, self._data = missing, data
+        self._missing, self._data = "skip" if fields.is_weighted else missing, data
         self.gaps = Gaps(missing, remedy)
         self.gaps.add(fields.treatment, frame.unlabelled, frame.is_matched)
         add_key_gaps(self.gaps, fields.estimate_keys, data, frame.is_matched)
@@ -62,6 +62,9 @@ class OutcomeRows:
 
     def lost_sets(self) -> tuple[int, int, dict[str, int]]:
         """Those that gaps leave with one group, all that had both, and each column's gaps."""
+        if self.frame.fields.is_weighted:  # Each row is its own set.
+            rows = int(self.whole_sets.counts.sum())
+            return rows - int(self.usable_sets.counts.sum()), rows, self.gaps.counts
         whole, usable = (
             int(np.count_nonzero(s.has_both)) for s in (self.whole_sets, self.usable_sets)
         )

@@ -29,26 +29,29 @@ class OutcomeSample:
         self.whole_sets = SetChecks(fields, rows.map(lambda shard: shard.whole_sets))
         if missing in ("skip_sets", "indicate"):
             self.whole_sets.warn_if_broken()
-            _warn_of_lost_sets(*rows.add_up(OutcomeRows.lost_sets, together=fields.match["id"]))
+            lost = rows.add_up(OutcomeRows.lost_sets, together=fields.match.get("id"))
+            _warn_of_lost_sets(*lost, "rows" if fields.is_weighted else "sets")
         else:
             SetChecks(fields, rows.map(lambda shard: shard.usable_sets)).warn_if_broken(
-                "Pass missing='skip_sets' to drop or reweight their partners too."
+                "Leave them out before weighting."
+                if fields.is_weighted
+                else "Pass missing='skip_sets' to drop or reweight their partners too."
             )
 
     def where(self, strata: Mask) -> str:
         return describe_strata(self._fields.estimate_keys, self._keys, self.first_rows, strata)
 
 
-def _warn_of_lost_sets(lost: int, sets: int, gaps: dict[str, int]) -> None:
+def _warn_of_lost_sets(lost: int, sets: int, gaps: dict[str, int], noun: str) -> None:
     if lost > MOST_LOST_SETS * sets:
         worst = max(gaps, key=gaps.__getitem__)
         remedy = (
             "Pass missing='indicate', which keeps the rows that lack a covariate."
             if worst.startswith("covariate")
-            else "Impute it, or leave out the rows that lack it before matching, and say so."
+            else "Impute it, or leave out the rows that lack it first, and say so."
         )
         warn(
-            f"gaps drop {lost:,} of the {sets:,} sets, so the estimate is about the other "
+            f"gaps drop {lost:,} of the {sets:,} {noun}, so the estimate is about the other "
             f"{sets - lost:,}. Most are in {worst}, which lacks {gaps[worst]:,} values. {remedy}"
         )
 

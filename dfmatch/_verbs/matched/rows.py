@@ -18,8 +18,8 @@ from dfmatch._columns.strata import number_strata
 from dfmatch._columns.treatment import read_treatment
 from dfmatch._errors import MatchError
 from dfmatch._statistics.sums import one_of_each
-from dfmatch._types import Floats, Indices, Ints, Mask
-from dfmatch._verbs.output_names import has_classes
+from dfmatch._types import Floats, Indices, Ints, Mask, WeightEstimand
+from dfmatch._verbs.output_names import has_classes, has_weights
 from dfmatch._verbs.scope import Scope
 
 NOT_A_STAR = (
@@ -35,9 +35,17 @@ class MatchedFields:
     keys: tuple[Field, ...]
     match: Mapping[str, Field]  # By name without the prefix. A class counts as an id.
     sampling: Field | None = None
-    has_classes: bool = False
+    has_classes: bool = False  # A weighted frame counts as one class.
     imputations: Field | None = None  # It is the last of `keys`, and no key of the report.
     subgroup: Field | None = None  # It parts the strata of an estimate, but not the sets.
+
+    @property
+    def is_weighted(self) -> bool:
+        return "target" in self.match
+
+    @property
+    def participle(self) -> str:
+        return "weighted" if self.is_weighted else "matched"
 
     @property
     def report_keys(self) -> tuple[Field, ...]:
@@ -50,6 +58,12 @@ class MatchedFields:
     @property
     def fields(self) -> list[Field]:
         return [self.treatment, *self.keys, *self.match.values(), *filter(None, [self.sampling])]
+
+    def check_estimand(self, estimand: WeightEstimand | None) -> None:
+        if estimand == "ATO" and self.match and not self.is_weighted:
+            raise MatchError(
+                "estimand='ATO' is for a frame from weight, and this one is matched. Leave it out."
+            )
 
     def reading(self, more: Sequence[Field], cluster: Field | None = None) -> Reading:
         """A shard has all of a person's rows, or else all of a set's."""
@@ -104,6 +118,8 @@ class MatchedFrame:
         classes = has_classes(scope, self.prefix)
         names = ["id", *["distance"] * (distances and not classes), "weight"]
         names += ["row"] * (self.prefix + "row" in scope.backend.names)
+        if has_weights(scope, self.prefix):
+            classes, names = True, ["weight", "target"]
         match = {
             name: scope.backend.field(
                 self.prefix + ("class" if classes and name == "id" else name), "match"
@@ -125,7 +141,10 @@ class MatchedRows:
             fields.treatment, data[fields.treatment], fields.treated
         )
         self.height = len(self.is_treated)
-        if fields.match:
+        if fields.is_weighted:  # Only a row that was skipped weighs 0.
+            is_skipped = self._parse(fields.match["weight"]).to_numpy() == 0
+            self.ids = pl.Series(pa.array(np.zeros(self.height, np.int64), mask=is_skipped))
+        elif fields.match:
             self.ids = self._whole_numbers(fields.match["id"])
         else:
             self.ids = pl.Series(pa.nulls(self.height, pa.int64()))
@@ -143,8 +162,8 @@ class MatchedRows:
         count = 0 if invalid is None else int((invalid & self.is_matched).sum())
         if count:
             raise MatchError(
-                f"{field} is missing or invalid in {count} matched rows. "
-                "Pass the frame as the match returned it."
+                f"{field} is missing or invalid in {count} {self.fields.participle} rows. "
+                "Pass the frame as the verb returned it."
             )
 
     @property

@@ -4,7 +4,7 @@ from functools import cached_property
 
 from dfmatch._columns.shards import Held, Shards
 from dfmatch._errors import warn
-from dfmatch._types import Estimand
+from dfmatch._types import WeightEstimand
 from dfmatch._verbs.matched.rows import MatchedFields, MatchedRows
 from dfmatch._verbs.matched.set_sizes import SetSizes
 
@@ -21,6 +21,13 @@ class SetChecks:
 
     def warn_if_broken(self, skip_remedy: str = "", *, knows_sampling: bool = True) -> None:
         tally = self._sizes.add_up(SetSizes.tally, together=self._id)
+        if self._fields.is_weighted:
+            if tally.skipped_rows:
+                warn(
+                    f"missing='skip' left out {tally.skipped_rows:,} weighted rows, so the groups "
+                    f"are no longer those weighted. {skip_remedy}"
+                )
+            return
         has_classes, broken = self._fields.has_classes, tally.one_sided
         if tally.uneven and (knows_sampling or not has_classes) and self._has_matching_weights:
             broken += tally.uneven
@@ -48,15 +55,19 @@ class SetChecks:
             )
 
     @cached_property
-    def estimands(self) -> list[Estimand]:
+    def estimands(self) -> list[WeightEstimand]:
         """Those that the weights allow, most likely first. Plain pairs allow all three."""
+        if self._fields.is_weighted:
+            controls, treated, is_partial = self._sizes.add_up(SetSizes.targets)
+            both: WeightEstimand = "ATE" if treated else "ATC"
+            return ["ATO" if is_partial else both if controls else "ATT"]
         people = self._fields.match.get("row", self._id)  # Naming it spares a pass over before=.
         controls, treated = self._sizes.add_up(SetSizes.sides_weighted, together=people)
-        sides: dict[Estimand, bool] = {"ATT": treated, "ATC": controls}
+        sides: dict[WeightEstimand, bool] = {"ATT": treated, "ATC": controls}
         found = [name for name, is_weighted in sides.items() if not is_weighted]
         return found if len(found) == 1 else [*found, "ATE"]
 
-    def read_estimand(self) -> Estimand:
+    def read_estimand(self) -> WeightEstimand:
         estimand = self.estimands[0]
         if estimand == "ATE" and not self._has_matching_weights:
             warn(
@@ -65,12 +76,13 @@ class SetChecks:
             )
         return estimand
 
-    def warn_if_contradicted(self, estimand: Estimand) -> None:
+    def warn_if_contradicted(self, estimand: WeightEstimand) -> None:
         allowed = self.estimands
         if estimand not in allowed and self._has_matching_weights:
+            again = "weight" if self._fields.is_weighted else "match"
             warn(
                 f"estimand={estimand!r} contradicts the weights, which are for the {allowed[0]}. "
-                f"Pass estimand={allowed[0]!r}, or match again for the {estimand}."
+                f"Pass estimand={allowed[0]!r}, or {again} again for the {estimand}."
             )
 
 

@@ -47,6 +47,8 @@ class SetSizes:
     @cached_property
     def has_matching_weights(self) -> bool:
         """False if the user has multiplied in other weights, whose sides need not be even."""
+        if self._frame.fields.is_weighted:
+            return True
         if self._frame.fields.has_classes:  # Each side of a class has one weight.
             means = self.totals.ravel()[self._sides] / self.counts.ravel()[self._sides]
             return bool(_near(self._frame.weights[self._rows], means).all())
@@ -63,6 +65,14 @@ class SetSizes:
         kinds = controls + treated, (controls > 0) != (treated > 0), is_uneven
         counts = map(np.count_nonzero, [*kinds, (controls > 1) & (treated > 1)])
         return SetTally(self._skipped, *map(int, counts))
+
+    def targets(self) -> Mask:
+        """Whether a weighted frame's target has any controls, treated, and parts of rows."""
+        frame = self._frame
+        targets = frame.amounts("target")
+        is_in, is_partly_in = targets > 0, (targets > 0) & (targets != 1)
+        kinds = is_in & ~frame.is_treated, is_in & frame.is_treated, is_partly_in
+        return np.array([kind.any() for kind in kinds])
 
     def sides_weighted(self) -> Mask:
         """Whether any of the (controls, treated) has a weight other than 1, in all their sets."""

@@ -7,7 +7,6 @@ import numpy as np
 
 from dfmatch._statistics.balance import outside_overlap
 from dfmatch._types import Floats
-from dfmatch._verbs.comparison.covariate_balance import CovariateBalance
 from dfmatch._verbs.comparison.description import Description
 from dfmatch._verbs.page.curves import worst_curve
 from dfmatch._verbs.plots.balance import USUAL_LIMIT
@@ -16,7 +15,7 @@ MOST_DROPPED, MOST_OUTSIDE, MOST_LACKING = 1 / 3, 0.05, 0.1
 LEAST_SIZE, MOST_GAP, LEAST_CHANCE = 30, 2, 0.05
 FEWEST_DESCRIBED = 5  # The mean of fewer comes too close to showing a person.
 _NOUNS = ("controls", "treated")
-_GROUPS = {"ATT": [1], "ATC": [0], "ATE": [1, 0]}  # Whom the estimate is about.
+_GROUPS = {"ATT": [1], "ATC": [0], "ATE": [1, 0], "ATO": []}  # Whom the estimate is about.
 
 
 class Check(NamedTuple):
@@ -36,7 +35,7 @@ def checks(
     """With strata, each gives its worst one."""
     places = [f" in {name}" * bool(name) for name in strata]
     if not found.phases.after.has_both.any():
-        return [Check("Who was dropped", False, "No one was matched.", "Widen the limits.")]
+        return [Check("Who was dropped", False, f"No one was {_kept(found)}.", "Widen the limits.")]
     with np.errstate(all="ignore"):
         return [
             *_dropped(found, names, places),
@@ -47,6 +46,10 @@ def checks(
             *_sizes(found, places),
             *(() if scores is None else _score_gap(found, scores, places)),
         ]
+
+
+def _kept(found: Description) -> str:
+    return "weighted" if found.is_weighted else "matched"
 
 
 def _largest(values: Floats) -> tuple[int, ...]:
@@ -62,26 +65,28 @@ def _dropped(found: Description, names: list[str], places: list[str]) -> Iterato
         text = f"The estimate is about all the {total:,.0f} {noun}."
         if lost.any():
             text = (
-                f"The estimate is about the {total - lost.sum():,.0f} {noun} who were matched: "
-                f"{lost.sum():,.0f} of the {total:,.0f} {noun} ({share:.1%}) were not."
+                f"The estimate is about the {total - lost.sum():,.0f} {noun} who were "
+                f"{_kept(found)}: {lost.sum():,.0f} of the {total:,.0f} {noun} ({share:.1%}) were "
+                "not."
             )
         if lost.sum() >= FEWEST_DESCRIBED and names and _keeps_sampled_weights(found):
-            text += _how_they_differ(found.covariates, names, group)
+            text += _how_they_differ(found, names, group)
         yield Check(
             "Who was dropped",
             lost.sum() <= MOST_DROPPED * total,
             text,
-            f"With over a third left out, it may say little of the {noun} as a whole. Say so, or "
-            "keep more of them with replace=True or full.",
+            f"With over a third left out, it may say little of the {noun} as a whole. Say so"
+            + ("." if found.is_weighted else ", or keep more of them with replace=True or full."),
         )
 
 
 def _keeps_sampled_weights(found: Description) -> bool:
-    return found.estimand != "ATE" and found.estimand in found.sets.estimands
+    return found.estimand in ("ATT", "ATC") and found.estimand in found.sets.estimands
 
 
-def _how_they_differ(covariates: list[CovariateBalance], names: list[str], group: int) -> str:
+def _how_they_differ(found: Description, names: list[str], group: int) -> str:
     """The dropped are those before less those after, in all strata together."""
+    covariates = found.covariates
     sums = np.array(
         [np.nan_to_num(row.totals * row.means)[..., group].sum(axis=1) for row in covariates]
     )
@@ -96,7 +101,7 @@ def _how_they_differ(covariates: list[CovariateBalance], names: list[str], group
     form = "z.0%" if covariates[at].variances is None else "z,.5g"
     return (
         f" They differ most in {names[at]}: {dropped[at]:{form}}, against {kept[at]:{form}} in the "
-        f"matched, a gap of {gaps[at]:.2f} standard deviations."
+        f"{_kept(found)}, a gap of {gaps[at]:.2f} standard deviations."
     )
 
 
@@ -119,10 +124,9 @@ def _overlap(found: Description, scores: Floats, places: list[str]) -> Iterator[
             kept[group] <= MOST_OUTSIDE * after.counts[:, group].sum(),
             f"{outside[group]:,.0f} of the {_NOUNS[group]} ({share:.1%}) have a score outside the "
             f"range of the {_NOUNS[1 - group]}{' in their stratum' * any(places)}."
-            + f" {kept[group]:,.0f} of those are matched."
+            + f" {kept[group]:,.0f} of those are {_kept(found)}."
             * bool(outside[group]),
-            "The data cannot show the effect in them. Leave them out with trim before matching, "
-            "and say so.",
+            "The data cannot show the effect in them. Leave them out with trim first, and say so.",
         )
 
 
@@ -138,10 +142,10 @@ def _balance(found: Description, names: list[str], places: list[str]) -> Iterato
         "Balance",
         not large,
         f"{large:,} of {np.count_nonzero(sizes >= 0):,} standardised mean differences are above "
-        f"{USUAL_LIMIT} after matching. The largest is that of "
+        f"{USUAL_LIMIT} in the {_kept(found)} groups. The largest is that of "
         f"{names[covariate]}{places[stratum]}: {figure}.",
-        "Pass the covariates to optimal as balance=, or match within that covariate with "
-        "group_by. Do so before you look at the outcome.",
+        f"Pass the covariates to {'weight' if found.is_weighted else 'optimal'} as balance=. Do so "
+        "before you look at the outcome.",
     )
 
 
@@ -169,8 +173,8 @@ def _gaps(found: Description) -> Check:
     return Check(
         "Gaps",
         lacking <= MOST_LACKING * rows,
-        f"{lacking:,} of the {rows:,} matched rows ({lacking / rows:.1%}) lack a covariate.",
-        "No match can balance the values that were not seen, so they still confound. Impute "
+        f"{lacking:,} of the {rows:,} {_kept(found)} rows ({lacking / rows:.1%}) lack a covariate.",
+        "Nothing can balance the values that were not seen, so they still confound. Impute "
         "them, or repeat the study on the complete rows and compare.",
     )
 
@@ -184,10 +188,10 @@ def _sizes(found: Description, places: list[str]) -> Iterator[Check]:
         sizes[stratum, group] >= LEAST_SIZE,
         f"The smallest is {sizes[stratum, group]:,.1f}, for the "
         f"{after.counts[stratum, group]:,.0f} "
-        f"matched {_NOUNS[group]}{places[stratum]}.",
+        f"{_kept(found)} {_NOUNS[group]}{places[stratum]}.",
         f"Under {LEAST_SIZE}, a few people decide the estimate, and its interval may be too "
-        "narrow. "
-        "Pool strata, trim the scores, or match without replacement.",
+        "narrow. Pool strata, trim the scores, or "
+        + ("weight with estimand='ATO'." if found.is_weighted else "match without replacement."),
     )
 
 
@@ -208,9 +212,13 @@ def _score_gap(found: Description, scores: Floats, places: list[str]) -> Iterato
     yield Check(
         "Score gap",
         ratios[at] <= MOST_GAP,
-        f"The matched groups' mean scores differ by {gaps[at]:.2g}{places[at]}. That is "
+        f"The {_kept(found)} groups' mean scores differ by {gaps[at]:.2g}{places[at]}. That is "
         f"{ratios[at]:.1f} times "
         "what a randomised trial of this size would leave.",
-        f"Above {MOST_GAP}, bias may outweigh the standard error, however small the SMDs look. Use "
-        "optimal with a penalty and no caliper, a narrower caliper, or more classes.",
+        f"Above {MOST_GAP}, bias may outweigh the standard error, however small the SMDs look. "
+        + (
+            "Pass the score to weight in balance=, or use estimand='ATO'."
+            if found.is_weighted
+            else "Use optimal with a penalty and no caliper, a narrower caliper, or more classes."
+        ),
     )

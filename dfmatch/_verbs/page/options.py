@@ -87,7 +87,10 @@ class ReportPage:
             overlap = picture(lambda ax: draw_histograms(scores, phases, label, 40, True, ax))
         return render(
             [*checks(found, names, strata, scores, describer.formula), *heard],
-            title=self.title,
+            title="A weighted study"
+            if found.is_weighted and self.title == "A matched study"
+            else self.title,
+            is_weighted=found.is_weighted,
             treatment=str(self.balance.matched.treatment),
             estimand=found.estimand,
             strata=strata,

@@ -31,7 +31,6 @@ if TYPE_CHECKING:
 USUAL_LIMIT = 0.1
 _COLOURS = (BLUE, ORANGE, "#009E73", "#D55E00", "#CC79A7", "#000000")
 _MARKERS = "os^Dv<>"
-_PHASES = ("Before matching", "After matching")
 
 
 @dataclass(kw_only=True)
@@ -86,10 +85,12 @@ def draw_love(
         1, 2, 0
     )  # By phase, stratum and covariate.
     is_keyed, beside = 1 < len(strata) <= len(_COLOURS) * len(_MARKERS), 0.0
+    step = "weighting" if found.is_weighted else "matching"
+    phases = [f"Before {step}", f"After {step}"]
     if is_keyed:
-        beside = _mark_strata(ax, smds, strata)
+        beside = _mark_strata(ax, smds, strata, phases)
     else:
-        _mark_phases(ax, smds)
+        _mark_phases(ax, smds, phases)
     if len(strata) > 1:
         ax.margins(x=0.12)
         _name_the_worst(ax, smds[0 if np.isnan(smds[1]).all() else 1], strata, is_keyed)
@@ -111,7 +112,7 @@ def draw_love(
     return ax
 
 
-def _mark_phases(ax: "Axes", smds: Floats) -> None:
+def _mark_phases(ax: "Axes", smds: Floats, phases: list[str]) -> None:
     _, strata, count = smds.shape
     handles = [
         ax.scatter(
@@ -125,7 +126,7 @@ def _mark_phases(ax: "Axes", smds: Floats) -> None:
             marker=marker,
             color=colour,
         )
-        for values, label, marker, colour in zip(smds, _PHASES, "Do", (ORANGE, BLUE), strict=True)
+        for values, label, marker, colour in zip(smds, phases, "Do", (ORANGE, BLUE), strict=True)
         if not np.isnan(values).all()
     ]
     legend_above(ax, handles)
@@ -135,7 +136,7 @@ def _offset(stratum: Any, count: int) -> Any:
     return 0.7 * ((stratum + 0.5) / count - 0.5)
 
 
-def _mark_strata(ax: "Axes", smds: Floats, strata: list[str]) -> float:
+def _mark_strata(ax: "Axes", smds: Floats, strata: list[str], phases: list[str]) -> float:
     """Each has its own mark, and its own height in a row. Returns the legend's width."""
     from matplotlib.lines import Line2D
 
@@ -173,7 +174,7 @@ def _mark_strata(ax: "Axes", smds: Floats, strata: list[str]) -> float:
     )
     # Set afterwards, as a legend leaves out names that start with an underscore.
     for text, name in zip(
-        legend.get_texts(), [*strata, *(_PHASES[phase] for phase in shown_phases)], strict=True
+        legend.get_texts(), [*strata, *(phases[phase] for phase in shown_phases)], strict=True
     ):
         text.set(text=name, **PLAIN_TEXT)
     return 0.7 + widest(legend.get_texts())

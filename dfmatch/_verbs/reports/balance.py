@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import polars as pl
@@ -11,7 +11,7 @@ import polars as pl
 from dfmatch._arguments import check_choice
 from dfmatch._backends.shapes import report_table
 from dfmatch._columns.shards import Table
-from dfmatch._types import Estimand, MissingCovariates
+from dfmatch._types import MissingCovariates, WeightEstimand
 from dfmatch._verbs.comparison.covariate_balance import STATISTICS
 from dfmatch._verbs.comparison.description import Describer
 from dfmatch._verbs.comparison.phases import before_frame
@@ -24,17 +24,24 @@ SCHEMA: Mapping[str, pl.DataType] = {
 }
 
 
+class _Default(str):
+    """Equal to its text, and yet known not to have been passed."""
+
+
+USUAL_ESTIMAND = cast(WeightEstimand, _Default("ATT"))
+
+
 @dataclass(kw_only=True)
 class Balance:
     matched: MatchedFrame
     covariates: Iterable[Hashable] | str
     before: object
-    estimand: Estimand | None  # None is the one that the weights are for.
+    estimand: WeightEstimand | None  # None is the one that the weights are for.
     missing: MissingCovariates
 
     def __post_init__(self) -> None:
         if self.estimand is not None:
-            check_choice("estimand", self.estimand, Estimand)
+            check_choice("estimand", self.estimand, WeightEstimand)
         check_choice("missing", self.missing, MissingCovariates)
 
     def run(self, scope: Scope) -> Any:
@@ -44,14 +51,14 @@ class Balance:
     def describer(self, scope: Scope) -> Describer:
         find = self.matched.fields_if_matched if self.before is None else self.matched.fields
         fields = find(scope)
+        fields.check_estimand(self.estimand)
+        estimand = None if fields.is_weighted and self.estimand is USUAL_ESTIMAND else self.estimand
         selection = scope.selection(self.covariates)
         covariates = scope.covariates(selection)
         earlier = before_frame(
             scope, fields, self.before, lambda other: other.covariates(selection)
         )
-        return Describer(
-            fields, covariates, selection.formula, earlier, self.estimand, self.missing
-        )
+        return Describer(fields, covariates, selection.formula, earlier, estimand, self.missing)
 
 
 def _table(describer: Describer, table: Table) -> pl.DataFrame:

@@ -20,6 +20,7 @@ from dfmatch._types import Floats, Missing
 from dfmatch._verbs.fit_warnings import listed
 from dfmatch._verbs.matched.follow_up import follow_up_field
 from dfmatch._verbs.matched.rows import MatchedFrame
+from dfmatch._verbs.output_names import refuse_weights
 from dfmatch._verbs.reports.conditional_rows import ConditionalFields, ConditionalRows
 from dfmatch._verbs.reports.effect.spec import COLUMNS
 from dfmatch._verbs.scope import Scope
@@ -44,6 +45,7 @@ class Conditional:
 
     def run(self, scope: Scope) -> Any:
         backend, outcome = scope.local("conditional"), scope.numeric(self.outcome, "outcome")
+        refuse_weights(scope, self.prefix, "conditional")
         selection = scope.selection(self.terms, "terms")
         if outcome.name in selection.columns:
             raise MatchError(f"{outcome} is among the terms. Leave it out of them.")

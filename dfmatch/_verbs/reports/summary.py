@@ -52,7 +52,11 @@ class Summary:
     def run(self, scope: Scope) -> Any:
         fields = self.matched.fields(scope, distances=True)
         before = before_frame(scope, fields, self.before, lambda _: [])
-        if "row" in fields.match:
+        if fields.is_weighted:
+            what = "summary of a weighted frame"
+            scope.backend.require_whole_table(what, "table1 gives its sizes.")
+            parts = {}
+        elif "row" in fields.match:
             parts = {"id": [_of_sets], "row": [_of_people]}
         else:
             parts = {"id": [_of_sets, _of_people]}
@@ -64,7 +68,7 @@ class Summary:
             reading, sums = before.added_to(reading), [*_SUMS, *_SUMS_BEFORE]
             count = partial(_count_before, before.treatment, fields.treated, before.keys)
             passes.append(Pass(None, count))
-        elif not fields.match["id"].may_have_nulls:
+        elif parts and not fields.match["id"].may_have_nulls:
             warn(_NO_UNMATCHED_ROWS)
         whole = Report(reading, partial(_summarise, fields, before), SCHEMA)
         finish = partial(_finish, fields.has_classes)
@@ -80,7 +84,7 @@ def _summarise(fields: MatchedFields, before: Before | None, data: Data) -> pl.D
     if before:
         earlier = _count_before(before.treatment, fields.treated, before.keys, data)
         figures = _joined(figures, earlier, stack_keys(fields.keys, before.keys, data), rows.height)
-    elif rows.is_matched.all():
+    elif rows.is_matched.all() and not fields.is_weighted:
         warn(_NO_UNMATCHED_ROWS)
     table = _finish(fields.has_classes, pl.DataFrame(figures))
     return table.insert_column(0, pl.Series("row", figures["row"])) if fields.keys else table

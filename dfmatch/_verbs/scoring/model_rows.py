@@ -6,15 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from dfmatch._columns.covariates import Labels, gaps_in, read_covariate
-from dfmatch._columns.field import Data
+from dfmatch._columns.design import Design
+from dfmatch._columns.field import Data, Field
 from dfmatch._columns.merging import Agreed
 from dfmatch._columns.missing import Gaps
 from dfmatch._columns.model import observed_sums, with_gaps_indicated
+from dfmatch._columns.numbers import read_finite
 from dfmatch._columns.sampling import read_sampling_weights
 from dfmatch._columns.shards import strata_in
 from dfmatch._columns.strata import add_key_gaps
 from dfmatch._columns.treatment import read_treatment
 from dfmatch._engine.sorting import sort_rows
+from dfmatch._errors import MatchError
 from dfmatch._statistics.regression.coding import Regression
 from dfmatch._statistics.sums import reduce_runs
 from dfmatch._types import Floats, Ints, Mask, Numbers
@@ -48,6 +51,7 @@ class UsableRows:
         self._weights = weights = (
             read_sampling_weights(sampling, data[sampling], gaps) if sampling else None
         )
+        scores = _read_probabilities(fields.score, data, gaps) if fields.score else None
         self.height = len(is_treated)
         self.rows: Ints | None = None  # None stands for all the rows, as they are.
         self.first_rows, self.starts = np.zeros(1, np.int64), np.array([0, self.height], np.int64)
@@ -60,6 +64,7 @@ class UsableRows:
             self.rows = usable[order]
         self.is_treated = is_treated if self.rows is None else is_treated[self.rows]
         self.weights = weights if weights is None or self.rows is None else weights[self.rows]
+        self.scores = scores if scores is None or self.rows is None else scores[self.rows]
 
     def sums(self) -> StratumSums:
         sizes, counts = np.diff(self.starts), True if self.weights is None else self.weights > 0
@@ -88,18 +93,34 @@ class UsableRows:
         }
 
 
+def _read_probabilities(field: Field, data: Data, gaps: Gaps) -> Floats:
+    scores = read_finite(field, data[field], gaps)
+    if len(others := scores[((scores < 1e-100) | (scores >= 1)) & np.isfinite(scores)]):
+        raise MatchError(
+            f"{field} must lie strictly between 0 and 1, but {len(others):,} rows have values such "
+            f"as {others[0]:g}. Pass probabilities, not logits. Rows with 0 or 1 have no like in "
+            "the other group: leave them out with trim."
+        )
+    return scores
+
+
 class ModelRows:
     """The usable rows of the `kept` strata, which it numbers afresh."""
 
     def __init__(self, kept: Mask, means: Mapping[int, Floats | None], usable: UsableRows) -> None:
         self.height, self._rows, self.starts = usable.height, usable.rows, usable.starts
-        self.is_treated, self.weights = usable.is_treated, usable.weights
+        self.is_treated, self.weights, self.scores = (
+            usable.is_treated,
+            usable.weights,
+            usable.scores,
+        )
         if not kept.all():
             sizes = np.diff(self.starts)
             is_kept = np.repeat(kept, sizes)
             self._rows, self.is_treated = self.rows()[is_kept], self.is_treated[is_kept]
             self.starts = np.cumsum(np.append(0, sizes[kept]), dtype=np.int64)
             self.weights = None if self.weights is None else self.weights[is_kept]
+            self.scores = None if self.scores is None else self.scores[is_kept]
         formula = usable.fields.selection.formula
         self.model = with_gaps_indicated(usable.covariates, formula, usable.strata, means)
 
@@ -109,12 +130,15 @@ class ModelRows:
             np.arange(start, stop, dtype=np.int64) if self._rows is None else self._rows[start:stop]
         )
 
-    def in_input_order(self, values: Floats) -> Floats:
+    def in_input_order(self, values: Floats, others: float = np.nan) -> Floats:
         if self._rows is None:
             return values
-        every_row = np.full(self.height, np.nan)
+        every_row = np.full(self.height, others, np.float64)
         every_row[self._rows] = values
         return every_row
+
+    def design(self) -> Design:
+        return self.model.design(self._rows)
 
     def regression(self, mean_weights: Floats, stratum: int | None = None) -> Regression:
         """Of all the strata, or one. The solver's tolerances are for weights of about 1."""

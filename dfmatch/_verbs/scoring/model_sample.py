@@ -19,14 +19,14 @@ from dfmatch._verbs.scoring.treatment_model import ModelFields
 class ModelSample:
     """Of the strata that have both groups."""
 
-    def __init__(self, fields: ModelFields, table: Table) -> None:
-        self._fields, self._keys = fields, table.keys
+    def __init__(self, fields: ModelFields, table: Table, *, is_for_weights: bool = False) -> None:
+        self._fields, self._keys, self._is_for_weights = fields, table.keys, is_for_weights
         usable = table.shards.map(partial(UsableRows, fields))
         sums = usable.add_up(UsableRows.sums)
         self.first_rows, has_both = sums.first_rows.value, sums.has_treated & sums.has_controls
         self._report_one_group((sums.sizes > 0) & ~has_both)
         self.first_rows = self.first_rows[has_both]
-        self._mean_weights = sums.weights[has_both] / sums.sizes[has_both]
+        self.mean_weights = sums.weights[has_both] / sums.sizes[has_both]
         with_gaps, means = [at for at, has_gaps in enumerate(sums.gaps) if has_gaps], {}
         if with_gaps:
             observed = usable.add_up(lambda shard: shard.observed_sums(with_gaps))
@@ -40,20 +40,24 @@ class ModelSample:
             return
         if not self._fields.keys:
             raise MatchError(
-                f"{self._fields.treatment} has only one group, so no score can be fitted. "
+                f"{self._fields.treatment} has only one group, so no "
+                f"{'weights' if self._is_for_weights else 'score'} can be fitted. "
                 "Check treated=, and any filter before this step."
             )
-        warn(
-            f"there is only one group{self.where(strata)}, so there is no fit and the scores "
-            "there are null. Match with missing='skip' to leave those rows unmatched."
+        result = (
+            "its rows weigh 0. Merge it with another stratum, or report the loss."
+            if self._is_for_weights
+            else "there is no fit and the scores there are null. Match with missing='skip' to "
+            "leave those rows unmatched."
         )
+        warn(f"there is only one group{self.where(strata)}, so {result}")
 
     def where(self, strata: Mask) -> str:
         return describe_strata(self._fields.keys, self._keys, self.first_rows, strata)
 
     def fit(self, use: Callable[[Fit], Result]) -> Result:
         """As `fit_strata`."""
-        count, means = len(self.first_rows), self._mean_weights
+        count, means = len(self.first_rows), self.mean_weights
 
         def fit(stratum: int | None) -> Result:
             return fit_strata(

@@ -22,10 +22,16 @@ class ModelFields:
     missing: MissingCovariates
     sampling: Field | None
     curves: bool
+    score: Field | None = None  # For `weight`, which fits no model of the treatment.
 
     @property
     def reading(self) -> Reading:
-        fields = [self.treatment, *self.keys, *self.covariates, *filter(None, [self.sampling])]
+        fields = [
+            self.treatment,
+            *self.keys,
+            *self.covariates,
+            *filter(None, [self.sampling, self.score]),
+        ]
         return Reading(fields, self.treated, self.keys)
 
 

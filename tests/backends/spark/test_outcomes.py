@@ -1,4 +1,4 @@
-"""Curves, times to events and what is refused, on a real local Spark."""
+"""Curves, weights, times to events and what is refused, on a real local Spark."""
 
 import polars as pl
 import pytest
@@ -36,6 +36,16 @@ def test_curves_equal_polars(spark):
     found = dfmatch.on(to_spark(spark, frame)).coefficients("t", ["age"], curves=True)
     assert expected.height > 2
     assert_frame_equal(to_polars(found), expected)
+
+
+@pytest.mark.parametrize("options", [{"balance": ["age", "region"]}, {"score": "s", "cap": 0.95}])
+def test_weights_equal_polars(spark, options):
+    frame = confounded(600).match.propensity("t", ["age"], name="s")
+    expected = frame.match.weight("t", **options)
+    found = dfmatch.on(to_spark(spark, frame)).weight("t", **options)
+    assert_frame_equal(to_polars(found).sort("y"), expected.sort("y"))
+    effect = to_polars(dfmatch.on(found).effect("t", "y"))
+    assert_frame_equal(effect, expected.match.effect("t", "y"))
 
 
 def test_the_rest_is_refused_by_name(spark):

@@ -9,6 +9,7 @@ from dfmatch._columns.covariates import Labels, gaps_in
 from dfmatch._columns.design import Design
 from dfmatch._columns.model import observed_sums, stand_in_means, with_gaps_indicated
 from dfmatch._columns.shards import Result, Shards
+from dfmatch._errors import MatchError
 from dfmatch._statistics.estimate import Estimate, Outcomes
 from dfmatch._statistics.g_computation import (
     ModelFaults,
@@ -22,7 +23,8 @@ from dfmatch._statistics.regression.coding import Regression
 from dfmatch._statistics.regression.fit import Fit
 from dfmatch._statistics.regression.strata import fit_strata
 from dfmatch._statistics.sums import sum_by
-from dfmatch._types import Estimand, Floats, Indices, Ints, Mask, Numbers
+from dfmatch._statistics.weights import target_weights
+from dfmatch._types import Floats, Indices, Ints, Mask, Numbers, WeightEstimand
 from dfmatch._verbs.reports.effect.model_warnings import warn_of_models
 from dfmatch._verbs.reports.effect.rows import EffectRows
 from dfmatch._verbs.reports.effect.sample import EffectSample
@@ -32,6 +34,8 @@ class Adjustment:
     def __init__(self, sample: EffectSample) -> None:
         self._sample, y = sample, sample.outcomes
         estimand = sample.spec.estimand or sample.whole_sets.read_estimand()
+        if estimand == "ATO" and sample.whole_sets.estimands != ["ATO"]:
+            raise MatchError("estimand='ATO' needs overlap weights. Pass it to weight too.")
         self._targets = sample.rows.array(partial(_targets, estimand))
         self._shares = _shares(y, self._targets)
         self._filled, self._designs = (
@@ -98,10 +102,12 @@ def _shares(y: Outcomes, targets: Floats) -> Floats:
     return targets / y.of_stratum(np.where(totals > 0, totals, 1))
 
 
-def _targets(estimand: Estimand, rows: EffectRows) -> Floats:
+def _targets(estimand: WeightEstimand, rows: EffectRows) -> Floats:
     """The weights of the rows whose predictions are averaged."""
     groups = rows.groups
-    targets = np.where(groups.is_treated, float(estimand != "ATC"), float(estimand != "ATT"))
+    targets = target_weights(groups.is_treated, estimand)
+    if estimand == "ATO":
+        targets = rows.frame.amounts("target")[groups.rows]
     if "row" in rows.frame.fields.match:  # A reused person counts once.
         units = rows.frame.roles[0][groups.rows]
         targets /= np.bincount(units)[units]

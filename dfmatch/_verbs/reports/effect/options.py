@@ -9,7 +9,7 @@ from typing import Any
 from dfmatch._arguments import as_level, check_choice, check_flag, is_number
 from dfmatch._columns.covariates import Selection
 from dfmatch._errors import MatchError, warn
-from dfmatch._types import Errors, Estimand, MissingInEffect
+from dfmatch._types import Errors, MissingInEffect, WeightEstimand
 from dfmatch._verbs.matched.events import EventCodes
 from dfmatch._verbs.matched.follow_up import as_follow_up, follow_up_field
 from dfmatch._verbs.matched.rows import MatchedFrame
@@ -31,7 +31,7 @@ class Effect:
     censored: object = 0
     adjust: Iterable[Hashable] | str | None = None
     cluster: Hashable | None = None
-    estimand: Estimand | None = None
+    estimand: WeightEstimand | None = None
     population: bool = False
     errors: Errors = "sandwich"
     details: bool = False
@@ -45,7 +45,7 @@ class Effect:
         check_flag("population", self.population)
         check_flag("details", self.details)
         if self.estimand is not None:
-            check_choice("estimand", self.estimand, Estimand)
+            check_choice("estimand", self.estimand, WeightEstimand)
         self.level = as_level(self.level)
         self._check_follow_up()
 
@@ -102,6 +102,7 @@ class Effect:
 
     def spec(self, scope: Scope) -> EffectSpec:
         backend, fields = scope.backend, self.matched.fields(scope)
+        fields.check_estimand(self.estimand)
         find = scope.numeric if self.event is None else backend.field
         outcome = find(self.outcome, "outcome")
         selection = Selection({}) if self.adjust is None else scope.selection(self.adjust, "adjust")

@@ -7,7 +7,7 @@ import polars as pl
 
 from dfmatch._backends.shapes import Reading
 from dfmatch._columns.field import Field
-from dfmatch._types import Errors, Estimand, MissingInEffect
+from dfmatch._types import Errors, MissingInEffect, WeightEstimand
 from dfmatch._verbs.matched.events import EventCodes
 from dfmatch._verbs.matched.rows import MatchedFields
 from dfmatch._verbs.reports.effect.measures import Measure
@@ -36,7 +36,7 @@ class EffectSpec:
     cluster: Field | None
     measure: Measure
     measure_name: str
-    estimand: Estimand | None
+    estimand: WeightEstimand | None
     population: bool
     errors: Errors
     verb: str

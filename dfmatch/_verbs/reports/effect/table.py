@@ -64,6 +64,7 @@ def estimates(sample: EffectSample) -> tuple[Estimates, Estimate]:
         variance, freedom = _sandwich(sample, hc3(estimate) if spec.is_hc3 else estimate), None
     checks.run(estimate, variance)
     has_details = len(spec.schema) > len(COLUMNS)
+    has_sets = has_details and not spec.fields.is_weighted
     return Estimates(
         sample.first_rows,
         estimate.value,
@@ -72,7 +73,7 @@ def estimates(sample: EffectSample) -> tuple[Estimates, Estimate]:
         rates(y).value if has_details and spec.measure.is_of_rates else means.value,
         means.value.mean(axis=1),
         sample.people.effective_sizes(),
-        count_sets(sample).astype(float) if has_details else np.zeros(sample.count),
+        count_sets(sample).astype(float) if has_sets else np.full(sample.count, np.nan),
     ), estimate
 
 

@@ -61,8 +61,9 @@ class TooFew:
     def check_both_groups(self) -> None:
         if found := self._first(~self._sample.people.has_both):
             warn(
-                f"the matched rows{found[1]} do not include both groups, so the estimate is null. "
-                "Widen the limits of the match, or pool the strata."
+                f"the {self._sample.spec.fields.participle} rows{found[1]} do not include both "
+                "groups, so the estimate is null. Widen the limits of the match, or pool the "
+                "strata."
             )
 
     def check_nulls(self, value: Floats, variance: Floats) -> None:
@@ -107,12 +108,17 @@ class TooFew:
         sizes = self._sample.people.effective_sizes()
         if found := self._first(sizes.min(axis=1) < LEAST_EFFECTIVE_SIZE - 1e-9):
             by_group, where = sizes[found[0]], found[1]
+            remedy = (
+                "weight with estimand='ATO' or cap="
+                if self._sample.spec.fields.is_weighted
+                else "match with a caliper or penalty, for the estimand that the smaller group "
+                "stands for"
+            )
             warn(
                 f"the estimate{where} rests on an effective sample size of {by_group.min():.1f} "
                 f"{GROUP_NAMES[by_group.argmin()]}, so its interval and p-value cannot be "
-                "trusted. If a few rows carry most of the weight, match with a caliper or penalty, "
-                "for the estimand that the smaller group stands for. If the strata are small, drop "
-                "group_by here."
+                f"trusted. If a few rows carry most of the weight, {remedy}. If the strata are "
+                "small, drop group_by here."
             )
 
     def check_enough(self, counts: Floats, kind: str) -> None:

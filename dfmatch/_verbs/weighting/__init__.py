@@ -1,0 +1,1 @@
+"""`weight`: every row stays, and weights make the groups alike."""
