@@ -5,5 +5,6 @@ from pathlib import Path
 
 project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
-for requirement in (*project["dependencies"], *extras["plot"], *extras["spark"]):
-    print(requirement.replace(">=", "=="))
+for requirement in (*project["dependencies"], *extras["plot"], *extras["word"], *extras["spark"]):
+    if ">=" in requirement:
+        print(requirement.replace(">=", "=="))

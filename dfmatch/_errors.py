@@ -19,24 +19,25 @@ class MatchWarning(UserWarning):
     """A result that may mislead. The message gives the figure, and the argument that mends it."""
 
 
-_heard: ContextVar[list[str] | None] = ContextVar("heard", default=None)
+_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 @contextmanager
-def hearing_warnings() -> Iterator[list[str]]:
-    """Lists the warnings that are given meanwhile. They still reach the user."""
+def holding_warnings() -> Iterator[list[str]]:
+    """Lists the warnings of the work inside, and gives none. Pass on those that still apply."""
     messages: list[str] = []
-    token = _heard.set(messages)
+    token = _held.set(messages)
     try:
         yield messages
     finally:
-        _heard.reset(token)
+        _held.reset(token)
 
 
 def warn(message: str) -> None:
     """Points the warning at the first caller outside dfmatch."""
-    if (messages := _heard.get()) is not None:
+    if (messages := _held.get()) is not None:
         messages.append(message)
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("dfmatch."):

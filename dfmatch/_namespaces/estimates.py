@@ -190,7 +190,7 @@ class EstimateVerbs(Namespace[Frame]):
         Examples:
             >>> df = pl.DataFrame({"t": [1, 1, 0, 0], "s": [3, 4, 2, 5], "dead": [1, 0, 1, 1]})
             >>> curves = df.match.optimal("t", "s").match.survival("t", "dead", "s")
-            >>> curves.select("group", "time", "risk").rows()
+            >>> curves.select("group", "time", pl.col("risk").round(3)).rows()
             [(1, 3.0, 0.5), (0, 2.0, 0.5), (0, 5.0, 1.0)]
         """
         return self._run(Survival, locals())

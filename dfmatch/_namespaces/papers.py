@@ -5,11 +5,14 @@ from datetime import timedelta
 from typing import cast
 
 from dfmatch._namespaces.base import Frame, Namespace
-from dfmatch._types import MissingCovariates, WeightEstimand
+from dfmatch._types import Estimand, MissingCovariates, WeightEstimand
 from dfmatch._verbs.comparison.labels import LabelMap
-from dfmatch._verbs.page.options import ReportPage
-from dfmatch._verbs.page.rendering import Page
+from dfmatch._verbs.comparison.quartiles import Medians
+from dfmatch._verbs.page.options import USUAL_TITLE, ReportPage
+from dfmatch._verbs.page.page import Page
 from dfmatch._verbs.reports.table1 import Table1
+from dfmatch._verbs.study.options import OneCall, Outcomes
+from dfmatch._verbs.study.result import Study
 
 
 class PaperVerbs(Namespace[Frame]):
@@ -22,6 +25,7 @@ class PaperVerbs(Namespace[Frame]):
         estimand: WeightEstimand | None = None,
         imputations: Hashable | None = None,
         labels: LabelMap = None,
+        median: Medians = None,
         sampling_weights: Hashable | None = None,
         treated: object = None,
         missing: MissingCovariates = "raise",
@@ -34,6 +38,7 @@ class PaperVerbs(Namespace[Frame]):
         Args:
             estimand: As for `balance`. By default, the one that the weights are for.
             labels: Maps a column, a term, or a level such as `"sex=1"`, to the text to print.
+            median: Covariates to show as "median [Q1, Q3]", from their weighted distribution.
 
         Examples:
             >>> df = pl.DataFrame({"t": [1, 1, 0, 0, 0], "s": [30, 40, 22, 36, 49]})
@@ -59,13 +64,14 @@ class PaperVerbs(Namespace[Frame]):
         cluster: Hashable | None = None,
         estimand: WeightEstimand | None = None,
         labels: LabelMap = None,
-        title: str = "A matched study",
+        median: Medians = None,
+        title: str = USUAL_TITLE,
         sampling_weights: Hashable | None = None,
         treated: object = None,
         missing: MissingCovariates = "raise",
         prefix: str = "match_",
     ) -> Page:
-        """The whole study as a page, which shows in a notebook. `.save(path)` writes it as HTML.
+        """The whole study as a page, which shows in a notebook. `.save(path)` writes HTML or Word.
 
         It needs the extra `plot`, and collects a lazy frame.
 
@@ -73,6 +79,8 @@ class PaperVerbs(Namespace[Frame]):
             score: Or None, which leaves out the overlap and the score's checks.
             outcome: Adds its `effect`, with the arguments from `measure` to `cluster`. That is
                 adjusted for the covariates, unless it has a `time` and no `horizon`.
+            labels: As for `table1`. It may also name the treatment, a group as `"t=1"`, the outcome
+                and its time.
             missing: As for `table1`. For `"skip"`, the effect takes `"skip_sets"`.
 
         Examples:
@@ -81,3 +89,47 @@ class PaperVerbs(Namespace[Frame]):
             <dfmatch report: 2 of 5 checks need a look. Write it with .save(path)>
         """
         return cast(Page, self._run(ReportPage, locals()))
+
+    def study(
+        self,
+        treatment: Hashable,
+        covariates: Iterable[Hashable] | str,
+        *,
+        outcomes: Outcomes = None,
+        estimand: Estimand = "ATT",
+        exact: Hashable | list[Hashable] | None = None,
+        subgroups: Hashable | list[Hashable] | None = None,
+        cluster: Hashable | None = None,
+        labels: LabelMap = None,
+        median: Medians = None,
+        title: str | None = None,
+        seed: int = 0,
+        sampling_weights: Hashable | None = None,
+        treated: object = None,
+        missing: MissingCovariates = "indicate",
+        prefix: str = "match_",
+    ) -> Study:
+        """The advised path in one call: score, match, check, estimate and write up.
+
+        It uses the other verbs, and its `code` shows how. It collects a lazy frame.
+
+        Args:
+            outcomes: A column, a list of them, or a dict from each to arguments of `effect`, as
+                `{"death": {"time": "months", "horizon": 60}}`. Without it, the study stops at the
+                design.
+            estimand: The `"ATT"` and `"ATC"` are matched in pairs, and the `"ATE"` by `full`.
+            exact: Columns on which partners must agree. The score and the tables are pooled.
+            subgroups: Columns in whose levels each effect is estimated too.
+            cluster: A column to cluster the errors by, such as a hospital.
+            labels: As for `report`. It may also name a subgroup's column or level.
+            median: As for `table1`.
+            missing: By default a row that lacks a covariate stays, and a set that lacks an outcome
+                is left out of that estimate. `methods` says so.
+
+        Examples:
+            >>> df = pl.DataFrame({"t": [1, 0, 0] * 100, "age": range(300), "y": [3, 1, 1] * 100})
+            >>> found = df.match.study("t", ["age"], outcomes="y")
+            >>> found.effects.select("analysis", pl.col("estimate").round(9)).rows()
+            [('crude', 2.0), ('matched', 2.0), ('weighted', 2.0)]
+        """
+        return cast(Study, self._run(OneCall, locals()))

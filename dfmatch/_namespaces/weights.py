@@ -29,6 +29,7 @@ class WeightVerbs(Namespace[Frame]):
             score: A probability of treatment, for inverse probability or overlap weights.
             balance: Covariates, as names or a formula, for entropy balancing: the weights nearest
                 to equal ones, or to the score's, that give both groups the target's means exactly.
+                With an empty list and no score, every row weighs 1, for a crude comparison.
             estimand: The target: `"ATT"`, `"ATC"`, `"ATE"`, or `"ATO"` for the overlap.
             cap: Lower the weights above this quantile of their group to it, as 0.99.
             sampling_weights: A column that weights the means of `balance`. The reports multiply it

@@ -42,3 +42,16 @@ def standardised(difference: Floats, means: Floats, scale: Floats) -> Floats:
     """With no spread to divide by, a real difference is infinite, and none at all is undefined."""
     is_real = np.abs(difference) > 1e-12 * np.abs(means).max(axis=-1)
     return np.where((scale > 0) | is_real, difference / scale, np.nan)
+
+
+def quartiles(ordered: Floats, weights: Floats) -> Floats:
+    """Where the weighted distribution reaches 1/4, 1/2 and 3/4, or on a flat its midpoint.
+
+    With equal weights, that is definition 2 of Hyndman and Fan (1996), which SAS and Stata use.
+    """
+    if not len(ordered):
+        return np.full(3, np.nan)
+    shares, wanted = np.cumsum(weights) / weights.sum(), np.array([0.25, 0.5, 0.75])
+    low, high = (ordered[np.searchsorted(shares, wanted + step)] for step in (-1e-10, 1e-10))
+    middles: Floats = low / 2 + high / 2
+    return middles

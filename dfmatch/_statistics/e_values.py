@@ -22,6 +22,11 @@ def e_values(
     """
     ratios = np.array([ratio, np.minimum(np.maximum(low, 1), high)])
     ratios = np.where(risk < RARE, ratios, as_risk_ratio(ratios))
+    return e_value(ratios)
+
+
+def e_value(ratios: Floats) -> Floats:
+    """Of risk ratios on either side of 1."""
     away: Floats = np.maximum(ratios, 1 / ratios)
     return away + np.sqrt(away * (away - 1))
 

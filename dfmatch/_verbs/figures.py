@@ -19,3 +19,14 @@ def rounding_error(estimate: float | None, error: float | None, is_ratio: bool) 
 
 def as_p_value(value: float | None) -> str:
     return "none" if value is None else "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def as_percent(share: float) -> str:
+    """Only all or none is shown as such."""
+    if 1e-12 < share < 0.0005:
+        return "<0.1%"
+    return ">99.9%" if 0.9995 <= share < 1 - 1e-12 else f"{share:z.1%}"
+
+
+def in_a_sentence(text: str) -> str:
+    return text[:1].lower() + text[1:]

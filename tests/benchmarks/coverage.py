@@ -49,9 +49,8 @@ def full(study):
 
 def objections(matched, study):
     """The report's failing checks, without the time that its pictures take."""
-    page = {"picture": lambda _: None, "render": lambda checks, **_: checks}
-    with patch.multiple(options, **page):
-        score = "propensity" if "propensity" in matched.columns else None
+    score = "propensity" if "propensity" in matched.columns else None
+    with patch.object(options, "lay_out", lambda _, __, ___, checks, *more: checks):
         checks = matched.match.report("t", score, study.covariates, missing="indicate")
     return [check.title for check in checks if not check.passes]
 

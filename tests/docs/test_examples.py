@@ -27,14 +27,16 @@ NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 )
 def test_a_pages_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert "matched" in run_page(page)
+    assert "dfmatch" in run_page(page)
     plt.close("all")
 
 
 def test_the_readmes_study(tmp_path):
     command = [sys.executable, ROOT / "docs/examples/nhefs.py"]
     done = subprocess.run(command, capture_output=True, text=True, check=True, cwd=tmp_path)
-    assert re.search(r"403 +1163 +391 +391.*education=2.*3\.008 +0\.52 ", done.stdout, re.DOTALL)
+    assert re.search(
+        r"Matched 39\d of 403.*Weight gain.*Every check passes", done.stdout, re.DOTALL
+    )
     page = (tmp_path / "nhefs.html").resolve()
     assert done.stdout.rstrip().endswith(str(page))
     assert "every check passes" in page.read_text("utf-8")

@@ -1,13 +1,18 @@
 """The docs' statistical claims, on fewer seeded runs."""
 
+import numpy as np
 import pytest
 
+from tests.benchmarks import designs, one_call
+from tests.benchmarks.coverage import plain_pairs, simulate
 from tests.benchmarks.intervals import NAMES, covers, errors, two_valued
 from tests.benchmarks.simulations import EFFECT, coverage, trade_offs
+from tests.support.advice import ignores
 
 pytestmark = pytest.mark.slow
 
 
+@ignores("little data")
 @pytest.mark.parametrize("fitted", [False, True])
 def test_the_estimate_recovers_a_known_effect_and_the_interval_covers(fitted):
     figures = coverage(600, fitted)
@@ -42,8 +47,21 @@ def test_a_caliper_fails_in_a_large_study_and_a_penalty_does_not():
     assert covers(*found["penalty", "adjusted"]) >= 0.8
 
 
+@ignores("row order")
 @pytest.mark.parametrize(
     ("ties", "low", "high"), [("first", 0, 0.8), ("spread", 0.93, 1), ("all", 0.93, 1)]
 )
 def test_ties_on_a_score_with_two_values(ties, low, high):
     assert low <= covers(*two_valued(ties, 400, 300)) <= high
+
+
+def test_curves_mend_a_wrong_model():
+    assert simulate(designs.product, 2000, 40, plain_pairs).covers < 0.3
+    assert simulate(designs.product, 2000, 40).covers > 0.85
+
+
+@pytest.mark.parametrize("case", [one_call.CASES[at] for at in (0, 5, 9, 10)], ids=lambda c: c[0])
+def test_study_covers_and_seldom_objects(case):
+    covers, objects = np.mean([one_call.one_run(*case, run) for run in range(40)], axis=0)
+    assert covers >= 0.85
+    assert objects <= 0.15

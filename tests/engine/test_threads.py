@@ -7,6 +7,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from dfmatch import SD, Column
+from tests.support.advice import ignores
 from tests.support.processes import FIRST_MATCH, expected, output
 from tests.support.studies import simulated
 
@@ -62,6 +63,7 @@ print(bool(started))
     assert output(start(code, POLARS_MAX_THREADS="2")).split() == [expected(), "True"]
 
 
+@ignores("row order")
 @pytest.mark.parametrize("by", [[], ["g"], ["lopsided"]], ids=str)
 @pytest.mark.parametrize(
     ("verb", "options"),

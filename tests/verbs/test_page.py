@@ -33,12 +33,12 @@ def test_shows_the_figures_of_the_other_verbs(design):
     matched, treatment, before = matched_by(design)
     page = matched.match.report(treatment, "s", NAMES, before=before, outcome="y")._repr_html_()
     for row in matched.match.table1(treatment, NAMES, before=before).rows():
-        assert f"<td>{row[0]}<td>{row[1]}<td>{row[2]}" in page
+        assert f"<td>{row[1]}<td>{row[2]}" in page
         assert f"<td>{row[4]}<td>{row[5]}" in page
-    shown = re.search(r"Difference<td>(\S+)<td>(\S+) to (\S+?)<td>", page).groups()
+    shown = re.search(r"is (\S+) \(95% interval (\S+) to (\S+?);", page).groups()
     effect = matched.match.effect(treatment, "y", adjust=NAMES)["estimate", "conf_low", "conf_high"]
     assert list(map(float, shown)) == pytest.approx(effect.row(0), abs=0.0051)
-    assert page.count("<img") == 2
+    assert page.count("<img") == 3
 
 
 def test_every_back_end_gives_the_same_checks(backend):
@@ -133,7 +133,7 @@ def test_the_file_holds_text_only_and_no_row(odd_page):
     links = re.findall(r'(?:src|href)="([^"]*)"', text)
     assert [link.partition(",")[0] for link in links] == [
         "data:",
-        *["data:image/svg+xml;base64"] * 2,
+        *["data:image/svg+xml;base64"] * 3,
     ]
     assert not any(b"<b>" in base64.b64decode(link.partition(",")[2]) for link in links)
 
@@ -171,7 +171,7 @@ def test_a_browser_shows_it_at_a_phones_width(odd_page, tmp_path):
     )
     found = json.loads(re.search(r"<body>(\{.*\})", shown.stdout)[1])
     assert found.pop("width") <= 360
-    assert found == {"pictures": [True, True], "marked": 0, "tables": 5}
+    assert found == {"pictures": [True] * 3, "marked": 0, "tables": 4}
 
 
 @pytest.mark.parametrize(
@@ -191,4 +191,4 @@ def test_a_risk_by_a_horizon_is_adjusted():
     matched = matched_as_in_r()
     options = {"time": "time", "horizon": 96, "event": 1, "measure": "risk_ratio"}
     page = matched.match.report("t", "s", R["covariates"], outcome="status", **options)
-    assert "Risk ratio by 96<td>1.43<td>" in page._repr_html_()
+    assert "risk ratio by time = 96, Treated against Controls, is 1.43" in page._repr_html_()

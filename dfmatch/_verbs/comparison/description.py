@@ -33,8 +33,12 @@ class Description:
     rows: Shards[CovariateRows]
 
     @property
+    def frame(self) -> MatchedRows:
+        return self.rows.whole.comparison.frame
+
+    @property
     def is_weighted(self) -> bool:
-        return self.rows.whole.comparison.frame.fields.is_weighted
+        return self.frame.fields.is_weighted
 
     @property
     def phases(self) -> Phases:

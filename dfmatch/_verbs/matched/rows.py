@@ -44,6 +44,12 @@ class MatchedFields:
         return "target" in self.match
 
     @property
+    def has_cases(self) -> bool:
+        """Whether the groups are those of risk sets."""
+        row = self.match.get("row")
+        return bool(row and self.treatment.name == f"{str(row.name).removesuffix('row')}case")
+
+    @property
     def participle(self) -> str:
         return "weighted" if self.is_weighted else "matched"
 

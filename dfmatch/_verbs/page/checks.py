@@ -14,7 +14,6 @@ from dfmatch._verbs.plots.balance import USUAL_LIMIT
 MOST_DROPPED, MOST_OUTSIDE, MOST_LACKING = 1 / 3, 0.05, 0.1
 LEAST_SIZE, MOST_GAP, LEAST_CHANCE = 30, 2, 0.05
 FEWEST_DESCRIBED = 5  # The mean of fewer comes too close to showing a person.
-_NOUNS = ("controls", "treated")
 _GROUPS = {"ATT": [1], "ATC": [0], "ATE": [1, 0], "ATO": []}  # Whom the estimate is about.
 
 
@@ -23,6 +22,20 @@ class Check(NamedTuple):
     passes: bool
     finding: str
     remedy: str
+
+    @property
+    def text(self) -> str:
+        return self.finding if self.passes else f"{self.finding} {self.remedy}".strip()
+
+
+def as_checks(warnings: list[str]) -> list[Check]:
+    return [Check("A warning", False, w[0].upper() + w[1:], "") for w in dict.fromkeys(warnings)]
+
+
+def verdict(listed: list[Check]) -> str:
+    if failed := sum(not check.passes for check in listed):
+        return f"{failed} of {len(listed)} checks {'needs' if failed == 1 else 'need'} a look"
+    return "every check passes"
 
 
 def checks(
@@ -49,7 +62,11 @@ def checks(
 
 
 def _kept(found: Description) -> str:
-    return "weighted" if found.is_weighted else "matched"
+    return found.frame.fields.participle
+
+
+def _nouns(found: Description) -> tuple[str, str]:
+    return "controls", "cases" if found.frame.fields.has_cases else "treated"
 
 
 def _largest(values: Floats) -> tuple[int, ...]:
@@ -60,7 +77,7 @@ def _dropped(found: Description, names: list[str], places: list[str]) -> Iterato
     before, _, has_before, _, dropped = found.phases
     for group in _GROUPS[found.estimand] if has_before else ():
         lost = dropped[:, group]
-        total, noun = before.counts[:, group].sum(), _NOUNS[group]
+        total, noun = before.counts[:, group].sum(), _nouns(found)[group]
         share = lost.sum() / total
         text = f"The estimate is about all the {total:,.0f} {noun}."
         if lost.any():
@@ -98,7 +115,9 @@ def _how_they_differ(found: Description, names: list[str], group: int) -> str:
     (at,) = _largest(gaps)
     if np.isnan(gaps[at]):
         return ""
-    form = "z.0%" if covariates[at].variances is None else "z,.5g"
+    form = (
+        "z.0%" if covariates[at].variances is None else "z.5g" if abs(kept[at]) < 1e4 else "z,.0f"
+    )
     return (
         f" They differ most in {names[at]}: {dropped[at]:{form}}, against {kept[at]:{form}} in the "
         f"{_kept(found)}, a gap of {gaps[at]:.2f} standard deviations."
@@ -122,8 +141,9 @@ def _overlap(found: Description, scores: Floats, places: list[str]) -> Iterator[
         yield Check(
             "Overlap",
             kept[group] <= MOST_OUTSIDE * after.counts[:, group].sum(),
-            f"{outside[group]:,.0f} of the {_NOUNS[group]} ({share:.1%}) have a score outside the "
-            f"range of the {_NOUNS[1 - group]}{' in their stratum' * any(places)}."
+            f"{outside[group]:,.0f} of the {_nouns(found)[group]} ({share:.1%}) have a score "
+            f"outside the range of the {_nouns(found)[1 - group]}"
+            f"{' in their stratum' * any(places)}."
             + f" {kept[group]:,.0f} of those are {_kept(found)}."
             * bool(outside[group]),
             "The data cannot show the effect in them. Leave them out with trim first, and say so.",
@@ -144,8 +164,8 @@ def _balance(found: Description, names: list[str], places: list[str]) -> Iterato
         f"{large:,} of {np.count_nonzero(sizes >= 0):,} standardised mean differences are above "
         f"{USUAL_LIMIT} in the {_kept(found)} groups. The largest is that of "
         f"{names[covariate]}{places[stratum]}: {figure}.",
-        f"Pass the covariates to {'weight' if found.is_weighted else 'optimal'} as balance=. Do so "
-        "before you look at the outcome.",
+        f"Pass the covariates to {'weight' if found.is_weighted else 'optimal'} as balance=, or "
+        "add terms to the score. Do so before you look at the outcome.",
     )
 
 
@@ -188,7 +208,7 @@ def _sizes(found: Description, places: list[str]) -> Iterator[Check]:
         sizes[stratum, group] >= LEAST_SIZE,
         f"The smallest is {sizes[stratum, group]:,.1f}, for the "
         f"{after.counts[stratum, group]:,.0f} "
-        f"{_kept(found)} {_NOUNS[group]}{places[stratum]}.",
+        f"{_kept(found)} {_nouns(found)[group]}{places[stratum]}.",
         f"Under {LEAST_SIZE}, a few people decide the estimate, and its interval may be too "
         "narrow. Pool strata, trim the scores, or "
         + ("weight with estimand='ATO'." if found.is_weighted else "match without replacement."),

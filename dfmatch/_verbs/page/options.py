@@ -3,32 +3,31 @@
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Any
 
 import numpy as np
 
 from dfmatch._arguments import check_text
-from dfmatch._columns.field import Data, Field, is_time
+from dfmatch._columns.field import Data
 from dfmatch._columns.shards import whole_table
-from dfmatch._columns.times import DAY, read_amounts
-from dfmatch._errors import MatchError, hearing_warnings
-from dfmatch._types import Floats
-from dfmatch._verbs.comparison.description import Describer, Description
-from dfmatch._verbs.comparison.labels import LabelMap, check_label_map, labelled
-from dfmatch._verbs.figures import as_p_value, rounding_error
-from dfmatch._verbs.page.checks import Check, checks
-from dfmatch._verbs.page.rendering import Page, picture, render
-from dfmatch._verbs.plots.balance import draw_love
-from dfmatch._verbs.plots.canvas import require_extra, require_matplotlib
-from dfmatch._verbs.plots.distributions import draw_histograms
+from dfmatch._errors import MatchError, holding_warnings, warn
+from dfmatch._verbs.comparison.labels import LabelMap, check_label_map
+from dfmatch._verbs.comparison.quartiles import Medians, median_names
+from dfmatch._verbs.page import methods
+from dfmatch._verbs.page.checks import as_checks
+from dfmatch._verbs.page.design import Design
+from dfmatch._verbs.page.layout import lay_out
+from dfmatch._verbs.page.outcome import Analysis, Figures, Outcome, quiet_sample
+from dfmatch._verbs.page.page import Page
+from dfmatch._verbs.plots.canvas import require_matplotlib
 from dfmatch._verbs.reports.balance import Balance
+from dfmatch._verbs.reports.conditional import Conditional
+from dfmatch._verbs.reports.conditional_rows import ConditionalFields
 from dfmatch._verbs.reports.effect.options import Effect
 from dfmatch._verbs.reports.effect.spec import EffectSpec
 from dfmatch._verbs.reports.effect.table import effect_table
-from dfmatch._verbs.reports.table1 import table_rows
 from dfmatch._verbs.scope import Scope
 
-MOST_TABLE_ROWS = 5_000
+USUAL_TITLE = "A matched study"
 
 
 @dataclass(kw_only=True)
@@ -43,6 +42,7 @@ class ReportPage:
     censored: object
     cluster: Hashable | None
     labels: LabelMap
+    median: Medians
     title: str
 
     def __post_init__(self) -> None:
@@ -59,52 +59,56 @@ class ReportPage:
 
     def run(self, scope: Scope) -> Page:
         require_matplotlib()
-        require_extra("jinja2")
-        backend = scope.local("report")
-        self.balance.matched.fields(scope)  # It must have been matched.
-        with hearing_warnings() as early:
-            describer, effect = self.balance.describer(scope), self._effect()
+        scope.local("report")
+        fields, effect = self.balance.matched.fields(scope), self._effect()
+        with holding_warnings() as warnings:
             spec = effect.spec(scope) if effect else None
-        score, earlier = self._score_fields(scope, describer)
-        more = [*score, *(spec.reading.fields if spec else ())]
-        data = describer.collect(backend, more, earlier)
-        with hearing_warnings() as warnings:
-            found = describer.describe(whole_table(data))
-            _check_size(found)
-            effects = self._effects(spec, found, data) if spec else []
-        scores = _scores(describer, [*score, *earlier], data) if score else None
-        names = labelled(found.covariates, self.labels)
-        strata = found.stratum_names(found.first_rows)
-        heard = [
-            Check("A warning", False, text[0].upper() + text[1:], "")
-            for text in dict.fromkeys(early + warnings)
-        ]
-        overlap = None
-        has_before = found.phases.has_before and bool(earlier or not describer.before)
-        if scores is not None:
-            label = f"{self.score}{', in days' * is_time(score[0].dtype)}"
-            phases = found.phases._replace(has_before=has_before)
-            overlap = picture(lambda ax: draw_histograms(scores, phases, label, 40, True, ax))
-        return render(
-            [*checks(found, names, strata, scores, describer.formula), *heard],
-            title="A weighted study"
-            if found.is_weighted and self.title == "A matched study"
-            else self.title,
-            is_weighted=found.is_weighted,
-            treatment=str(self.balance.matched.treatment),
-            estimand=found.estimand,
-            strata=strata,
-            phases=found.phases,
-            overlap=overlap,
-            overlap_has_before=has_before,
-            tables=table_rows(found, self.labels, is_matched=True),
-            love=picture(lambda ax: draw_love(found, names, ax, True)),
-            outcome=str(self.outcome),
-            measure=effect.measure_title if effect else "",
-            is_adjusted=bool(spec and spec.covariates),
-            missing=self.balance.missing,
-            effects=effects,
+            design = Design(scope, self.balance, self.score, spec.reading.fields if spec else ())
+            outcomes = [self._outcome(design, effect, spec)] if effect and spec else []
+        for message in dict.fromkeys(warnings):
+            warn(message)
+        is_cohort = (
+            self.time is not None or f"{self.balance.matched.prefix}event" in scope.backend.names
         )
+        others = [name for name in (self.outcome, self.time, self.cluster) if name is not None]
+        design.name_things(self.labels, others, median_names(self.median), is_cohort=is_cohort)
+        sentences = [
+            methods.of_the_frame(design),
+            f"We checked the balance of {methods.covariates_of(design)}.",
+            methods.of_balance(design),
+            *(methods.of_an_outcome(design, outcome) for outcome in outcomes),
+        ]
+        is_usual = self.title == USUAL_TITLE
+        title = f"A {fields.participle} study" if is_usual else self.title
+        checks = [*design.checks(), *as_checks(warnings)]
+        return lay_out(title, design, outcomes, checks, " ".join(filter(None, sentences)))
+
+    def _outcome(self, design: Design, effect: Effect, spec: EffectSpec) -> Outcome:
+        table = effect_table(spec, whole_table(design.data))
+        rows = table["row"].to_numpy() if spec.fields.keys else np.zeros(table.height, np.int64)
+        named = zip(table.to_dicts(), design.found.stratum_names(rows), strict=True)
+        main = [Analysis(spec.fields.participle, row, stratum) for row, stratum in named]
+        outcome = Outcome(effect, quiet_sample(spec, design.data), main)
+        if spec.fields.has_cases and not (spec.time or spec.fields.keys):
+            outcome.within_sets = self._within_sets(spec, design.data)
+        return outcome
+
+    def _within_sets(self, spec: EffectSpec, data: Data) -> Figures | None:
+        """In a case-control study, the "outcome" is the exposure."""
+        options = Conditional(
+            outcome=spec.fields.treatment.name,
+            terms=[spec.outcome.name],
+            time=None,
+            level=0.95,
+            missing="skip",
+            prefix=self.balance.matched.prefix,
+        )
+        fields = ConditionalFields(spec.fields, {spec.outcome: False}, None, None, True)
+        try:
+            return options.table(fields, data).row(0, named=True)
+        except MatchError as error:
+            warn(str(error))
+            return None
 
     def _effect(self) -> Effect | None:
         if self.outcome is None:
@@ -126,44 +130,3 @@ class ReportPage:
             missing="skip_sets" if self.balance.missing == "skip" else self.balance.missing,
             verb="report",
         )
-
-    def _score_fields(self, scope: Scope, describer: Describer) -> tuple[list[Field], list[Field]]:
-        """In the matched frame, and in `before` if that was scored."""
-        if self.score is None:
-            return [], []
-        before = describer.before
-        is_scored = before and self.score in before.backend.names
-        earlier = (
-            [Scope(before.backend).amounts(self.score, "score")] if before and is_scored else []
-        )
-        return [scope.amounts(self.score, "score")], earlier
-
-    def _effects(self, spec: EffectSpec, found: Description, data: Data) -> list[dict[str, Any]]:
-        table = effect_table(spec, whole_table(data))
-        rows = table["row"].to_numpy() if spec.fields.keys else np.zeros(table.height, np.int64)
-        names = found.stratum_names(rows)
-        is_ratio, effects = bool(spec.measure.as_risk_ratio), table.to_dicts()
-        for row, name in zip(effects, names, strict=True):
-            error = rounding_error(row["estimate"], row["std_error"], is_ratio)
-            row.update(stratum=name, error=error, p=as_p_value(row["p_value"]))
-        return effects
-
-
-def _check_size(found: Description) -> None:
-    rows = (len(found.covariates) + 2) * len(found.first_rows)
-    if rows > MOST_TABLE_ROWS:
-        raise MatchError(
-            f"the page's Table 1 would have {rows:,} rows, above {MOST_TABLE_ROWS:,}. Report "
-            "without group_by, or leave out a category with many levels. table1 has no limit."
-        )
-
-
-def _scores(describer: Describer, fields: list[Field], data: Data) -> Floats:
-    """By the positions of a comparison. NaN where there is none."""
-    parts = [
-        read_amounts(field, data[field]) / (DAY if is_time(field.dtype) else 1) for field in fields
-    ]
-    if describer.before and len(parts) == 1:
-        parts.append(np.full(len(data[describer.before.treatment]), np.nan))
-    scores = np.concatenate(parts)
-    return np.where(np.isfinite(scores), scores, np.nan)

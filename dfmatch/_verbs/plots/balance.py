@@ -104,6 +104,8 @@ def draw_love(
     ax.set_xlabel(
         "Absolute standardised mean difference"
         if absolute
+        else "Standardised mean difference (case minus control)"
+        if found.frame.fields.has_cases
         else "Standardised mean difference (treated minus control)"
     )
     if may_resize:

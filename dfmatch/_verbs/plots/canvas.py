@@ -22,13 +22,13 @@ def require_matplotlib() -> None:
     require_extra("matplotlib.axes")
 
 
-def require_extra(module: str) -> None:
+def require_extra(module: str, extra: str = "plot") -> None:
     try:
         import_module(module)
     except ImportError:
         raise MissingExtra(
-            f"this needs {module.partition('.')[0]}. Install dfmatch with its extra 'plot': "
-            "dfmatch[plot]."
+            f"this needs {module.partition('.')[0]}. Install dfmatch with its extra {extra!r}: "
+            f"dfmatch[{extra}]."
         ) from None
 
 
@@ -49,7 +49,11 @@ def widest(texts: Iterable["Text"]) -> float:
     from matplotlib.textpath import text_to_path
 
     measure = text_to_path.get_text_width_height_descent
-    sizes = (measure(text.get_text(), text.get_fontproperties(), False)[0] for text in texts)
+    sizes = (
+        measure(line, text.get_fontproperties(), False)[0]
+        for text in texts
+        for line in text.get_text().split("\n")
+    )
     return float(max(sizes, default=0)) / 72
 
 

@@ -1,6 +1,6 @@
 """The distribution of the score or of a covariate in each group, before and after matching."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
@@ -39,6 +39,7 @@ from dfmatch._verbs.scope import Scope
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_GROUPS = ("Controls", "Treated")
 _TOWERS = 4  # Bars this many times as tall as all the other outlines' are cut off.
 
 
@@ -138,8 +139,8 @@ def _drawn(phases: Phases) -> Ints:
     return np.concatenate([phases.before.rows, phases.after.rows])
 
 
-def _sides(phases: Phases) -> Iterator[_Side]:
-    for group, is_treated in (("Treated", True), ("Controls", False)):
+def _sides(phases: Phases, names: Sequence[str] = _GROUPS) -> Iterator[_Side]:
+    for group, is_treated in ((names[1], True), (names[0], False)):
         for name, phase in (("before", phases.before), ("after (weighted)", phases.after)):
             is_after, members = phase is phases.after, phase.is_treated == is_treated
             if len(phase.rows) if is_after else phases.has_before:
@@ -153,13 +154,19 @@ def _sides(phases: Phases) -> Iterator[_Side]:
 
 
 def draw_histograms(
-    values: Floats, phases: Phases, label: str, bins: int, density: bool, ax: "Axes"
+    values: Floats,
+    phases: Phases,
+    label: str,
+    bins: int,
+    density: bool,
+    ax: "Axes",
+    names: Sequence[str] = _GROUPS,
 ) -> "Axes":
     """Rows whose value is NaN are left out."""
     drawn = values[_drawn(phases)]
     edges = _bin_edges(drawn[np.isfinite(drawn)], bins)
     handles, peaks = [], []
-    for side in _sides(phases):
+    for side in _sides(phases, names):
         bars, _ = np.histogram(values[side.rows], bins, (edges[0], edges[-1]), weights=side.weights)
         bars = (bars / (bars.sum() or 1) if density else bars) * (1 if side.is_treated else -1)
         peaks.append(float(bars[np.abs(bars).argmax()]))
@@ -178,7 +185,8 @@ def draw_histograms(
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.yaxis.set_major_formatter(lambda value, _: f"{abs(value):,.10g}")
     ax.set_xlabel(label, **PLAIN_TEXT)
-    ax.set_ylabel(f"{'Share' if density else 'Sum of weights'}\n(treated up, controls down)")
+    sides = "\n(treated up, controls down)" * (tuple(names) == _GROUPS)
+    ax.set_ylabel(f"{'Share' if density else 'Sum of weights'}{sides}")
     legend_above(ax, handles)
     return ax
 

@@ -12,6 +12,7 @@ from dfmatch._verbs.comparison.labels import LabelMap, check_label_map, given_la
 from dfmatch._verbs.figures import as_figure, as_p_value, rounding_error
 from dfmatch._verbs.plots.canvas import BLUE, GREY, PLAIN_TEXT, axes, require_matplotlib, widest
 from dfmatch._verbs.reports.effect.measures import MEASURES
+from dfmatch._verbs.reports.effect.options import Effect
 from dfmatch._verbs.reports.subgroups import Subgroups
 from dfmatch._verbs.scope import Scope
 
@@ -42,20 +43,29 @@ class ForestPlot:
         with shown():
             data = backend.read(report.reading)
             rows = report.compute(data).to_dicts()
-        effect = self.subgroups.effect
-        outcome, is_ratio = str(effect.outcome), bool(MEASURES[effect.measure].as_risk_ratio)
-        known = {name for row in rows for name in (row["variable"], _key(row))}
-        given = given_labels(self.labels, known | {outcome}, "the subgroups and the outcome")
+        known = {str(self.subgroups.effect.outcome), *label_keys(rows)}
+        given = given_labels(self.labels, known, "the subgroups and the outcome")
         for row in rows:
             row["place"] = describe_stratum(report.reading.keys, data, row.get("row", 0))
-        titles = ["Treated", "Controls", f"Estimate ({100 * effect.level:g}% CI)", "P, interaction"]
-        lines, ax = [_Line("", titles), *_lines(rows, given, is_ratio)], axes(self.ax)
-        _draw_intervals(ax, lines, is_ratio)
-        ax.set_xlabel(f"{effect.measure_title}: {given.get(outcome, outcome)}", **PLAIN_TEXT)
-        width, figure = _write_columns(ax, lines), ax.get_figure(root=True)
-        if self.ax is None and figure:
-            figure.set_size_inches(3.6 + width, min(0.9 + 0.27 * len(lines), 300))
-        return ax
+        return draw_forest(rows, self.subgroups.effect, given, axes(self.ax), self.ax is None)
+
+
+def label_keys(rows: list[dict[str, Any]]) -> set[str]:
+    return {name for row in rows for name in (row["variable"], _key(row))}
+
+
+def draw_forest(
+    rows: list[dict[str, Any]], effect: Effect, given: dict[str, str], ax: "Axes", may_resize: bool
+) -> "Axes":
+    outcome, is_ratio = str(effect.outcome), bool(MEASURES[effect.measure].as_risk_ratio)
+    titles = ["Treated", "Controls", f"Estimate ({100 * effect.level:g}% CI)", "P, interaction"]
+    lines = [_Line("", titles), *_lines(rows, given, is_ratio)]
+    _draw_intervals(ax, lines, is_ratio)
+    ax.set_xlabel(f"{effect.measure_title}: {given.get(outcome, outcome)}", **PLAIN_TEXT)
+    width, figure = _write_columns(ax, lines), ax.get_figure(root=True)
+    if may_resize and figure:
+        figure.set_size_inches(3.6 + width, min(0.9 + 0.27 * len(lines), 300))
+    return ax
 
 
 def _key(row: dict[str, Any]) -> str:
@@ -65,7 +75,9 @@ def _key(row: dict[str, Any]) -> str:
 def _lines(rows: list[dict[str, Any]], given: dict[str, str], is_ratio: bool) -> list[_Line]:
     errors = [rounding_error(row["estimate"], row["std_error"], is_ratio) for row in rows]
     beside, lines = float(np.median([error for error in errors if error] or [0])), []
-    for (variable, place), members in groupby(rows, lambda row: (row["variable"], row["place"])):
+    for (variable, place), members in groupby(
+        rows, lambda row: (row["variable"], row.get("place", ""))
+    ):
         levels = list(members)
         p_value = as_p_value(levels[0]["p_interaction"])
         lines.append(_Line(given.get(variable, variable) + place, ["", "", "", p_value]))

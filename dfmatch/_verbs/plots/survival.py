@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from dfmatch._arguments import check_choice, check_flag
-from dfmatch._columns.field import Field, is_text, is_time
+from dfmatch._columns.field import Field, is_time
 from dfmatch._columns.shards import whole_table
 from dfmatch._statistics.follow_up import timeline
 from dfmatch._types import Floats, MissingOutcomes
+from dfmatch._verbs.comparison.group_names import group_names
 from dfmatch._verbs.comparison.labels import LabelMap, check_label_map, given_labels
 from dfmatch._verbs.plots.canvas import (
     BLUE,
@@ -49,50 +50,43 @@ class SurvivalPlot:
         self.effect.verb = "plot.survival"
         backend, spec = scope.local("plot.survival"), self.effect.spec(scope)
         sample = EffectSample(spec, whole_table(backend.collect(spec.reading.fields)))
-        y, time = sample.observed, cast(Field, spec.time)
-        if sample.count > 1:
-            strata = np.zeros(len(y.strata), np.int32)
-            line = timeline(cast(Floats, y.times), y.is_treated, strata, 1)
-            groups = y.is_treated.astype(np.int64)
-            y = y._replace(strata=strata, groups=groups, stratum_count=1, timeline=line)
-        names, event = _group_names(sample), str(spec.outcome.name)
-        known = {event, str(time.name), *(key for keys, _ in names.values() for key in keys)}
+        groups = group_names(sample.rows.whole.frame)
+        known = {str(spec.outcome.name), str(self.effect.time), *groups.keys}
         given = given_labels(self.labels, known, "the groups, the outcome and the time")
-        shown = {
-            group: next((given[key] for key in keys if key in given), default)
-            for group, (keys, default) in names.items()
-        }
-        is_risk = self.risk or (y.is_competing is not None and bool(y.is_competing.any()))
-        ax, curves = axes(self.ax), risk_curves(sample, y)
-        handles = [_draw_curve(ax, curves, group, is_risk) for group in shown]
-        legend_above(ax, handles, list(shown.values()))
-        if spec.codes:
-            code = spec.codes.event
-            event = given.get(event, code if isinstance(code, str) else f"{event}={code}")
-        start = "Cumulative incidence of" if is_risk else "Share free of"
-        ax.set_ylabel(f"{start} {given.get(event, event)}", **PLAIN_TEXT)
-        unit = " (days)" * is_time(time.dtype)
-        ax.set_xlabel(given.get(str(time.name), f"{time.name}{unit}"), **PLAIN_TEXT)
-        ax.set_xlim(0, curves.incidence.line.times.max(initial=0) or 1)
-        low, high = ax.get_ylim()
-        ax.set_ylim(0 if is_risk else max(low, -0.01), min(high, 1.01))
-        ax.spines[["top", "right"]].set_visible(False)
-        _write_numbers_at_risk(ax, curves, shown, is_weighted=bool((y.weights != 1).any()))
-        return ax
+        return draw_survival(sample, groups.labelled(given), given, axes(self.ax), risk=self.risk)
 
 
-def _group_names(sample: EffectSample) -> dict[int, tuple[list[str], str]]:
-    """For each group: the keys that `labels` may use for it, and its name without one."""
-    rows, field, names = sample.rows.whole, sample.spec.fields.treatment, {}
-    for group, usual in ((1, "Treated"), (0, "Controls")):
-        members = rows.groups.rows[rows.groups.is_treated == group]
-        if len(members):
-            value = rows.frame.data[field][int(members[0])]
-            spellings = [value] if is_text(field.dtype) else [value, f"{value:g}"]
-            spellings += [bool(value)] * (value in (0, 1))
-            keys = [f"{start}{text}" for text in spellings for start in ("", f"{field.name}=")]
-            names[group] = keys, value if is_text(field.dtype) else usual
-    return names
+def draw_survival(
+    sample: EffectSample, names: list[str], given: dict[str, str], ax: "Axes", *, risk: bool
+) -> "Axes":
+    """`names` are the controls' and the treated's."""
+    spec, y, time = sample.spec, sample.observed, cast(Field, sample.spec.time)
+    if sample.count > 1 or y.timeline is None:
+        strata = np.zeros(len(y.strata), np.int32)
+        line = timeline(cast(Floats, y.times), y.is_treated, strata, 1)
+        groups = y.is_treated.astype(np.int64)
+        y = y._replace(strata=strata, groups=groups, stratum_count=1, timeline=line)
+    event, shown = (
+        str(spec.outcome.name),
+        {g: names[g] for g in (1, 0) if (y.is_treated == g).any()},
+    )
+    is_risk = risk or (y.is_competing is not None and bool(y.is_competing.any()))
+    curves = risk_curves(sample, y)
+    handles = [_draw_curve(ax, curves, group, is_risk) for group in shown]
+    legend_above(ax, handles, list(shown.values()))
+    if spec.codes:
+        code = spec.codes.event
+        event = given.get(event, code if isinstance(code, str) else f"{event}={code}")
+    start = "Cumulative incidence of" if is_risk else "Share free of"
+    ax.set_ylabel(f"{start} {given.get(event, event)}", **PLAIN_TEXT)
+    unit = " (days)" * is_time(time.dtype)
+    ax.set_xlabel(given.get(str(time.name), f"{time.name}{unit}"), **PLAIN_TEXT)
+    ax.set_xlim(0, curves.incidence.line.times.max(initial=0) or 1)
+    low, high = ax.get_ylim()
+    ax.set_ylim(0 if is_risk else max(low, -0.01), min(high, 1.01))
+    ax.spines[["top", "right"]].set_visible(False)
+    _write_numbers_at_risk(ax, curves, shown, is_weighted=bool((y.weights != 1).any()))
+    return ax
 
 
 def _draw_curve(ax: "Axes", curves: Curves, group: int, is_risk: bool) -> Any:

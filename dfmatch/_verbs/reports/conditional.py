@@ -58,9 +58,9 @@ class Conditional:
         )
         used = [*fields.matched.fields, *fields.terms, *filter(None, [fields.time])]
         reading = Reading(used, keys=fields.matched.keys)
-        return backend.report(Report(reading, partial(self._table, fields), SCHEMA))
+        return backend.report(Report(reading, partial(self.table, fields), SCHEMA))
 
-    def _table(self, fields: ConditionalFields, data: Data) -> pl.DataFrame:
+    def table(self, fields: ConditionalFields, data: Data) -> pl.DataFrame:
         rows = ConditionalRows(fields, self.missing, data)
         spans = list(enumerate(pairwise(rows.stratum_starts)))
         fits = [_fit(rows, at, slice(*span)) for at, span in counted("fitting", spans)]

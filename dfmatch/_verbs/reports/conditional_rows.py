@@ -3,13 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 from dfmatch._columns.covariates import read_covariate
 from dfmatch._columns.design import check_size
 from dfmatch._columns.field import Data, Field
 from dfmatch._columns.missing import Gaps
 from dfmatch._columns.model import Model
-from dfmatch._columns.numbers import read_finite
+from dfmatch._columns.numbers import read_numbers
 from dfmatch._columns.strata import add_key_gaps, describe_stratum, strata_of_rows
 from dfmatch._columns.times import read_amounts
 from dfmatch._engine.sorting import sort_rows
@@ -38,7 +39,8 @@ class ConditionalRows:
     def __init__(self, fields: ConditionalFields, missing: Missing, data: Data) -> None:
         self._keys, self._data, self.is_cox = fields.matched.keys, data, fields.time is not None
         self.outcome, gaps = fields.matched.treatment, Gaps(missing)
-        _check_binary(self.outcome, read_finite(self.outcome, data[self.outcome], Gaps("skip")))
+        if self.outcome.dtype != pl.Boolean:
+            _check_binary(self.outcome, read_numbers(self.outcome, data[self.outcome]))
         frame = MatchedRows(fields.matched, data)
         among, times = frame.is_matched, np.zeros(frame.height)
         gaps.add(self.outcome, frame.unlabelled, among)

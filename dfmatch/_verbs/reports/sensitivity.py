@@ -53,10 +53,10 @@ class Sensitivity:
         refuse_classes(scope, self.matched.prefix, "sensitivity")
         backend, fields = scope.local("sensitivity"), self.matched.fields(scope)
         outcome = scope.numeric(self.outcome, "outcome")
-        compute = partial(self._bounds, fields, outcome)
+        compute = partial(self.bounds, fields, outcome)
         return backend.report(Report(fields.reading([outcome]), compute, SCHEMA))
 
-    def _bounds(self, fields: MatchedFields, outcome: Field, data: Data) -> pl.DataFrame:
+    def bounds(self, fields: MatchedFields, outcome: Field, data: Data) -> pl.DataFrame:
         rows = OutcomeRows(fields, self.missing, data)
         outcomes = rows.read(outcome) * (1 if self.alternative == "greater" else -1)
         _check_sets(rows)

@@ -11,10 +11,13 @@ import polars as pl
 
 from dfmatch._backends.shapes import report_table
 from dfmatch._columns.shards import Table
+from dfmatch._errors import MatchError
 from dfmatch._types import Floats
 from dfmatch._verbs.comparison.covariate_balance import CovariateBalance
 from dfmatch._verbs.comparison.description import Describer, Description
 from dfmatch._verbs.comparison.labels import LabelMap, check_label_map, labelled
+from dfmatch._verbs.comparison.quartiles import Medians, find_quartiles, median_names
+from dfmatch._verbs.figures import as_percent
 from dfmatch._verbs.reports.balance import Balance
 from dfmatch._verbs.scope import Scope
 
@@ -34,34 +37,45 @@ Row = list[str | float | None]
 class Table1:
     balance: Balance
     labels: LabelMap
+    median: Medians
 
     def __post_init__(self) -> None:
         check_label_map(self.labels)
+        self._medians = median_names(self.median)
+        if self._medians and self.balance.matched.imputations is not None:
+            raise MatchError("median= cannot go with imputations=. Tabulate one copy for that.")
 
     def run(self, scope: Scope) -> Any:
         describer = self.balance.describer(scope)
+        if self._medians:
+            scope.backend.require_whole_table("median=")
         return scope.backend.summed(describer.reading, partial(self._table, describer), SCHEMA)
 
     def _table(self, describer: Describer, table: Table) -> pl.DataFrame:
         found = describer.describe(table)
-        strata = table_rows(found, self.labels, is_matched=bool(describer.fields.match))
+        names, medians = (
+            labelled(found.covariates, self.labels),
+            find_quartiles(found, self._medians),
+        )
+        strata = table_rows(found, names, medians, is_matched=bool(describer.fields.match))
         rows = [row for stratum in strata for row in stratum]
         first_rows = found.first_rows.repeat([len(stratum) for stratum in strata])
         columns = [[row[at] for row in rows] for at in range(len(SCHEMA))]
         return report_table(SCHEMA, columns, first_rows if describer.fields.report_keys else None)
 
 
-def table_rows(found: Description, labels: LabelMap, *, is_matched: bool) -> list[list[Row]]:
+def table_rows(
+    found: Description, names: list[str], medians: dict[str, Floats], *, is_matched: bool
+) -> list[list[Row]]:
     """For each stratum."""
     phases, shows = found.sizes, (found.has_before, is_matched)
     sizes = {
         "n": np.array([phase.counts for phase in phases]),
         "effective n": np.array([phase.effective_sizes() for phase in phases]),
     }
-    covariates = zip(labelled(found.covariates, labels), found.covariates, strict=True)
     named = [
-        (name, covariate, _decimals(covariate))
-        for name, covariate in covariates
+        (name, covariate, _cell_maker(covariate, medians))
+        for name, covariate in zip(names, found.covariates, strict=True)
         if not covariate.is_implied
     ]
 
@@ -77,12 +91,20 @@ def table_rows(found: Description, labels: LabelMap, *, is_matched: bool) -> lis
             row(name, partial(_size, figures), np.full(2, np.nan), at)
             for name, figures in sizes.items()
         ]
-        + [
-            row(name, partial(_cell, covariate, places), covariate.smds[:, at], at)
-            for name, covariate, places in named
-        ]
+        + [row(name, cell, covariate.smds[:, at], at) for name, covariate, cell in named]
         for at in range(len(found.first_rows))
     ]
+
+
+def _cell_maker(covariate: CovariateBalance, medians: dict[str, Floats]) -> Any:
+    if covariate.name in medians:
+        return partial(_median_cell, medians[covariate.name], _decimals(covariate))
+    return partial(_cell, covariate, _decimals(covariate))
+
+
+def _median_cell(quartiles: Floats, decimals: int, at: tuple[int, int, int]) -> str | None:
+    low, median, high = (f"{value:z.{decimals}f}" for value in quartiles[at])
+    return None if np.isnan(quartiles[at]).any() else f"{median} [{low}, {high}]"
 
 
 def _size(sizes: Floats, at: tuple[int, int, int]) -> str:
@@ -111,6 +133,6 @@ def _cell(covariate: CovariateBalance, decimals: int, at: tuple[int, int, int]) 
     if np.isnan(mean):
         return None
     if covariate.variances is None:
-        return f"{_count(mean * covariate.counts[at])} ({mean:z.1%})"
+        return f"{_count(mean * covariate.counts[at])} ({as_percent(mean)})"
     spread = math.sqrt(covariate.variances[at]) if covariate.variances[at] >= 0 else math.inf
     return f"{mean:z.{decimals}f}" + f" ({spread:.{decimals}f})" * math.isfinite(spread)

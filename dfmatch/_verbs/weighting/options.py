@@ -60,7 +60,7 @@ class Weight:
 
     def _fields(self, scope: Scope) -> ModelFields:
         score = None if self.score is None else scope.numeric(self.score, "score")
-        if self.balance is not None:
+        if self.balance is not None and not (isinstance(self.balance, list) and not self.balance):
             given = self.treatment, self.balance, self.treated, self.missing, self.sampling_weights
             return replace(TreatmentModel(*given, False).fields(scope), score=score)
         return ModelFields(
@@ -81,7 +81,7 @@ class Weight:
         if self.cap is not None:
             caps = group_quantiles(weights, sample.groups, sample.counts.ravel(), self.cap)
             weights = np.minimum(weights, sample.of_group(caps))
-        if self.balance is not None and sample.count:
+        if fields.covariates and sample.count:
             weights = sample.balanced(weights, self.estimand)
         sample.warn_of_heavy_rows(weights, self.estimand)
         return sample.rows.map(partial(_in_input_order, self.estimand), weights)

@@ -22,7 +22,7 @@ from dfmatch._verbs.scoring.treatment_model import ModelFields
 
 # A group is carried by a few rows if its effective size is under this share of its rows,
 LEAST_EFFECTIVE_SHARE = 0.25
-FEWEST_HEAVY_ROWS = 10  # and its squared weights count as fewer equal rows than this.
+MOST_FOR_A_ROW = 0.15  # and about this much of its weight is in one row.
 _REWEIGHTED = {"ATT": [0], "ATC": [1], "ATE": [0, 1]}
 _TARGETS = {"ATT": "the treated", "ATC": "the controls", "ATE": "all the rows"}
 
@@ -70,11 +70,14 @@ class WeightedSample(ModelSample):
         totals, seconds, fourths = map(self._total, (weights, squares, squares * squares))
         sizes = effective_count(totals, seconds)
         is_heavy = sizes < LEAST_EFFECTIVE_SHARE * self.counts
-        is_heavy &= effective_count(seconds, fourths) < FEWEST_HEAVY_ROWS
+        is_heavy &= (
+            fourths**0.25 > MOST_FOR_A_ROW * totals
+        )  # That is just above the largest weight.
         if is_heavy.any() and estimand != "ATO":
             at, group = np.argwhere(is_heavy)[0]
+            where = self.where(is_heavy[:, 0] | is_heavy[:, 1])
             warn(
-                f"a few rows carry the {GROUP_NAMES[group]}{self.where(is_heavy[:, 0] | is_heavy[:, 1])}: "
+                f"a few rows carry the {GROUP_NAMES[group]}{where}: "
                 f"their {self.counts[at, group]:,.0f} rows count as {sizes[at, group]:,.1f}, so "
                 "the estimate is noisy and its interval may be too narrow. Weight on a score with "
                 "estimand='ATO', or with cap=0.99."

@@ -14,7 +14,7 @@ from tests.support.advice import ignores
 from tests.support.spark import ON_SPARK, to_polars, to_spark, with_sets_named
 from tests.support.studies import confounded
 
-pytestmark = [ignores("lost rows", "ratio", "piles", "tied controls"), *ON_SPARK]
+pytestmark = [ignores("row order", "lost rows", "ratio", "piles", "tied controls"), *ON_SPARK]
 
 ROWS, RNG = 700, np.random.default_rng(0)
 FRAME = (

@@ -45,7 +45,7 @@ CALLS = [
 ]
 
 
-pytestmark = [ignores("lost rows", "ratio", "piles", "unmatched"), *ON_SPARK]
+pytestmark = [ignores("row order", "lost rows", "ratio", "piles", "unmatched"), *ON_SPARK]
 
 
 def in_input_order(matched):
@@ -170,8 +170,8 @@ def test_calls_and_their_refusals_start_no_job(spark):
         (lambda: sets.balance("t", ["w"], before=FRAME), "it is a Polars frame"),
         (lambda: sets.effect("t", "w", adjust="s + h"), "a formula is not offered"),
         (
-            lambda: sets.effect("t", "w", measure="hazard_ratio", time="s"),
-            "'hazard_ratio' is not offered on Spark.*Polars",
+            lambda: sets.effect("t", "w", errors="jackknife"),
+            "'jackknife' is not offered on Spark.*Polars",
         ),
         (
             lambda: sets.effect("t", "w", missing="skip_sets", cluster="h"),

@@ -295,7 +295,7 @@ def test_nothing_to_estimate_from(backend, options):
         ("y", {"measure": "risk_ratio"}, "needs an outcome of 0 or 1"),
         ("y", {"measure": "ratio"}, "measure='ratio' is unknown"),
         ("dead", {"measure": "hazard_ratio"}, "needs time="),
-        ("dead", {"time": "months"}, "time= is for measure='hazard_ratio'"),
+        ("dead", {"time": "months"}, "time= with measure='difference' needs horizon="),
         ("dead", {**HAZARD, "adjust": NAMES}, "adjust= cannot go with"),
         ("dead", {**HAZARD, "time": "early"}, r"negative follow-up in \d+ matched rows"),
         ("y", {"adjust": ["age", "y"]}, "outcome column 'y' is in adjust="),

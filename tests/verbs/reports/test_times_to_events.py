@@ -129,8 +129,8 @@ def test_every_kind_of_matched_frame(design):
         columns = rows["time", "status", "match_weight"].to_numpy().T
         assert risk == pytest.approx(incidence(*columns, 3)[0])
     # With no censoring, and no event in the other group, a curve's error is that of a plain mean.
-    plain = frame.with_columns(hit=pl.col("hit") & ~pl.col(t), time=1)
-    errors = plain.match.survival(t, "hit", "time")["std_error"]
+    plain = frame.with_columns(hit=pl.col("hit") & ~pl.col(t), match_follow_up=1)
+    errors = plain.match.survival(t, "hit", "match_follow_up")["std_error"]
     assert errors.item() == pytest.approx(plain.match.effect(t, "hit")["std_error"].item())
 
 

@@ -16,6 +16,11 @@ from dfmatch._verbs.balancing.tolerances import Tolerances
 LARGEST_DEFAULT = 0.1
 
 
+def default_tolerance(treated: float) -> float:
+    """Half of the standard error that an SMD has in a randomised trial of this size."""
+    return min(LARGEST_DEFAULT, 1 / math.sqrt(2 * treated))
+
+
 def balanced_owners(
     sample: Sample, owner: Indices, tolerances: Tolerances, penalty: float
 ) -> Indices:
@@ -27,8 +32,7 @@ def balanced_owners(
         field.holding(sample.data[field]): values for field, values in sample.coordinates.items()
     }
     before = rows_before(columns, sample.data[inputs.treatment], inputs.missing)
-    # Half of the standard error that an SMD has in a randomised trial of this size.
-    default = min(LARGEST_DEFAULT, 1 / math.sqrt(2 * len(treated.rows)))
+    default = default_tolerance(len(treated.rows))
     with np.errstate(invalid="ignore", divide="ignore"):
         # For the ATC, the sample's groups have changed places already.
         constraints = Constraints(tolerances, columns, sample.is_treated, before, "ATT", default)

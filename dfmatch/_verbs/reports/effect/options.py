@@ -85,7 +85,9 @@ class Effect:
             "difference": "difference" if self.horizon is None else "risk difference",
         }
         title = titles.get(self.measure, self.measure.replace("_", " ")).capitalize()
-        return title if self.horizon is None else f"{title} by {self.horizon}"
+        if isinstance(self.horizon, timedelta):
+            return f"{title} by {self.horizon / timedelta(days=1):g} days"
+        return title if self.horizon is None else f"{title} by {self.time} = {self.horizon}"
 
     def run(self, scope: Scope) -> Any:
         spec = self.spec(scope)
@@ -111,10 +113,7 @@ class Effect:
                 place = "the covariates" if self.verb == "report" else "adjust="
                 raise MatchError(f"{field} is in {place}. Leave it out of the covariates.")
         time = None if self.time is None else follow_up_field(scope, self.time)
-        is_of_cases = (
-            fields.treatment.name == self.matched.prefix + "case" and "row" in fields.match
-        )
-        if is_of_cases and self.measure == "odds_ratio" and not time:
+        if fields.has_cases and self.measure == "odds_ratio" and not time:
             warn(
                 f"{fields.treatment} marks the cases of risk sets, and this odds ratio pools the "
                 "sets. For a case-control study, call conditional, which is conditional logistic "
@@ -123,7 +122,7 @@ class Effect:
         start, horizon = None, None
         if time and self.horizon is not None:
             horizon = as_follow_up(time, "horizon", self.horizon)
-        if time and is_of_cases and time.name != self.matched.prefix + "follow_up":
+        if time and fields.has_cases and time.name != self.matched.prefix + "follow_up":
             name = self.matched.prefix + "time"
             start = backend.field(name, "match") if name in backend.names else None
         return EffectSpec(

@@ -38,6 +38,8 @@ class EffectSample(OutcomeSample):
         moments, self.events, coded = self.rows.add_up(outcome_sums)
         self.non_events = self.people.counts - self.events
         self.has_events = moments.is_binary or spec.time is not None
+        self.has_competing_events = bool(coded[1])
+        self.has_one_event_each = moments.is_binary
         self.is_binary = moments.is_binary and spec.horizon is None
         if spec.codes:
             spec.codes.check_counts(coded[0], coded[1], self.sizes.counts.sum())

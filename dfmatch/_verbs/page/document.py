@@ -1,0 +1,42 @@
+"""The parts of a page, apart from how HTML or Word shows them. All their text is plain."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from dfmatch._verbs.page.checks import Check
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Heading(NamedTuple):
+    text: str
+
+
+class Paragraph(NamedTuple):
+    text: str
+    is_note: bool = False
+
+
+class Checks(NamedTuple):
+    listed: list[Check]
+
+
+class Row(NamedTuple):
+    cells: Sequence[str]
+    is_level: bool = False  # Of the row above, and so indented.
+
+
+class Table(NamedTuple):
+    caption: str
+    header: Sequence[str]
+    rows: list[Row]
+    spans: Sequence[tuple[str, int]] = ()  # Titles above the header, each over so many columns.
+
+
+class Drawing(NamedTuple):
+    caption: str
+    draw: Callable[["Axes"], object]
+
+
+Part = Heading | Paragraph | Checks | Table | Drawing

@@ -1,0 +1,1 @@
+"""`study`: the advised path, as calls of the public verbs."""

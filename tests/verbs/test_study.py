@@ -1,0 +1,149 @@
+"""`study`, the Word file, and medians."""
+
+import re
+from datetime import timedelta
+
+import docx
+import numpy as np
+import polars as pl
+import pytest
+
+from dfmatch import MatchError, MatchWarning
+from tests.benchmarks import designs
+from tests.support.advice import ignores
+from tests.support.outcomes import R, scored_as_in_r
+
+NHEFS, NAMES = scored_as_in_r().drop("s"), R["covariates"]
+HOSTILE = {
+    "t": "^t$",
+    "age": "a'\"\n; import os",
+    "y": "<b>{y}</b>",
+    "sex": "*",
+    "race": "propensity",
+}
+
+
+def as_polars(table):
+    return table if isinstance(table, pl.DataFrame) else pl.from_pandas(table)
+
+
+@ignores("little data")
+@pytest.mark.parametrize("wrap", [pl.DataFrame.lazy, pl.DataFrame.to_pandas])
+@pytest.mark.parametrize("options", [{"exact": "*"}, {"estimand": "ATE"}, {"estimand": "ATC"}])
+def test_its_code_gives_its_numbers(wrap, options):
+    frame = NHEFS.with_columns(pl.col("t").cast(int), time=pl.duration(days="time"))
+    frame = frame.vstack(frame.clear(3))
+    df = wrap(pl.DataFrame({HOSTILE.get(column.name, column.name): column for column in frame}))
+    outcomes = {HOSTILE["y"]: {}, "status": {"time": "time", "horizon": timedelta(96), "event": 1}}
+    names = [HOSTILE.get(name, name) for name in NAMES]
+    found = df.match.study("^t$", names, outcomes=outcomes, subgroups="exercise", **options)
+    exec(found.code, ran := {"df": df})
+    assert as_polars(ran["matched"]).equals(as_polars(found.matched))
+    assert as_polars(ran["table1"]).equals(as_polars(found.table1))
+    tables = [ran[f"{name}_{at}"] for at in (1, 2) for name in ("crude", "matched", "weighted")]
+    assert [as_polars(t).row(0)[:5] for t in tables] == as_polars(found.effects)[:, 3:].rows()
+    assert "We left out 3 empty rows." in found.methods
+    assert "<b>" not in found._repr_html_()
+
+
+def test_crude_is_the_raw_difference_and_order_moves_little():
+    effects = NHEFS.match.study("t", NAMES, outcomes="y").effects
+    crude, matched, _ = effects["estimate"]
+    assert crude == pytest.approx(NHEFS.filter("t")["y"].mean() - NHEFS.filter(t=False)["y"].mean())
+    reordered = NHEFS.sort("y").match.study("t", NAMES, outcomes="y").effects["estimate"][1]
+    assert abs(reordered - matched) < effects["std_error"][1]
+
+
+def test_it_says_its_choices():
+    frame, names, _ = designs.hospitals(2400, np.random.default_rng(0))
+    found = frame.match.study("t", names, outcomes="y", cluster="hospital")
+    assert re.search(r"jackknife was chosen because a group had only \d effective", found.methods)
+    assert "errors='jackknife'" in found.code
+    frame, names, _ = designs.rare_events(2500, np.random.default_rng(0))
+    found = frame.match.study("t", names, outcomes={"y": {"measure": "risk_ratio"}})
+    assert re.search(r"not adjusted, because a group had only \d+ events for 51", found.methods)
+    assert "adjust" not in found.code
+
+
+def test_warnings_reach_the_user_and_the_checks():
+    frame = NHEFS.with_columns(y=pl.when(pl.col("age") < 55).then("y"))
+    with pytest.warns(MatchWarning, match="gaps drop"):
+        found = frame.match.study("t", NAMES, outcomes="y")
+    assert "Gaps drop" in found.checks.filter(passes=False)["text"][0]
+    assert "who lacked a value" in found.methods
+
+
+def test_without_outcomes_it_stops_at_the_design():
+    found = NHEFS.match.study("t", NAMES)
+    assert found.effects.shape == (0, 8)
+    assert re.findall("<h2>(\\w+)", found._repr_html_())[:2] == ["Checks", "Methods"]
+
+
+def test_the_files_repeat_and_word_has_real_tables(tmp_path):
+    labels = {"t=1": "<w:b/>Quit\x01", "y": "$x$", "education": "School", "education=2": "Some"}
+    outcomes = {"y": {}, "any": {"time": "time"}}
+    for name in "ab":
+        found = NHEFS.match.study(
+            "t",
+            [*NAMES, "education"],
+            outcomes=outcomes,
+            labels=labels,
+            subgroups="sex",
+            median="age",
+        )
+        for suffix in ("html", "docx"):
+            found.save(tmp_path / f"{name}.{suffix}")
+    for suffix in ("html", "docx"):
+        assert (tmp_path / f"a.{suffix}").read_bytes() == (tmp_path / f"b.{suffix}").read_bytes()
+    document = docx.Document(tmp_path / "a.docx")
+    styled = {
+        style: [p.text for p in document.paragraphs if p.style.name == style]
+        for style in ("Heading 1", "Caption")
+    }
+    assert [text.split(":")[0] for text in styled["Heading 1"][:3]] == [
+        "Result",
+        "Checks",
+        "Methods",
+    ]
+    assert len(styled["Caption"]) == len(document.tables) + len(document.inline_shapes) == 3 + 6
+    rows = [[cell.text for cell in row.cells] for row in document.tables[0].rows]
+    assert rows[1][1] == "<w:b/>Quit\ufffd"
+    assert [row[0] for row in rows[-6:]] == ["School", "1", "Some", "3", "4", "5"]
+    assert rows[6][:3] == list(found.table1.filter(covariate="age").row(0)[:3])
+
+
+def test_a_case_control_report_speaks_of_cases():
+    sets = NHEFS.match.risk_set("time", event="any", ratio=3, seed=0, keep="all")
+    text = sets.match.report("match_case", None, ["age"], outcome="qsmk")._repr_html_()
+    assert not re.search("Treated|ATT|match_case", text)
+    ratio = sets.match.conditional("match_case", ["qsmk"])["estimate"].item()
+    assert f"being a case by {ratio:.2f}" in text
+
+
+def test_medians_are_those_of_the_weighted_distribution():
+    frame = pl.DataFrame({"t": [1] * 4 + [0] * 3, "x": [1, 2, 3, 10, 1, 5, 9], "match_target": 1})
+    frame = frame.with_columns(match_weight=pl.Series([1.0] * 6 + [6.0]))
+    row = frame.match.table1("t", ["x"], median="x").row(2)
+    assert row[1:3] + row[5:6] == ("2.50 [1.50, 6.50]", "5.00 [1.00, 9.00]", "9.00 [7.00, 9.00]")
+
+
+def test_only_all_or_none_is_shown_as_such():
+    frame = pl.DataFrame({"t": np.arange(20_000) % 2, "x": np.arange(20_000) > 3})
+    assert frame.match.table1("t", ["x"])["treated_before"][2] == "9998 (>99.9%)"
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"outcomes": "age"}, "among the covariates"),
+        ({"outcomes": {"y": {"horizn": 1}}}, "has 'horizn'"),
+        ({"outcomes": {"y": "risk_ratio"}}, "must be a dict"),
+        ({"subgroups": "sex"}, "Pass outcomes="),
+        ({"labels": {"agee": "Age"}}, "labels names 'agee'"),
+        ({"median": "sex"}, "median names 'sex'"),
+        ({"seed": None}, "needs a seed"),
+    ],
+)
+def test_refusals(options, message):
+    with pytest.raises(MatchError, match=message):
+        NHEFS.match.study("t", NAMES, **options)
