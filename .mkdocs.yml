@@ -10,16 +10,17 @@ nav:
   - Design:
       - scores.md
       - choosing.md
+      - weights.md
       - calipers.md
       - distances.md
       - classes.md
       - risk-sets.md
   - Check and report:
       - balance.md
+      - outcomes.md
       - estimates.md
-      - coverage.md
-      - papers.md
       - warnings.md
+      - coverage.md
   - Scale:
       - strata-and-lazy.md
       - spark.md
