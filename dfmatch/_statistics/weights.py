@@ -38,7 +38,7 @@ def _ranked(values: Floats, groups: Ints, ranks: Floats) -> Floats:
     for shift in range(64 - width, -1, -width):
         digits = (bits >> shift) - by_row((found << width).take, groups)
         is_left, cells = (digits >> width) == 0, (groups << width) + (digits & (2**width - 1))
-        totals = sum_by(cells, is_left, count << width).reshape(count, -1)
+        totals = sum_by(cells, is_left, count << width).reshape(count, 2**width)
         is_below = totals.cumsum(axis=1, dtype=np.float64) <= ranks[:, None]
         ranks = ranks - (totals * is_below).sum(axis=1)
         found = (found << width) + is_below.sum(axis=1, dtype=np.int64) % 2**width

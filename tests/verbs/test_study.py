@@ -1,5 +1,6 @@
 """`study`, the Word file, and medians."""
 
+import pickle
 import re
 from datetime import timedelta
 
@@ -110,6 +111,11 @@ def test_the_files_repeat_and_word_has_real_tables(tmp_path):
     assert rows[1][1] == "<w:b/>Quit\ufffd"
     assert [row[0] for row in rows[-6:]] == ["School", "1", "Some", "3", "4", "5"]
     assert rows[6][:3] == list(found.table1.filter(covariate="age").row(0)[:3])
+
+
+def test_a_page_can_be_pickled():
+    page = NHEFS.match.study("t", NAMES).matched.match.report("t", "propensity", NAMES)
+    assert pickle.loads(pickle.dumps(page))._repr_html_() == page._repr_html_()
 
 
 def test_a_case_control_report_speaks_of_cases():

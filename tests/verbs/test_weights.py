@@ -202,3 +202,8 @@ def test_verbs_of_sets_refuse_it(call):
         MatchError, match=f"{call[0]} needs matched sets, and this frame is weighted"
     ):
         getattr(SCORED.match.weight("t", "s").match, call[0])(*call[1:])
+
+
+@pytest.mark.parametrize("options", [{"score": "s", "cap": 0.9}, {"balance": NAMES}])
+def test_no_rows_in_strata(options):
+    assert SCORED.clear().match.group_by("sex").weight("t", **options).shape[0] == 0

@@ -183,12 +183,16 @@ def draw_histograms(
         )
     _cut_off_a_tower(ax, peaks, density)
     ax.axhline(0, color=GREY, linewidth=0.8)
-    ax.yaxis.set_major_formatter(lambda value, _: f"{abs(value):,.10g}")
+    ax.yaxis.set_major_formatter(_unsigned)
     ax.set_xlabel(label, **PLAIN_TEXT)
     sides = "\n(treated up, controls down)" * (tuple(names) == _GROUPS)
     ax.set_ylabel(f"{'Share' if density else 'Sum of weights'}{sides}")
     legend_above(ax, handles)
     return ax
+
+
+def _unsigned(value: float, _: object) -> str:
+    return f"{abs(value):,.10g}"
 
 
 def _bin_edges(values: Floats, bins: int) -> Floats:

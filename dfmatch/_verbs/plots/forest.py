@@ -92,7 +92,7 @@ def _lines(rows: list[dict[str, Any]], given: dict[str, str], is_ratio: bool) ->
 
 
 def _draw_intervals(ax: "Axes", lines: list[_Line], is_ratio: bool) -> None:
-    from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
     rows = {at: line.row for at, line in enumerate(lines) if line.row}
     values, lows, highs = (
@@ -108,7 +108,7 @@ def _draw_intervals(ax: "Axes", lines: list[_Line], is_ratio: bool) -> None:
         steps = (1, 2, 5) if spread < 200 else (1,)
         ax.xaxis.set_major_locator(MaxNLocator(5) if spread < 6 else LogLocator(subs=steps))
         ax.xaxis.set_minor_locator(NullLocator())
-        ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        ax.xaxis.set_major_formatter("{x:g}")
     ax.set_ylim(len(lines) - 0.4, 0.4)
     ax.set_yticks([])
     ax.spines[["top", "right", "left"]].set_visible(False)

@@ -74,11 +74,11 @@ class Estimator:
                 )
             choices += [f"It was not adjusted, because {reason}."] * bool(reason)
         main = main or self._run(f"matched_{at}", "matched", arguments, options)
-        # Only a match has sets to leave out, and rows need no jackknife.
+        # Without sets, only clusters call for the jackknife.
         errors = (
             options.get("errors") if options.get("cluster") is not None else given.get("errors")
         )
-        unmatched = options | {"errors": errors}
+        unmatched = options | {"errors": errors, "estimand": None}
         crude = unmatched | {"adjust": None, "population": None}
         others = [
             Analysis(source, self._run(f"{source}_{at}", source, arguments, more))

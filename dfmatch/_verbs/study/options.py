@@ -189,7 +189,7 @@ class OneCall:
             script.call("crude", "df", "weight", [treatment], {"balance": [], **options})
             options["estimand"] = "ATE" if self.estimand == "ATE" else "ATO"
             script.call("weighted", "scored", "weight", [treatment, self._score], options)
-        shared = self._shared("sampling_weights", "prefix") | {"cluster": self.cluster}
+        shared = self._shared("estimand", "sampling_weights", "prefix") | {"cluster": self.cluster}
         shared["missing"] = "skip_sets" if self.missing == "skip" else self.missing
         terms = 1 + len(design.shown.covariates)
         estimator = Estimator(

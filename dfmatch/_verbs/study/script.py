@@ -20,14 +20,14 @@ class Script:
 
     def __init__(self, frame: Any) -> None:
         self.frames: dict[str, Any] = {"df": frame}
-        self.lines, self._shared = list[str](), dict[int, str]()
+        self.lines = list[str]()
         if isinstance(frame, pl.LazyFrame):
             self.frames["df"], self.lines = frame.collect(), ["df = df.collect()"]
 
     def define(self, name: str, value: object) -> None:
         """Later calls that are given this very object use its name."""
         self.lines.append(f"{name} = {_literal(value)}")
-        self.frames[name], self._shared[id(value)] = value, name
+        self.frames[name] = value
 
     def drop_empty_rows(self, positions: list[int]) -> int:
         frame = self.frames["df"]
@@ -59,7 +59,7 @@ class Script:
         options = {k: v for k, v in options.items() if v is not None or k == "censored"}
         verbs = self.frames[source].match
         found = getattr(verbs.group_by(list(keys)) if keys else verbs, verb)(*arguments, **options)
-        self.frames[target], self._shared[id(found)] = found, target
+        self.frames[target] = found
         texts = [*map(self._text, arguments), *(f"{k}={self._text(v)}" for k, v in options.items())]
         strata = f".group_by({_literal(list(keys))})" * bool(keys)
         start = f"{target} = {source}.match{strata}.{verb}("
@@ -69,7 +69,8 @@ class Script:
         return found
 
     def _text(self, value: object) -> str:
-        return self._shared.get(id(value)) or _literal(value)
+        names = [name for name, known in self.frames.items() if known is value]
+        return names[0] if names else _literal(value)
 
     @property
     def code(self) -> str:
