@@ -28,9 +28,11 @@ def coverage_table():
     methods = {name: partial(weighted, estimand=name) for name in ESTIMANDS} | {"entropy": balanced}
     print_header("Design", "Rows", *methods)
     for name, rows in (("linear", 2000), ("linear", 20_000), ("austin", 300), ("austin", 1000)):
-        methods_here = {k: v for k, v in methods.items() if rows > 300 or v is not balanced}
-        found = [simulate(getattr(designs, name), rows, 1000, m) for m in methods_here.values()]
-        print_row(name, f"{rows:,}", *(f"{f.covers:.1%} ({f.warns:.0%})" for f in found))
+        # With 300 rows, entropy weights do not always exist.
+        used = [method for method in methods.values() if rows > 300 or method is not balanced]
+        found = [simulate(getattr(designs, name), rows, 1000, method) for method in used]
+        cells = [f"{f.covers:.1%} ({f.warns:.0%})" for f in found]
+        print_row(name, f"{rows:,}", *cells, *["not run"] * (len(methods) - len(used)))
 
 
 def choice_table():
