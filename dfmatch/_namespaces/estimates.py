@@ -72,10 +72,11 @@ class EstimateVerbs(Namespace[Frame]):
                 of it. Their estimates are pooled by Rubin's rules.
             details: Add the means, effective sizes, number of sets and, for a ratio, E-values.
             level: The confidence level.
-            missing: `"skip_sets"` leaves out a row with a gap, makes up its weight from the rest
-                of its side of the set, and drops a set that has lost a whole side. `"skip"` only
-                leaves out the row. `"indicate"` keeps a row with a gap in `adjust`, as
-                `propensity` does, and takes other gaps as `"skip_sets"` does.
+            missing: `"skip_sets"` leaves out a row that has a gap. If it was the only treated row
+                or the only control in its set, the whole set goes. Otherwise its weight is shared
+                among the rest of its group there. `"skip"` leaves out only the row. `"indicate"`
+                keeps a row with a gap in `adjust`, as `propensity` does, and treats other gaps as
+                `"skip_sets"` does.
             sampling_weights: A column that multiplies `match_weight`.
 
         Returns:

@@ -214,7 +214,7 @@ def test_an_odds_ratio_on_risk_sets():
         .match.risk_set("months", event="dead", seed=1)
         .with_columns(old=pl.col("age") > 50)
     )
-    with pytest.warns(MatchWarning, match="case-control study, use call conditional"):
+    with pytest.warns(MatchWarning, match="pools the sets.*call conditional"):
         sets.match.effect("match_case", "old", measure="odds_ratio")
 
 

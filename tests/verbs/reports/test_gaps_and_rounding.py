@@ -46,7 +46,7 @@ def test_indicate_equals_the_columns_made_by_hand(parts, outcome):
 
 def test_the_page_estimates_from_the_sets_that_it_describes():
     page = MATCHED.match.report("t", None, ["holed"], outcome="y", missing="indicate")
-    assert re.search(rf"Difference<td>.*<td>{MATCHED['t'].sum()}\n", page._repr_html_())
+    assert f"analysis has {MATCHED['t'].sum()} people (Treated)" in page._repr_html_()
 
 
 def test_skip_sets_says_when_it_drops_many():
@@ -144,4 +144,4 @@ def test_a_lazy_report_on_objects_is_refused():
 
 def test_the_pages_plots_keep_any_script_as_text():
     page = MATCHED.match.report("t", None, ["age"], labels={"age": "年齢"})._repr_html_()
-    assert ">年齢<" in base64.b64decode(re.search('base64,([^"]*)', page)[1]).decode()
+    assert ">年齢<" in base64.b64decode(re.findall('base64,([^"]*)', page)[1]).decode()
