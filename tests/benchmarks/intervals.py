@@ -136,6 +136,7 @@ def two_valued(ties, runs, rows=2000, seed=0):
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore" if ties == "first" else "error", MatchWarning)
+        warnings.filterwarnings("ignore", "row order")  # That order is random here.
         table = pl.concat(
             part.match.nearest("t", "s", replace=True, ties=ties).match.effect("t", "y")
             for part in frame.partition_by("run")

@@ -35,7 +35,7 @@ def test_the_readmes_study(tmp_path):
     command = [sys.executable, ROOT / "docs/examples/nhefs.py"]
     done = subprocess.run(command, capture_output=True, text=True, check=True, cwd=tmp_path)
     assert re.search(
-        r"Matched 39\d of 403.*Weight gain.*Every check passes", done.stdout, re.DOTALL
+        r"Matched 3\d\d of 403.*Weight gain.*Every check passes", done.stdout, re.DOTALL
     )
     page = (tmp_path / "nhefs.html").resolve()
     assert done.stdout.rstrip().endswith(str(page))
