@@ -1,6 +1,7 @@
 """Checks of arguments that are not columns."""
 
 import math
+from collections.abc import Container, Hashable, Iterable
 from datetime import timedelta
 from decimal import Decimal
 from numbers import Integral, Real
@@ -90,3 +91,9 @@ def as_level(level: Any) -> float:
     if not (is_number(level) and 0 < float(level) < 1):
         raise MatchError(f"level must lie between 0 and 1 (0.95 for 95%), not {level!r}.")
     return float(level)
+
+
+def as_names(given: Any, columns: Container[Hashable] = ()) -> list[Hashable]:
+    """One name or several. A tuple is one name if it is among `columns`, as pandas allows."""
+    is_one = isinstance(given, str) or not isinstance(given, Iterable)
+    return [given] if is_one or (isinstance(given, tuple) and given in columns) else list(given)

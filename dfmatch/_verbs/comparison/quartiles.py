@@ -2,10 +2,10 @@
 
 from collections.abc import Hashable, Iterable
 from itertools import pairwise
-from typing import cast
 
 import numpy as np
 
+from dfmatch._arguments import as_names
 from dfmatch._columns.covariates import as_array
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._errors import MatchError
@@ -18,10 +18,7 @@ Medians = Hashable | Iterable[Hashable] | None
 
 
 def median_names(median: Medians) -> list[str]:
-    if median is None:
-        return []
-    is_one = isinstance(median, str) or not isinstance(median, Iterable)
-    return [str(median)] if is_one else list(map(str, cast(Iterable[Hashable], median)))
+    return [] if median is None else list(map(str, as_names(median)))
 
 
 def find_quartiles(found: Description, names: list[str]) -> dict[str, Floats]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from dfmatch._arguments import as_names
 from dfmatch._backends.shapes import Report, Schema, report_table
 from dfmatch._columns.field import Data, Field, check_distinct
 from dfmatch._columns.missing import Gaps
@@ -39,9 +40,7 @@ class Subgroups:
 
     def report(self, scope: Scope) -> Report:
         spec = self.effect.spec(scope)
-        by: Any = self.by
-        is_one = isinstance(by, str) or not isinstance(by, Iterable)
-        names = [by] if is_one or (isinstance(by, tuple) and by in scope.backend.names) else by
+        names = as_names(self.by, scope.backend.names)
         variables = [scope.backend.field(name, "subgroup") for name in names]
         if not variables:
             raise MatchError("by needs at least one column name.")

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 import polars as pl
 
-from dfmatch._arguments import as_seed, check_choice, check_text
+from dfmatch._arguments import as_names, as_seed, check_choice, check_text
 from dfmatch._backends.base import unused_name
 from dfmatch._backends.choose import backend_for
 from dfmatch._backends.shapes import Schema
@@ -235,11 +235,7 @@ class OneCall:
 
 
 def _listed(scope: Scope, given: Any) -> list[Hashable]:
-    if given is None:
-        return []
-    is_one = isinstance(given, str) or not isinstance(given, Iterable)
-    is_one |= isinstance(given, tuple) and given in scope.backend.names
-    return [given] if is_one else list(given)
+    return [] if given is None else as_names(given, scope.backend.names)
 
 
 def _effects(outcome: Outcome) -> list[tuple[Any, ...]]:
