@@ -5,6 +5,7 @@ from dfmatch._distances import Euclidean, Mahalanobis
 from dfmatch._errors import MatchError, MatchWarning
 from dfmatch._namespaces import register as _register
 from dfmatch._namespaces.frame import on
+from dfmatch._namespaces.precompile import precompile
 
 __all__ = [
     "SD",
@@ -17,6 +18,7 @@ __all__ = [
     "Piecewise",
     "Smallest",
     "on",
+    "precompile",
 ]
 
 _register.register()

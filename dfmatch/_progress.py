@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import TextIO, TypeVar
 
 DELAY, REFRESH = 2.0, 0.2
-Advance = Callable[[float], None]
+Advance = Callable[[float], object]
 Item = TypeVar("Item")
 
 
@@ -66,6 +66,12 @@ def shown() -> Iterator[None]:
         is_done.set()
         _stages.reset(token)
         drawer.join()
+
+
+def say(text: str) -> None:
+    """A line of its own, wherever a bar would be shown."""
+    if _has_viewer():
+        print(f"\r{text}", file=sys.stderr, flush=True)
 
 
 def _has_viewer() -> bool:

@@ -1,14 +1,15 @@
 import os
-import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from dfmatch._kernels.compiler.decorators import Compiled
+from dfmatch._kernels.compiler.decorators import KERNELS, Kernel
+from dfmatch._kernels.compiler.pacing import forced
 
 pytest.register_assert_rewrite("tests.support")
 
 from tests.support.backends import BACKENDS  # noqa: E402
+from tests.support.both_ways import checking  # noqa: E402
 from tests.support.processes import starter  # noqa: E402
 
 settings.register_profile(
@@ -34,10 +35,17 @@ def start(tmp_path):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def each_kernel_has_one_signature():
-    """See `dfmatch._kernels.compiler.decorators.kernel` for why it must."""
-    yield
-    modules = [m for name, m in list(sys.modules.items()) if name.startswith("dfmatch._kernels.")]
-    kernels = [f.dispatcher for m in modules for f in vars(m).values() if isinstance(f, Compiled)]
-    compiled = [f for f in kernels if getattr(f, "signatures", None)]
-    assert not [f for f in compiled if f.stats.cache_path and len(f.signatures) > 1]
+def kernels_are_compiled():
+    """Each for one signature: `dfmatch._kernels.compiler.decorators.kernel` says why."""
+    with forced(True):
+        yield
+    assert not [k.__name__ for k in KERNELS if len(getattr(k.dispatcher, "signatures", ())) > 1]
+
+
+@pytest.fixture(autouse=True)
+def kernels_agree_with_python(request):
+    """Every test's odd inputs also try the promise that compiling changes no answer."""
+    calls = 0 if "one_way" in request.keywords else int(os.environ.get("DFMATCH_COMPARED", 10))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Kernel, "__call__", checking(Kernel.__call__, calls, most_numbers=10_000))
+        yield

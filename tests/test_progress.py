@@ -107,13 +107,14 @@ except KeyboardInterrupt:
 
 @pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="a process cannot send itself Ctrl-C there")
-def test_ctrl_c_stops_paths_that_would_take_hours(start):
-    code = """
+@pytest.mark.parametrize("limit", [None, 100], ids=["pricing", "paths"])
+def test_ctrl_c_stops_a_long_optimal_match(start, limit):
+    code = f"""
 import os, signal, threading
 signal.signal(signal.SIGINT, signal.default_int_handler)
 # Two groups of one size, far apart: each newcomer's path runs through all the others.
 frame = frame.with_columns(t=pl.col("id") % 2 == 0, x=pl.col("id") % 2 * 9 + pl.col("id") / 1e6)
-call = lambda rows: rows.match.optimal("t", distance=dfmatch.Euclidean(["x", "s"]))
+call = lambda rows: rows.match.optimal("t", distance=dfmatch.Euclidean(["x", "s"], {limit}))
 call(frame.head(50))
 threading.Timer(4, os.kill, [os.getpid(), signal.SIGINT]).start()
 try:

@@ -1,6 +1,7 @@
 """An exact, stable sort by (code, value), in linear time.
 
-NumPy's sort is only quick where it has vector code for the CPU, and not on all of those.
+NumPy's sort is only quick where it has vector code for the CPU, and not on all of those. It
+serves until the sort is worth compiling.
 """
 
 from collections.abc import Callable
@@ -10,6 +11,8 @@ import numpy as np
 
 from dfmatch._engine.threads import even_parts, run_together, thread_slices
 from dfmatch._kernels.arrays import Sorted, read_only
+from dfmatch._kernels.compiler.costs import Cost
+from dfmatch._kernels.compiler.pacing import Pace
 from dfmatch._kernels.sorting.buckets import Buckets, Grid, Rows, count_cells, fill_buckets
 from dfmatch._kernels.sorting.by_code import distribute, group_buckets, is_sorted_within_codes
 from dfmatch._kernels.sorting.runs import Scratch, scratch_for, sort_runs
@@ -18,6 +21,7 @@ from dfmatch._types import Floats, Indices, Ints
 ROWS_IN_A_BUCKET = 4096
 MOST_BUCKETS = 2048  # Each is a stream of writes, and a CPU can keep up only so many.
 _SAMPLED = 512
+_PACE = Pace(sort_runs.pace.name, Cost(0.15), compile_seconds=3)  # type: ignore[attr-defined]
 
 
 def sort_rows(values: Floats, codes: Indices | None = None, code_count: int = 1) -> Sorted:
@@ -26,6 +30,8 @@ def sort_rows(values: Floats, codes: Indices | None = None, code_count: int = 1)
     if np.isnan(values.min(initial=0)):  # The kernels check no bounds.
         raise ValueError("NaN has no place in the order")
     codes = np.zeros(height, np.int32) if codes is None else codes
+    if not _PACE.compiles(values):
+        return _PACE.timed(_sorted_in_numpy, values, codes, code_count)
     output = Sorted(
         np.empty(height), np.empty(height, np.int32), np.zeros(code_count + 1, np.int64)
     )
@@ -38,6 +44,12 @@ def sort_rows(values: Floats, codes: Indices | None = None, code_count: int = 1)
     if not is_sorted:
         _in_parts(bounds, lambda part, scratch: sort_runs(output, bounds[part], scratch))
     return output
+
+
+def _sorted_in_numpy(values: Floats, codes: Indices, code_count: int) -> Sorted:
+    rows = np.lexsort((values, codes) if code_count > 1 else (values,))
+    starts = np.cumsum(np.append(0, np.bincount(codes, minlength=code_count)), dtype=np.int64)
+    return Sorted(values[rows], rows.astype(np.int32), starts)
 
 
 def _in_parts(bounds: Ints, work: Callable[[slice, Scratch], None]) -> None:

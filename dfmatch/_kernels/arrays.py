@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfmatch._kernels.compiler.decorators import helper, summing_helper
+from dfmatch._kernels.compiler.decorators import helper, twinned_helper
 from dfmatch._types import Floats, Indices, Ints, Mask, Numbers
 
 
@@ -57,7 +57,7 @@ def read_only(values: Numbers) -> Floats:
     return floats
 
 
-@helper
+@twinned_helper(lambda index: int(index))
 def widen(index: int) -> int:
     """A 32-bit index as 64 bits, so that each helper that gets it compiles for one type only."""
     return index + 0  # numba adds integers in 64 bits, but its int() keeps their width.
@@ -75,18 +75,12 @@ def first_past(y: Floats, start: int, stop: int, x: float, offset: float, or_equ
     return start
 
 
-@summing_helper
-def total_and_range(values: Floats) -> tuple[float, float, float]:
-    total, low, high = 0.0, values[0], values[0]
-    for k in range(len(values)):
-        value = values[k]
-        total += value
-        low = value if value < low else low
-        high = value if value > high else high
-    return total, low, high
-
-
 @helper
+def square(value: float) -> float:
+    return value * value
+
+
+@twinned_helper(lambda index: index)
 def unsigned(index: int) -> int:
     """An index that is not negative. numba then leaves out its test for counting from the end."""
     return np.uint64(index)  # type: ignore[return-value]

@@ -5,6 +5,7 @@ from dataclasses import fields, is_dataclass
 from typing import Any, Generic, Protocol, TypeVar, cast
 
 from dfmatch._backends.choose import backend_for
+from dfmatch._kernels.compiler.pacing import PROCESS
 from dfmatch._progress import shown
 from dfmatch._verbs.scope import Scope
 
@@ -31,6 +32,7 @@ class Namespace(Generic[Frame]):
 
     def _run(self, verb: type[Verb], arguments: Mapping[str, Any]) -> Frame:
         options = options_for(verb, arguments)
+        PROCESS.begin(verb)
         with shown():
             return cast(Frame, options.run(self._scope))
 

@@ -1,12 +1,15 @@
 """Adds `.match` to the frame and expression classes."""
 
+from functools import partial
 from typing import Any
 
 import pandas as pd
 import polars as pl
 
+from dfmatch._kernels.compiler.pacing import PROCESS
 from dfmatch._namespaces.expression import ExprMatch
 from dfmatch._namespaces.frame import Match
+from dfmatch._progress import say
 
 
 class _Unstored:
@@ -23,7 +26,14 @@ class _Unstored:
         return self._namespace if owner is None else self._namespace(owner)
 
 
+_COMPILING = (
+    "dfmatch is compiling its loops, since this work is large or repeated. "
+    "That takes some seconds, once on each machine."
+)
+
+
 def register() -> None:
+    PROCESS.on_compile.append(partial(say, _COMPILING))
     # Registering first lets each library warn of a clash, and list the name.
     pl.api.register_dataframe_namespace("match")(Match)
     pl.api.register_lazyframe_namespace("match")(Match)

@@ -6,6 +6,7 @@ import numpy as np
 
 from dfmatch._kernels.arrays import Sorted
 from dfmatch._kernels.statistics.sensitivity import count_near_pairs, score_rows, worst_moments
+from dfmatch._statistics.normal import normal_cdf
 from dfmatch._statistics.sums import sum_by
 from dfmatch._types import Floats, Indices, Ints, Mask
 
@@ -19,15 +20,13 @@ def rosenbaum_bounds(
     variance, if bias multiplies the odds by up to gamma (Rosenbaum 2007, Biometrics 63). `sets` has
     the outcomes, (n,), in order within each set. `strata` has each set's stratum.
     """
-    from scipy.special import ndtr
-
     scores, bounds = np.zeros(len(sets.values)), np.empty((count, len(gammas)))
     score_rows(sets, strata, _median_differences(sets, strata, count), scores)
     observed = sum_by(strata, scores[is_treated], count)
     for at, gamma in enumerate(gammas):
         means, variances = np.zeros((2, count))
         worst_moments(sets._replace(values=scores), strata, gamma, means, variances)
-        bounds[:, at] = ndtr(
+        bounds[:, at] = normal_cdf(
             (means - observed) / np.sqrt(np.where(variances > 0, variances, np.nan))
         )
     return bounds, np.bincount(strata[scores[sets.starts[:-1]] != 0], minlength=count)

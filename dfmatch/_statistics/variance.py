@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dfmatch._statistics.estimate import Estimate
+from dfmatch._statistics.normal import critical_z, normal_cdf
 from dfmatch._statistics.sums import sum_by
 from dfmatch._types import Floats, Indices, Ints
 
@@ -81,15 +82,14 @@ def wald(
     value: Floats, error: Floats, level: float, freedom: Floats | None = None
 ) -> tuple[Floats, Floats, Floats]:
     """The limits value -+ z error, and the two-sided p-value. With `freedom`, t stands for z."""
-    from scipy.special import ndtr, ndtri, stdtr, stdtrit
+    size = -np.abs(value / error)
+    if freedom is None:
+        margin, tail = error * critical_z(level), normal_cdf(size)
+    else:
+        from scipy.special import stdtr, stdtrit
 
-    tail, size = (1 + level) / 2, -np.abs(value / error)
-    margin = error * (ndtri(tail) if freedom is None else stdtrit(freedom, tail))
-    return (
-        value - margin,
-        value + margin,
-        2 * (ndtr(size) if freedom is None else stdtr(freedom, size)),
-    )
+        margin, tail = error * stdtrit(freedom, (1 + level) / 2), stdtr(freedom, size)
+    return value - margin, value + margin, 2 * tail
 
 
 def effective_count(sums: Floats, squares: Floats) -> Floats:

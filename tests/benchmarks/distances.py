@@ -13,7 +13,7 @@ import polars as pl
 from scipy.spatial import cKDTree
 from sklearn.neighbors import NearestNeighbors
 
-from dfmatch import Mahalanobis
+from dfmatch import Mahalanobis, precompile
 from tests.benchmarks.measure import (
     against,
     in_new_process,
@@ -28,9 +28,9 @@ from tests.benchmarks.measure import (
 VERBS = ("nearest", "optimal")
 
 
-def points(rows, width, apart=0.5, binary=False):
+def points(rows, width, apart=0.5, binary=False, share=0.16):
     rng = np.random.default_rng(0)
-    treated = rng.random(rows) < 0.16
+    treated = rng.random(rows) < share
     x = rng.standard_normal((width, rows)) + treated * apart / width**0.5
     return pl.DataFrame(
         {"t": treated, **{f"x{k}": own > 0 if binary else own for k, own in enumerate(x)}}
@@ -95,6 +95,16 @@ def hard_shapes():
     print_row("poor overlap, penalty=0.5", "", once(call(poor, "optimal", penalty=0.5)))
 
 
+def competition():
+    """The aim is three times the rows in five times the time."""
+    print_header("Poor overlap", "Rows", "Seconds", "With three times the rows", "Ratio")
+    for name, rows, share in (("16% treated", 100_000, 0.16), ("half treated", 30_000, 0.5)):
+        frames = {size: points(size, 5, apart=2, share=share) for size in (rows, 3 * rows)}
+        calls = {size: call(frame, "optimal") for size, frame in frames.items()}
+        few, many = median_seconds(calls, 3).values()
+        print_row(name, f"{rows:,}", f"{few:.1f}", f"{many:.1f}", against(many / few, 5))
+
+
 def beside_cohortmatch():
     from cohortmatch import match
 
@@ -126,6 +136,7 @@ def beside_cohortmatch():
 
 
 def print_peak(rows, verb):
+    precompile()
     call(points(1000, 5), verb)()
     run = call(points(rows, 5), verb)
     reset_peak()
@@ -148,5 +159,6 @@ if __name__ == "__main__":
     print_machine()
     against_one_search()
     hard_shapes()
+    competition()
     beside_cohortmatch()
     memory()

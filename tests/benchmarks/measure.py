@@ -13,6 +13,8 @@ from pathlib import Path
 
 import polars as pl
 
+import dfmatch
+
 
 def median_seconds(calls, repeats):
     """Times the calls in turns, so that a noisy moment hits them all alike.
@@ -39,6 +41,8 @@ def in_new_process(code, **environment):
 
 
 def print_machine():
+    """It also loads all machine code, so that every call that is timed here is warm."""
+    dfmatch.precompile()
     versions = ", ".join(
         f"{name} {version(name)}" for name in ("polars", "pandas", "numpy", "numba")
     )

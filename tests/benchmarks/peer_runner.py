@@ -85,6 +85,8 @@ if __name__ == "__main__":
         pd.read_csv(path, float_precision="round_trip"),
     )
     print(version(name), flush=True)
+    if name == "dfmatch":
+        __import__(name).precompile()
     run(table.head(200), float(caliper), 10)  # Imports and warms it.
     started = time.perf_counter()
     treated, controls = run(table, float(caliper), int(pairs))

@@ -1,6 +1,5 @@
 """Each verb against Polars' sort of the same frame: python -m tests.benchmarks.speed"""
 
-import tempfile
 from functools import partial
 
 import numpy as np
@@ -9,7 +8,6 @@ import polars as pl
 from dfmatch import SD, Column, Lipschitz
 from tests.benchmarks.measure import (
     against,
-    in_new_process,
     median_seconds,
     print_header,
     print_machine,
@@ -81,18 +79,6 @@ def fixed_costs():
     calls = {verb: call(frame, verb) for verb in ("maximal", "optimal", "nearest", "full")}
     for verb, seconds in median_seconds(calls, 500).items():
         print_row(f"{verb} on 1,000 rows, ms", 1, against(seconds * 1e3, 1))
-    for verb in calls:
-        code = (
-            "import time; started = time.perf_counter(); import polars as pl, dfmatch;"
-            f"pl.DataFrame({{'t': [1, 0, 0], 's': [0.2, 0.3, 0.1]}}).match.{verb}('t', 's'"
-            f"{', caliper=1' * (verb != 'full')}); print(time.perf_counter() - started)"
-        )
-        with tempfile.TemporaryDirectory() as cache:
-            for state, target in (("empty", 10), ("warm", 2)):
-                seconds = float(in_new_process(code, NUMBA_CACHE_DIR=cache))
-                print_row(
-                    f"import and first {verb}, {state} cache, s", target, against(seconds, target)
-                )
 
 
 if __name__ == "__main__":

@@ -75,5 +75,6 @@ print(*sorted(name for name in dir(dfmatch) if name[0] != "_"))
 """
     assert output(start(code)).splitlines() == [
         "set()",
-        "Column Euclidean Lipschitz Mahalanobis MatchError MatchWarning Piecewise SD Smallest on",
+        "Column Euclidean Lipschitz Mahalanobis MatchError MatchWarning Piecewise SD Smallest on "
+        "precompile",
     ]

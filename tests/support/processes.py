@@ -12,6 +12,7 @@ PRELUDE = """
 import polars as pl, dfmatch
 frame = pl.read_parquet("study.parquet")
 """
+COMPILE_ALL = "dfmatch._kernels.compiler.pacing.PROCESS.choice = True\n"
 FIRST_MATCH = "print(frame.match.optimal('t', 's', caliper=0.02)['id'].sum())"
 FRAME = simulated(240_000).with_columns(
     g=pl.col("id") % 3000, site=pl.format("s{}", pl.col("id") % 9)
@@ -21,7 +22,8 @@ FRAME = simulated(240_000).with_columns(
 def starter(tmp_path):
     FRAME.write_parquet(tmp_path / "study.parquet")
 
-    def start(code, **environment):
+    def start(code, is_paced=False, **environment):
+        code = code if is_paced else COMPILE_ALL + code
         return subprocess.Popen(
             [sys.executable, "-W", "error", "-c", PRELUDE + code],
             cwd=tmp_path,

@@ -4,8 +4,9 @@ import numpy as np
 
 from dfmatch._engine.balance.problem import Problem, Solution
 from dfmatch._engine.threads import stop_if_cancelled
-from dfmatch._kernels.balance.moves import Pressure, Selection, Shortlist, best_gains, make_moves
+from dfmatch._kernels.balance.moves import best_gains, make_moves
 from dfmatch._kernels.balance.rows import find_flows
+from dfmatch._kernels.balance.shortlist import Pressure, Selection, Shortlist
 from dfmatch._types import Floats, Ints
 
 _SHORTLISTED = 300  # Of each of four kinds: treated or not, and selected or not.

@@ -8,19 +8,19 @@ import numpy as np
 
 from dfmatch._distances import Distance, Mahalanobis
 from dfmatch._engine.distances.coordinates import fill_coordinates
+from dfmatch._engine.distances.trees import grown_tree
 from dfmatch._engine.sample import Sample, random_keys
 from dfmatch._engine.sorting import sort_rows
-from dfmatch._engine.threads import run_in_slices, run_together, stop_if_cancelled
+from dfmatch._engine.threads import run_in_slices, run_together
 from dfmatch._kernels.arrays import Measured, Pairs
 from dfmatch._kernels.distances.greedy import Members
 from dfmatch._kernels.distances.metric import Metric, pair_distances
 from dfmatch._kernels.distances.points import hash_points, number_kinds
-from dfmatch._kernels.distances.tree import PARENT, START, STOP, Tree, grow
-from dfmatch._types import Floats, Indices, Ints, Mask
+from dfmatch._kernels.distances.tree import Tree
+from dfmatch._types import Indices, Ints, Mask
 
 # Mahalanobis distances that agree this far are equal, so that rounding breaks no tie.
 _GRID = 2.0**-32
-_WORK_IN_A_CALL = 20_000_000
 
 
 class Kinds(NamedTuple):
@@ -92,27 +92,8 @@ class Cloud:
         a_row = np.empty(count, np.int32)
         a_row[kinds] = rows
         strata = self.strata[a_row]  # They ascend, and the tree moves no kind out of its stratum.
-        tree = self._tree(self.points.take(a_row, axis=0), strata)
+        tree = grown_tree(self.points.take(a_row, axis=0), strata, self.stratum_count, self.metric)
         slots = np.empty(count, np.int32)
         slots[tree.kinds] = np.arange(count, dtype=np.int32)
         _, order, starts = sort_rows(np.zeros(len(rows)), slots[kinds], count)
         return Kinds(tree, strata, Members(starts, rows[order], self.ranks[rows[order]]))
-
-    def _tree(self, points: Floats, strata: Indices) -> Tree:
-        size, count = len(points), self.stratum_count
-        nodes = np.empty((count + 2 * size, 4), np.int32)  # Pages that are never used cost nothing.
-        starts = np.searchsorted(strata, np.arange(count + 1, dtype=np.int64))
-        nodes[:count, START], nodes[:count, STOP], nodes[:count, PARENT] = (
-            starts[:-1],
-            starts[1:],
-            -1,
-        )
-        boxes = np.empty((len(nodes), 2, points.shape[1]))
-        tree, node = (
-            Tree(points, np.arange(size, dtype=np.int32), np.empty(size, np.int32), nodes, boxes),
-            0,
-        )
-        while node < count:
-            stop_if_cancelled()
-            node, count = grow(tree, self.metric, node, count, _WORK_IN_A_CALL)
-        return tree._replace(nodes=nodes[:count], boxes=boxes[:count])

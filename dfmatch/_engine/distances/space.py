@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dfmatch._engine.distances.cloud import Cloud, Kinds
+from dfmatch._engine.distances.trees import WIDE_LIST, empty_lists, free_prices, new_finds
 from dfmatch._engine.threads import run_together
 from dfmatch._kernels.distances.products import confirm_block
-from dfmatch._kernels.distances.search import Finds, Lists, Space, fill_lists
-from dfmatch._kernels.distances.tree import START, STOP, Prices, Tree
+from dfmatch._kernels.distances.search import Finds, Space, fill_lists
+from dfmatch._kernels.distances.tree import Prices
 from dfmatch._progress import Advance, stage
 from dfmatch._types import Floats, Indices
 
@@ -17,32 +18,14 @@ _PROBES = 32
 # A point costs the tree about this many times what it costs a product.
 _TREE_COST = 8
 _LEAST_FOR_PRODUCTS = 2_000
-_WIDE_LIST = 32
 _SEEKERS_IN_A_BLOCK, _SLOTS_IN_A_BLOCK, _SEEKERS_IN_A_CALL = 512, 2048, 512
-
-
-def free_prices(tree: Tree) -> Prices:
-    is_empty = tree.nodes[:, START] == tree.nodes[:, STOP]
-    return Prices(np.zeros(len(tree.points)), np.where(is_empty, np.inf, 0.0))
-
-
-def new_finds(tree: Tree) -> Finds:
-    size, depth = len(tree.points) + _WIDE_LIST + 1, len(tree.nodes) + 2
-    answers = np.empty(size, np.int32), np.empty(size), np.empty(size)
-    return Finds(*answers, np.empty(depth, np.int32), np.empty(depth), np.zeros(8, np.int64))
 
 
 def build_space(cloud: Cloud, seekers: Kinds, partners: Kinds, list_size: int) -> Space:
     tree, count = partners.tree, len(seekers.strata)
 
     def with_lists(size: int) -> Space:
-        lists = Lists(
-            np.empty((count, size), np.int32),
-            np.empty((count, size)),
-            np.zeros(count, np.int32),
-            np.full(count, size, np.int32),
-            np.full(count, np.inf),
-        )
+        lists = empty_lists(count, size)
         return Space(seekers.tree.points, seekers.strata, tree, cloud.metric, lists)
 
     prices, probed = free_prices(tree), with_lists(list_size)
@@ -54,32 +37,41 @@ def build_space(cloud: Cloud, seekers: Kinds, partners: Kinds, list_size: int) -
         at for at in large if _tree_is_slow(probed, prices, range(*spans[at]), range(*others[at]))
     ]
     # Where the tree is slow, a longer list spares more of the later searches.
-    space = with_lists(_WIDE_LIST) if dense else probed
+    space = with_lists(WIDE_LIST) if dense else probed
     by_tree = np.flatnonzero(~np.isin(seekers.strata, dense)).astype(np.int32)
     space.lists.widths[by_tree] = list_size  # It can decide a tie, which no other stratum may.
-    spare: list[Finds] = []
     with stage("finding neighbours", count) as advance:
-
-        def search_for(part: Indices) -> None:
-            try:
-                finds = spare.pop()
-            except IndexError:
-                finds = new_finds(tree)
-            fill_lists(space, prices, part, finds)
-            spare.append(finds)
-            advance(len(part))
-
-        parts = np.array_split(by_tree, len(by_tree) // _SEEKERS_IN_A_CALL + 1)
-        # A search costs what a hundred rows of a sort do.
-        run_together([partial(search_for, part) for part in parts], 100 * len(by_tree))
+        fill_by_tree(space, prices, by_tree, np.inf, advance)
         for at in dense:
             _by_products(space, range(*spans[at]), range(*others[at]), advance)
     return space
 
 
+def fill_by_tree(
+    space: Space, prices: Prices, seekers: Indices, most: float, advance: Advance = float
+) -> None:
+    spare: list[Finds] = []
+
+    def search_for(part: Indices) -> None:
+        try:
+            finds = spare.pop()
+        except IndexError:
+            finds = new_finds(space.tree)
+        fill_lists(space, prices, part, most, finds)
+        spare.append(finds)
+        advance(len(part))
+
+    parts = np.array_split(seekers, len(seekers) // _SEEKERS_IN_A_CALL + 1)
+    # A search costs what a hundred rows of a sort do.
+    run_together([partial(search_for, part) for part in parts], 100 * len(seekers))
+
+
 def _tree_is_slow(space: Space, prices: Prices, seekers: range, slots: range) -> bool:
-    probes, finds = np.array(seekers[:: len(seekers) // _PROBES], np.int32), new_finds(space.tree)
-    fill_lists(space, prices, probes, finds)
+    probes, finds = (
+        np.array(seekers[:: len(seekers) // _PROBES], np.int32),
+        new_finds(space.tree, counts_visits=True),
+    )
+    fill_lists(space, prices, probes, np.inf, finds)
     return bool(_TREE_COST * finds.visited[0] > len(probes) * len(slots))
 
 

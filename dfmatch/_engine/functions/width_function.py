@@ -12,10 +12,11 @@ from dfmatch._engine.functions.compiling import compiled_address
 from dfmatch._engine.threads import stop_if_cancelled
 from dfmatch._errors import MatchError
 from dfmatch._kernels.calipers.width import COMPILED, PYTHON, ROUNDING, evaluate_widths
+from dfmatch._kernels.compiler.pacing import PROCESS
 from dfmatch._types import Floats
 
-# Below this, Python gets through every call before a compiler would finish.
-ROWS_WORTH_COMPILING = 500
+# Below this, Python gets through every call before a compiler would finish, or would even load.
+ROWS_WORTH_COMPILING, ROWS_WORTH_NUMBA = 500, 100_000
 _GRID_SCORES = 48
 _CHUNK = 65_536
 
@@ -50,19 +51,29 @@ class WidthFunction:
                 "widths into a column, and pass it as dfmatch.Column."
             )
         rows = len(x) + len(y)
-        if rows >= ROWS_WORTH_COMPILING and (address := compiled_address(self._fn, rows)):
+        fewest = ROWS_WORTH_COMPILING if PROCESS.has_numba else ROWS_WORTH_NUMBA
+        if rows >= fewest and (address := compiled_address(self._fn, rows)):
             self._callback.raise_any_fault()
             if all(self._agrees(address, *pairs) for pairs in _probes(np.unique(x), np.unique(y))):
                 self.addresses[COMPILED] = address
 
     def __call__(self, x: Floats, y: Floats) -> Floats:
         x, y = np.broadcast_arrays(x, y)
+        if not self.addresses[COMPILED]:
+            return self._in_python(x.ravel(), y.ravel()).reshape(x.shape)
         widths = np.empty(x.size)
         addresses = self.addresses.copy()
         evaluate_widths(x.flatten(), y.flatten(), self.addresses, widths)
         self.addresses[:] = addresses  # The caller may have a use for the function after a fault.
         self._callback.raise_any_fault()
         return widths.reshape(x.shape)
+
+    def _in_python(self, x: Floats, y: Floats) -> Floats:
+        widths = np.empty(len(x))
+        for at, pair in enumerate(zip(x.data, y.data, strict=True)):
+            stop_if_cancelled()
+            widths[at] = _checked_width(self._fn, *pair)
+        return widths
 
     def _agrees(self, address: int, x: Floats, y: Floats) -> bool:
         compiled = np.empty(len(x))

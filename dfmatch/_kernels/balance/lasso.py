@@ -1,10 +1,11 @@
 """The step for the multipliers."""
 
 from dfmatch._kernels.compiler.decorators import kernel
+from dfmatch._kernels.vectors import add_multiple
 from dfmatch._types import Floats
 
 
-@kernel
+@kernel()
 def lasso(hessian: Floats, slopes: Floats, penalties: Floats, x: Floats) -> None:
     """Minimises a quadratic plus sum(penalties |x|), by coordinates. `slopes` follows `x`."""
     largest = 0.0
@@ -16,8 +17,7 @@ def lasso(hessian: Floats, slopes: Floats, penalties: Floats, x: Floats) -> None
             new = (max(pull - penalties[j], 0.0) + min(pull + penalties[j], 0.0)) / row[j]
             change, x[j] = new - x[j], new
             if change:
-                for k in range(len(row)):
-                    slopes[k] += change * row[k]
+                add_multiple(slopes, change, row)
                 fall += change * change * row[j]
         largest = max(largest, fall)
         if fall <= 1e-6 * largest:

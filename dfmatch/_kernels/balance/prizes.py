@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from dfmatch._kernels.arrays import unsigned, widen
 from dfmatch._kernels.balance.rows import Merged
+from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._types import Floats, Indices, Mask
 
@@ -57,7 +58,7 @@ def _add_row(
     _push(home, size, key, row)
 
 
-@kernel
+@kernel(cost=Cost(30), compile_seconds=0.8)
 def select_by_prizes(
     merged: Merged, prizes: Floats, left: Heap, right: Heap, selected: Mask
 ) -> None:

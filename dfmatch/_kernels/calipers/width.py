@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._kernels.compiler.instructions import call_at
 from dfmatch._types import Floats, Ints
@@ -37,7 +38,7 @@ def allows(x: float, y: float, width: Width) -> bool:
     return distance <= width.constant
 
 
-@kernel
+@kernel(cost=Cost(3))
 def evaluate_widths(x: Floats, y: Floats, function: Ints, widths: Floats) -> None:
     for k in range(len(widths)):
         widths[k] = _width_at(function, x[k], y[k])

@@ -5,7 +5,7 @@ from dfmatch._kernels.compiler.decorators import kernel
 from dfmatch._types import Floats, Indices
 
 
-@kernel
+@kernel()
 def find_bins(
     values: Floats, strata: Indices, cuts: Floats, bins: Indices, start: int, stop: int
 ) -> None:

@@ -1,6 +1,6 @@
 """Single machine instructions that numba has no public name for.
 
-Each has a Python body, which defines it and runs under NUMBA_DISABLE_JIT.
+Each has a Python body, which defines it and runs until its kernel is compiled.
 """
 
 import ctypes

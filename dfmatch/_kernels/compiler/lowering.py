@@ -6,6 +6,7 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba import types
+from numba.core import event
 from numba.extending import intrinsic, overload
 
 from dfmatch._kernels.compiler.instructions import (
@@ -16,6 +17,21 @@ from dfmatch._kernels.compiler.instructions import (
     lowest_bit,
     prefetch,
 )
+from dfmatch._kernels.compiler.lowering_lanes import teach_lanes
+from dfmatch._kernels.compiler.pacing import PROCESS
+from dfmatch._kernels.compiler.source_digest import SOURCE_DIGEST
+
+
+class _CompileListener(event.Listener):  # type: ignore[misc]
+    """It does not hear of machine code that comes from the cache."""
+
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].py_func.__qualname__.endswith(SOURCE_DIGEST):
+            while PROCESS.on_compile:  # numba holds its lock.
+                PROCESS.on_compile.pop()()
+
+    def on_end(self, _: Any) -> None:
+        pass
 
 
 def jit(function: Callable[..., Any], options: dict[str, object]) -> Any:
@@ -84,3 +100,5 @@ _load = intrinsic(_typed_load)
 overload(load_afresh, strict=False, jit_options={"_nrt": False})(
     lambda array, index: lambda array, index: _load(array, index)
 )
+teach_lanes()
+event.register("numba:compile", _CompileListener())

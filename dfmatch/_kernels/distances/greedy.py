@@ -6,7 +6,7 @@ from typing import NamedTuple
 from dfmatch._kernels.arrays import Pairs, widen
 from dfmatch._kernels.compiler.decorators import kernel, large_helper
 from dfmatch._kernels.distances.heap import Heap, pop, push
-from dfmatch._kernels.distances.search import Finds, Space, keep, search
+from dfmatch._kernels.distances.search import Finds, Space, keep, search, searching
 from dfmatch._kernels.distances.tree import Prices, Tree, set_price
 from dfmatch._kernels.monitor import should_stop
 from dfmatch._types import Floats, Indices, Ints
@@ -79,7 +79,7 @@ def _take(tree: Tree, stock: Stock, count: int) -> tuple[int, int]:
     return best, widen(rows[best_at])
 
 
-@kernel
+@kernel(cost=searching(60), compile_seconds=4)
 def take_turns(
     space: Space, stock: Stock, turns: Turns, found: Pairs, slots: Indices, turn: int
 ) -> tuple[int, int]:
@@ -116,7 +116,7 @@ class Queue(NamedTuple):
     served: Indices
 
 
-@kernel
+@kernel(cost=searching(100), compile_seconds=4)
 def take_closest(space: Space, stock: Stock, queue: Queue, heap: Heap, found: Pairs) -> int:
     """One pass. A seeker's key is its least cost when it last looked, so it looks again first."""
     size, pairs, (starts, rows, ranks) = 0, 0, queue.members

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dfmatch._kernels.arrays import square
+from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._types import Floats, Indices
 
@@ -20,7 +22,7 @@ class Metric(NamedTuple):
 def squared_distance(first: Floats, second: Floats, width: int) -> float:
     total = 0.0
     for k in range(width):
-        total += (first[k] - second[k]) ** 2
+        total += square(first[k] - second[k])
     return total
 
 
@@ -36,6 +38,17 @@ def cost_of(first: Floats, second: Floats, squared: float, metric: Metric) -> fl
     return float(np.rint(distance / metric.grid)) * metric.grid if metric.grid else distance
 
 
+def costs_in_numpy(point: Floats, others: Floats, metric: Metric) -> Floats:
+    """`cost_of` for each row of `others`."""
+    gaps, squared = np.subtract(others.T, point[:, None], order="C"), np.zeros(len(others))
+    for squares in np.square(gaps[: metric.width]):
+        squared += squares
+    distances = np.sqrt(squared)
+    is_within = (np.abs(gaps[metric.width :]) <= np.reshape(metric.limits, (-1, 1))).all(axis=0)
+    costs = np.rint(distances / metric.grid) * metric.grid if metric.grid else distances
+    return np.where(is_within & (distances <= metric.most), costs, np.inf)
+
+
 @helper
 def least_cost(point: Floats, low: Floats, high: Floats, metric: Metric) -> float:
     """No point in this box costs less."""
@@ -44,12 +57,12 @@ def least_cost(point: Floats, low: Floats, high: Floats, metric: Metric) -> floa
             return math.inf
     total = 0.0
     for k in range(metric.width):
-        total += max(low[k] - point[k], point[k] - high[k], 0.0) ** 2
+        total += square(max(low[k] - point[k], point[k] - high[k], 0.0))
     distance = math.sqrt(total)
     return distance - metric.grid if distance <= metric.most else math.inf
 
 
-@kernel
+@kernel(cost=Cost(2))
 def pair_distances(
     points: Floats, width: int, first: Indices, second: Indices, distances: Floats
 ) -> None:

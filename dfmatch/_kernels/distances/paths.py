@@ -23,10 +23,12 @@ from dfmatch._kernels.distances.flows import (
     remove_flow,
 )
 from dfmatch._kernels.distances.heap import Heap, pop, push
-from dfmatch._kernels.distances.search import Finds, Space, keep, search
+from dfmatch._kernels.distances.search import Finds, Space, keep, search, searching
 from dfmatch._kernels.distances.tree import Prices, set_price
 from dfmatch._kernels.monitor import should_stop
 from dfmatch._types import Floats, Indices, Ints
+
+SLOTS_TO_A_SEARCH = 40  # Asking the tree takes as long as reaching so many.
 
 
 class Marks(NamedTuple):
@@ -41,11 +43,20 @@ class Marks(NamedTuple):
     reached: Indices  # The full slots, in order.
 
 
+class Budgets(NamedTuple):
+    """Of work for each stratum, in slots reached. One that overdraws is left unfinished."""
+
+    left: Ints
+    most: Ints
+    income: int  # For each pair that is wanted.
+
+
 class Solver(NamedTuple):
     flows: Flows
     prices: Prices
     open_prices: Prices  # The same, but infinite where this search has been.
     penalties: Floats
+    budgets: Budgets
     marks: Marks
     heap: Heap  # The slots, and then an item for each seeker.
     finds: Finds
@@ -53,8 +64,9 @@ class Solver(NamedTuple):
     monitor: Ints
 
 
-# The entries of `state`: the heap's size, and the best end so far with its slot (or -1) and seeker.
-SIZE, END, END_SLOT, END_SEEKER = range(4)
+# The entries of `state`: the heap's size, the best end so far with its slot (or -1) and seeker, and
+# the latest search's stamp.
+SIZE, END, END_SLOT, END_SEEKER, STAMP = range(5)
 
 
 @large_helper
@@ -133,6 +145,7 @@ def _find_path(space: Space, solver: Solver, root: int, stamp: int) -> int:
         seeker = item - slots
         if should_stop(solver.monitor, widen(0)):
             return -1
+        solver.budgets.left[space.strata[root]] -= SLOTS_TO_A_SEARCH
         if marks.seeker_stamps[seeker] == stamp:
             marks.seeker_stamps[seeker] += 1
             keep(
@@ -176,16 +189,19 @@ def _augment(solver: Solver, most: int) -> int:
     return int(amount)
 
 
-@kernel
+@kernel(cost=searching(300), compile_seconds=6)
 def match_by_paths(space: Space, solver: Solver, order: Indices, wants: Ints) -> None:
-    stamp = 0
     for root in order:
-        left = wants[root]
-        while left:
-            stamp += 2
-            reached = _find_path(space, solver, widen(root), stamp)
+        left, stratum, budgets = wants[root], space.strata[root], solver.budgets
+        if budgets.left[stratum] >= 0:
+            income = budgets.income * left
+            budgets.left[stratum] = min(budgets.left[stratum] + income, budgets.most[stratum])
+        while left and budgets.left[stratum] >= 0:
+            solver.state[STAMP] += 2
+            reached = _find_path(space, solver, widen(root), int(solver.state[STAMP]))
             if reached < 0:
                 return
+            budgets.left[stratum] -= reached
             for slot in solver.marks.reached[:reached]:
                 price = solver.prices.of_slot[slot] + max(
                     solver.state[END] - solver.heap.keys[slot], 0.0

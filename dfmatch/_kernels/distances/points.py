@@ -1,12 +1,14 @@
 """From columns to points, and from points to kinds."""
 
 from dfmatch._kernels.arrays import float_bits, widen
+from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.decorators import kernel
 from dfmatch._kernels.compiler.instructions import prefetch
+from dfmatch._kernels.vectors import add_multiple
 from dfmatch._types import Floats, Indices, Ints
 
 
-@kernel
+@kernel(cost=Cost(1.5, lambda columns, *_: columns.size))
 def transform(columns: Floats, matrix: Floats, points: Floats, start: int, stop: int) -> None:
     """BLAS may round two equal rows apart, and would multiply a category's many zeros."""
     for row in range(start, stop):
@@ -14,11 +16,10 @@ def transform(columns: Floats, matrix: Floats, points: Floats, start: int, stop:
         for j in range(len(columns)):
             value, factors = columns[j, row], matrix[j]
             if value:
-                for k in range(len(point)):
-                    point[k] += value * factors[k]
+                add_multiple(point, value, factors)
 
 
-@kernel
+@kernel(cost=Cost(1, lambda points, *_: points.size))
 def hash_points(points: Floats, strata: Indices, hashes: Ints, start: int, stop: int) -> None:
     for row in range(start, stop):
         mixed = widen(strata[row])
@@ -28,7 +29,7 @@ def hash_points(points: Floats, strata: Indices, hashes: Ints, start: int, stop:
         hashes[row] = (mixed * 0x369DEA0F31A53F85) >> 24
 
 
-@kernel
+@kernel()
 def number_kinds(
     points: Floats, strata: Indices, hashes: Ints, rows: Indices, table: Indices, kinds: Indices
 ) -> int:

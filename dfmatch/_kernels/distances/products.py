@@ -5,15 +5,15 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from dfmatch._kernels.arrays import widen
-from dfmatch._kernels.compiler.decorators import kernel, summing_helper
+from dfmatch._kernels.arrays import square, widen
+from dfmatch._kernels.compiler.decorators import kernel, twinned_helper
 from dfmatch._kernels.distances.metric import cost_of, squared_distance
-from dfmatch._kernels.distances.search import Finds, Space, insert, keep
+from dfmatch._kernels.distances.search import Finds, Space, insert, keep, searching
 
 _RUN = 64
 
 
-@summing_helper
+@twinned_helper(lambda rough, most: (rough <= most).any(), is_large=True, meets_nan=False)
 def _any_within(rough: NDArray[np.float32], most: np.float32) -> bool:
     count = np.int32(0)
     for k in range(len(rough)):
@@ -21,7 +21,7 @@ def _any_within(rough: NDArray[np.float32], most: np.float32) -> bool:
     return bool(count)
 
 
-@kernel
+@kernel(cost=searching(1000), compile_seconds=1.5)
 def confirm_block(
     space: Space,
     rough: NDArray[np.float32],
@@ -42,7 +42,7 @@ def confirm_block(
         for start in range(0, rough.shape[1], _RUN):
             run = rough[row, start : start + _RUN]
             most = np.float32(
-                min(((min(bound, metric.most) + metric.grid) / unit) ** 2 * 1.001 + 1e-30, 1e30)
+                min(square((min(bound, metric.most) + metric.grid) / unit) * 1.001 + 1e-30, 1e30)
             )
             for k in range(len(run) if _any_within(run, most) else 0):
                 if run[k] > most:

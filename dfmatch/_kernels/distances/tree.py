@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from dfmatch._kernels.arrays import unsigned, widen
+from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.decorators import helper, kernel, large_helper
 from dfmatch._kernels.distances.metric import Metric
 from dfmatch._types import Floats, Indices
@@ -26,6 +27,8 @@ class Tree(NamedTuple):
 class Prices(NamedTuple):
     of_slot: Floats  # Infinite for a kind that may not be taken.
     least: Floats  # For each node.
+    floor: Floats  # One number: a search takes any lower price to be this.
+    tilts: Floats  # See `tilts`. Empty unless prices are steep, and only rise.
 
 
 @helper
@@ -70,7 +73,7 @@ def _partition(tree: Tree, column: int, pivot: float, or_equal: bool, start: int
     return middle
 
 
-@kernel
+@kernel(cost=Cost(20, lambda tree, *_: tree.points.size), compile_seconds=2)
 def grow(tree: Tree, metric: Metric, node: int, count: int, most_work: int) -> tuple[int, int]:
     """Goes on from `node` of `count`, breadth first, for about so much work. Gives both anew."""
     nodes, work = tree.nodes, 0

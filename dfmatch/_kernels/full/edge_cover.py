@@ -11,6 +11,7 @@ import math
 from typing import NamedTuple
 
 from dfmatch._kernels.arrays import widen
+from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._types import Floats, Indices, Ints
 
@@ -112,7 +113,7 @@ def _join(scores: Floats, last: int, a: int, first: int, b: int, edges: Indices,
     return count + many
 
 
-@kernel
+@kernel(cost=Cost(6), compile_seconds=2)
 def cover(line: Scores, scratch: Scratch, edges: Indices) -> int:
     """Writes (control, treated) edges, and returns how many there are."""
     (scores, x_starts, y_starts, _), (runs, costs, joined) = line, scratch

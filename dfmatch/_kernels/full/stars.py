@@ -5,7 +5,7 @@ from dfmatch._kernels.compiler.decorators import kernel
 from dfmatch._types import Indices
 
 
-@kernel
+@kernel()
 def name_sets(edges: Indices, degree: Indices, sets: Sets) -> None:
     """Drops each edge that both its ends can spare, which leaves stars. Such an edge costs 0."""
     x_set, y_set = sets

@@ -3,6 +3,7 @@
 A view is two words: the length and four bytes, then eight more bytes.
 """
 
+from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._kernels.compiler.instructions import prefetch
 from dfmatch._types import Indices, Ints
@@ -28,7 +29,7 @@ def _slot(first: int, second: int, mask: int) -> int:
     return (mixed >> 32) & mask
 
 
-@kernel
+@kernel(cost=Cost(8), compile_seconds=0.6)
 def number_texts(
     views: Ints, table: Ints, count: int, codes: Indices, start: int
 ) -> tuple[int, int]:
@@ -60,7 +61,7 @@ def number_texts(
     return len(codes), count
 
 
-@kernel
+@kernel()
 def move_table(table: Ints, larger: Ints) -> None:
     mask = len(larger) // 2 - 1
     for at in range(0, len(table), 2):

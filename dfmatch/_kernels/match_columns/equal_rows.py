@@ -5,7 +5,7 @@ from dfmatch._kernels.compiler.decorators import kernel
 from dfmatch._types import Indices
 
 
-@kernel
+@kernel()
 def count_uses(owner: Indices, of_treated: Indices, of_controls: Indices) -> None:
     """`of_treated` has a last place, for the controls that have no owner."""
     for j in range(len(owner)):
@@ -13,7 +13,7 @@ def count_uses(owner: Indices, of_treated: Indices, of_controls: Indices) -> Non
         of_controls[j] = owner[j] >= 0
 
 
-@kernel
+@kernel()
 def count_among_equals(group: Sorted, uses: Indices) -> tuple[int, int]:
     """The rows in use whose equals were not all used alike, and those that have any equal."""
     values, _, starts = group

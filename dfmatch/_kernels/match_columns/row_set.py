@@ -36,3 +36,15 @@ def rank(row_set: Ints, row: int) -> int:
     word = row_set[row >> 5]
     earlier: int = word >> 32
     return earlier + count_bits(word & ((np.int64(1) << (row & 31)) - 1))
+
+
+def row_set_in_numpy(row_set: Ints, rows: Indices) -> None:
+    """`insert` of distinct rows into an empty set, and then `count_members`."""
+    np.add.at(row_set, rows >> 5, np.left_shift(1, rows & 31, dtype=np.int64))
+    counts = np.bincount(rows >> 5, minlength=len(row_set))
+    row_set |= (np.cumsum(counts, dtype=np.int64) - counts) << 32
+
+
+def ranks_in_numpy(row_set: Ints, rows: Indices) -> Ints:
+    bits = np.unpackbits(row_set.astype("<u4").view(np.uint8), bitorder="little")
+    return np.cumsum(bits, dtype=np.int64)[rows] - 1

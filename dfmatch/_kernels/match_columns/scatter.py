@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from dfmatch._kernels.arrays import Sorted, widen
+from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.decorators import kernel
 from dfmatch._kernels.compiler.instructions import prefetch
 from dfmatch._kernels.match_columns.row_set import prepare, rank
@@ -28,7 +29,7 @@ class Output(NamedTuple):
     stands_for_controls: bool
 
 
-@kernel
+@kernel(cost=Cost(4), compile_seconds=0.7)
 def scatter_group(group: Group, tallies: Tallies, output: Output, start: int, stop: int) -> None:
     is_treated, (scores, rows, _), set_of, other = group
     (counts, mean), places = tallies, output.places

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from dfmatch._kernels.arrays import Sets, Sorted
+from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.decorators import kernel
 from dfmatch._kernels.match_columns.row_set import count_members, insert, prepare, rank
 from dfmatch._types import Floats, Indices, Ints
@@ -18,7 +19,7 @@ class Tallies(NamedTuple):
     mean: Floats  # Of its pairs' distances.
 
 
-@kernel
+@kernel(cost=Cost(2), compile_seconds=0.5)
 def tally_sets(
     treated: Sorted, controls: Sorted, sets: Sets, unit: float, tallies: Tallies, largest: Floats
 ) -> None:
@@ -46,7 +47,7 @@ def tally_sets(
         mean[s] = min(mean[s] / pairs / unit, largest[s]) if pairs > 1 else largest[s]
 
 
-@kernel
+@kernel()
 def order_by_controls(y_rows: Indices, y_set: Indices, counts: Indices) -> None:
     """Makes FIRST_ROW that of each set's controls."""
     for s in range(len(counts)):
@@ -56,7 +57,7 @@ def order_by_controls(y_rows: Indices, y_set: Indices, counts: Indices) -> None:
             counts[y_set[j], FIRST_ROW] = min(counts[y_set[j], FIRST_ROW], y_rows[j])
 
 
-@kernel
+@kernel()
 def number_sets(counts: Indices, first_rows: Ints) -> None:
     for s in range(len(counts)):
         prepare(first_rows, counts[:, FIRST_ROW], s)
@@ -69,7 +70,7 @@ def number_sets(counts: Indices, first_rows: Ints) -> None:
             counts[s, FIRST_ROW] = rank(first_rows, counts[s, FIRST_ROW])
 
 
-@kernel
+@kernel()
 def mark_matched(treated: Sorted, controls: Sorted, sets: Sets, matched: Ints) -> None:
     x_rows, y_rows, (x_set, y_set) = treated.rows, controls.rows, sets
     for i in range(len(x_rows)):

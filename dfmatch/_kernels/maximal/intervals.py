@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dfmatch._kernels.arrays import Sorted, first_past
-from dfmatch._kernels.compiler.decorators import allocating_kernel, kernel
+from dfmatch._kernels.compiler.decorators import kernel
 from dfmatch._types import Floats, Indices
 
 
@@ -17,7 +17,7 @@ class Intervals(NamedTuple):
     ends: Indices
 
 
-@kernel
+@kernel()
 def find_intervals(treated: Sorted, controls: Sorted, widths: Floats, intervals: Intervals) -> None:
     (x, _, x_starts), (y, _, y_starts) = treated, controls
     opens, ends = intervals
@@ -28,7 +28,7 @@ def find_intervals(treated: Sorted, controls: Sorted, widths: Floats, intervals:
             ends[i] = first_past(y, start, stop, x[i], widths[i], False)
 
 
-@allocating_kernel
+@kernel(allocates=True)
 def match_intervals(by_opening: Indices, intervals: Intervals, ratio: int, owner: Indices) -> None:
     """Gives each control, left to right, to the open interval that ends first."""
     opens, ends = intervals

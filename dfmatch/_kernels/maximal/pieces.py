@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from dfmatch._kernels.arrays import Sorted
 from dfmatch._kernels.calipers.width import Width, allows
+from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._types import Floats, Indices, Ints
 
@@ -32,7 +33,7 @@ def _cut(scores: Floats, start: int, stop: int, breaks: Floats, pieces: Ints) ->
     return count
 
 
-@kernel
+@kernel(cost=Cost(5), compile_seconds=1)
 def walk_pieces(
     treated: Sorted, controls: Sorted, pieces: Pieces, width: Width, ratio: int, owner: Indices
 ) -> None:

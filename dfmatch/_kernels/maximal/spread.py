@@ -4,7 +4,7 @@ from dfmatch._kernels.compiler.decorators import kernel
 from dfmatch._types import Indices, Ints
 
 
-@kernel
+@kernel()
 def spread_controls(partner: Indices, counts: Ints, owner: Indices) -> None:
     """Each empty treated row takes its 1-to-1 `partner`, which may empty another in turn.
 

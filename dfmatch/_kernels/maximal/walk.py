@@ -6,7 +6,7 @@ from dfmatch._kernels.compiler.decorators import kernel
 from dfmatch._types import Indices
 
 
-@kernel
+@kernel()
 def walk(treated: Sorted, controls: Sorted, width: Width, ratio: int, owner: Indices) -> int:
     """Returns the number of pairs. With an empty `owner` it only counts."""
     (x, _, x_starts), (y, _, y_starts) = treated, controls

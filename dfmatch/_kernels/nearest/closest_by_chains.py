@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from dfmatch._kernels.arrays import widen
 from dfmatch._kernels.calipers.width import Width, allows
+from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._kernels.nearest.bitset import contains
 from dfmatch._kernels.nearest.free_rows import Pool, set_free
@@ -34,7 +35,7 @@ def _is_better(score: float, found: float, previous: float) -> bool:
     return gap < previous_gap or (gap == previous_gap and found < score)
 
 
-@kernel
+@kernel(cost=Cost(20), compile_seconds=4)
 def match_closest_first(
     treated: Pool, controls: Pool, work: Chains, rules: Rules, taken: Taken
 ) -> None:

@@ -11,7 +11,8 @@ import math
 import numpy as np
 
 from dfmatch._kernels.calipers.width import Width, allows
-from dfmatch._kernels.compiler.decorators import allocating_kernel, helper
+from dfmatch._kernels.compiler.costs import Cost
+from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._kernels.nearest.bitset import contains
 from dfmatch._kernels.nearest.free_rows import Pool, index_of
 from dfmatch._kernels.nearest.neighbours import neighbour
@@ -29,7 +30,7 @@ def _is_twin(treated: Pool, i: int) -> bool:
     return True
 
 
-@allocating_kernel
+@kernel(cost=Cost(20), compile_seconds=5, allocates=True)
 def match_closest_by_heap(treated: Pool, controls: Pool, rules: Rules, taken: Taken) -> None:
     width = Width(math.inf, rules.function)
     looks = 2 * len(treated.scores)

@@ -28,7 +28,7 @@ class Pool(NamedTuple):
     boxes: Floats
 
 
-@kernel
+@kernel()
 def cut_cells(ordered: Sorted, limit: float, cells: Indices) -> None:
     """An empty cell is left before each stratum, so that no search crosses into another."""
     values, _, starts = ordered
@@ -42,7 +42,7 @@ def cut_cells(ordered: Sorted, limit: float, cells: Indices) -> None:
             cells[at] = cell
 
 
-@kernel
+@kernel()
 def find_ties(slots: Sorted, cell: Indices, tie_start: Indices) -> None:
     scores, _, starts = slots
     for cell_code in range(len(starts) - 1):
@@ -52,7 +52,7 @@ def find_ties(slots: Sorted, cell: Indices, tie_start: Indices) -> None:
             cell[slot], tie_start[slot] = cell_code, first
 
 
-@kernel
+@kernel()
 def find_homes(seekers: Sorted, other_rows: Sorted, home: Indices) -> None:
     (scores, _, starts), (others, _, other_starts) = seekers, other_rows
     for side in range(home.shape[1]):

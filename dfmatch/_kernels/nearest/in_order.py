@@ -1,6 +1,7 @@
 """Greedy nearest neighbour matching in a given order (paper, sections 2.2 and 6)."""
 
 from dfmatch._kernels.arrays import widen
+from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.decorators import kernel
 from dfmatch._kernels.nearest.free_rows import Pool
 from dfmatch._kernels.nearest.neighbours import nearest_free
@@ -8,7 +9,7 @@ from dfmatch._kernels.nearest.taking import Rules, Taken, must_stop, record, wid
 from dfmatch._types import Indices
 
 
-@kernel
+@kernel(cost=Cost(8), compile_seconds=3.5)
 def match_in_order(
     treated: Pool, controls: Pool, waiting: Indices, rules: Rules, taken: Taken
 ) -> None:

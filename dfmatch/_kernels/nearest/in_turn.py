@@ -1,6 +1,7 @@
 """Greedy matching in which each treated row takes all its controls in one turn."""
 
 from dfmatch._kernels.arrays import widen
+from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._kernels.nearest.free_rows import Pool, set_free
 from dfmatch._kernels.nearest.neighbours import nearest_free
@@ -27,7 +28,7 @@ def hold_nearest(
     return count
 
 
-@kernel
+@kernel(cost=Cost(15), compile_seconds=3.5)
 def match_in_turn(
     treated: Pool, controls: Pool, waiting: Indices, rules: Rules, taken: Taken, held: Indices
 ) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from dfmatch._kernels.arrays import first_past, widen
 from dfmatch._kernels.calipers.width import Width, allows
+from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._kernels.compiler.instructions import highest_bit
 from dfmatch._kernels.nearest import box_tree
@@ -97,7 +98,7 @@ def _choose(treated: Pool, i: int, controls: Pool, keys: Ints, width: Width) -> 
     return best - len(keys) // 2 if best else -1
 
 
-@kernel
+@kernel(cost=Cost(30), compile_seconds=4)
 def match_least_used(
     treated: Pool, controls: Pool, waiting: Indices, rules: Rules, keys: Ints, found: Found
 ) -> int:

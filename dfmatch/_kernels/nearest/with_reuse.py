@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from dfmatch._kernels.arrays import widen
+from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._kernels.nearest.free_rows import Pool, index_of, set_free
 from dfmatch._kernels.nearest.in_turn import hold_nearest
@@ -33,7 +34,7 @@ def give_back(
     return pairs + count * is_kept
 
 
-@kernel
+@kernel(cost=Cost(10), compile_seconds=3.5)
 def match_with_reuse(
     treated: Pool, controls: Pool, rules: Rules, with_ties: bool, found: Found
 ) -> int:

@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 from dfmatch._kernels.arrays import unsigned, widen
+from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._types import MAX_ROWS, Floats, Indices, Ints, Mask
 
@@ -72,7 +73,7 @@ def _push(side: Side, i: int, depth: int, decision: tuple[bool, int, float]) -> 
     side.stack[top, ROW], side.stack[top, SLACK] = i, MAX_ROWS
 
 
-@kernel
+@kernel(cost=Cost(6), compile_seconds=1)
 def choose_chains(x: Side, y: Side, objective: Objective) -> None:
     """Right to left: marks each row whose chain starts a best matching of the rows from it on."""
     for stratum in range(len(x.starts) - 1):
@@ -92,7 +93,7 @@ def choose_chains(x: Side, y: Side, objective: Objective) -> None:
                 x_depth, y_depth = x_depth + 1, max(y_depth - 1, 0)
 
 
-@kernel
+@kernel()
 def follow_chains(x: Side, y: Side) -> None:
     """Left to right: turns the marks into whether each row is matched."""
     for stratum in range(len(x.starts) - 1):

@@ -2,6 +2,7 @@
 
 from dfmatch._kernels.arrays import Sorted, first_past, unsigned
 from dfmatch._kernels.calipers.width import Width, allows
+from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._types import Floats, Indices
 
@@ -33,7 +34,7 @@ def _past_width(score: float, other: Floats, j: int, stop: int, width: float) ->
     return j
 
 
-@kernel
+@kernel(cost=Cost(2), compile_seconds=0.8)
 def find_partner_ends(
     seekers: Sorted,
     others: Sorted,

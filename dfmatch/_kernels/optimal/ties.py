@@ -1,11 +1,22 @@
 """Which of several rows with one score are the matched ones."""
 
+import numpy as np
+
 from dfmatch._kernels.arrays import Sorted, widen
+from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.decorators import kernel
 from dfmatch._types import Indices
 
 
-@kernel
+def _share_in_numpy(group: Sorted, counts: Indices) -> None:
+    starts = np.flatnonzero(group.tie_starts())
+    sizes = np.diff(np.append(starts, len(counts)))
+    each, extra = np.divmod(np.add.reduceat(counts, starts, dtype=np.int64), sizes)
+    is_early = np.arange(len(counts), dtype=np.int64) < np.repeat(starts + extra, sizes)
+    counts[:] = np.repeat(each, sizes) + is_early
+
+
+@kernel(twin=_share_in_numpy, cost=Cost(0.04))
 def share_among_ties(group: Sorted, counts: Indices) -> None:
     """Deals each run of equal scores its own total again: evenly, and earlier rows first."""
     scores, _, starts = group

@@ -2,8 +2,13 @@
 
 from typing import NamedTuple
 
-from dfmatch._kernels.compiler.decorators import helper, kernel, summing_helper
-from dfmatch._kernels.regression.equations import TILE, dot
+import numpy as np
+
+from dfmatch._kernels.compiler.decorators import kernel, twinned_helper
+from dfmatch._kernels.compiler.lanes import all_dots, block_dots, dot
+from dfmatch._kernels.compiler.pacing import per_fitted_row
+from dfmatch._kernels.regression.equations import TILE
+from dfmatch._kernels.vectors import add_by_code, multiply
 from dfmatch._types import Floats, Indices, Ints
 
 PRODUCT, BEND, STEP = range(3)
@@ -32,7 +37,18 @@ class Sums(NamedTuple):
     by_code: Floats
 
 
-@helper
+def _form_in_numpy(
+    dense: Floats, start: int, candidates: Candidates, c: int, values: Floats
+) -> None:
+    rows, kind = slice(start, start + len(values)), candidates.kinds[c]
+    x, knot = dense[candidates.first[c], rows], candidates.knots[c]
+    if kind == PRODUCT:
+        values[:] = x * dense[candidates.second[c], rows]
+    else:
+        values[:] = np.where(x > knot, x - knot if kind == BEND else 1.0, 0.0)
+
+
+@twinned_helper(_form_in_numpy)
 def _form(dense: Floats, start: int, candidates: Candidates, c: int, values: Floats) -> None:
     x, knot = dense[candidates.first[c], start : start + len(values)], candidates.knots[c]
     if candidates.kinds[c] == PRODUCT:
@@ -47,39 +63,32 @@ def _form(dense: Floats, start: int, candidates: Candidates, c: int, values: Flo
             values[k] = 1.0 if x[k] > knot else 0.0
 
 
-@summing_helper
-def _weighted_squares(values: Floats, weights: Floats) -> float:
-    total = 0.0
-    for k in range(len(values)):
-        total += values[k] * values[k] * weights[k]
-    return total
+def _add_products_in_numpy(u: Floats, v: Floats, vectors: Floats, start: int, sums: Floats) -> None:
+    sums += all_dots((u, v)[: len(sums)], vectors[:, start : start + len(u)])
 
 
-@summing_helper
+@twinned_helper(_add_products_in_numpy)
 def _add_products(u: Floats, v: Floats, vectors: Floats, start: int, sums: Floats) -> None:
     """Two candidates by four vectors at a time. `sums` has a row for `u`, and perhaps for `v`."""
     stop, whole = start + len(u), len(vectors) // 4 * 4
     for i in range(0, whole, 4):
         a, b = vectors[i, start:stop], vectors[i + 1, start:stop]
         c, d = vectors[i + 2, start:stop], vectors[i + 3, start:stop]
-        ua = ub = uc = ud = va = vb = vc = vd = 0.0
-        for k in range(len(u)):
-            ua, ub, uc, ud = ua + u[k] * a[k], ub + u[k] * b[k], uc + u[k] * c[k], ud + u[k] * d[k]
-            va, vb, vc, vd = va + v[k] * a[k], vb + v[k] * b[k], vc + v[k] * c[k], vd + v[k] * d[k]
-        found = (ua, ub, uc, ud), (va, vb, vc, vd)
+        found = block_dots((u, v), (a, b, c, d))
         for row in range(len(sums)):
             for k in range(4):
-                sums[row, i + k] += found[row][k]
+                sums[row, i + k] += found[4 * row + k]
     for i in range(whole, len(vectors)):
-        sums[0, i] += dot(u, vectors[i, start:stop])
-        sums[len(sums) - 1, i] += dot(v, vectors[i, start:stop]) if len(sums) > 1 else 0.0
+        pair = block_dots((u, v), (vectors[i, start:stop],))
+        for row in range(len(sums)):
+            sums[row, i] += pair[row]
 
 
-@kernel
+@kernel(cost=per_fitted_row(30), compile_seconds=1.5)
 def add_candidate_sums(
     dense: Floats, bounds: Ints, candidates: Candidates, probes: Probes, scratch: Floats, sums: Sums
 ) -> None:
-    """Over the rows in range(*bounds). `scratch` has two rows of a tile."""
+    """Over the rows in range(*bounds). `scratch` has three rows of a tile."""
     count = len(candidates.kinds)
     for start in range(bounds[0], bounds[1], TILE):
         stop = min(start + TILE, bounds[1])
@@ -88,12 +97,10 @@ def add_candidate_sums(
                 values = scratch[c - first, : stop - start]
                 _form(dense, start, candidates, c, values)
                 if len(probes.weights):
-                    weights = probes.weights[start:stop]
-                    sums.squares[c] += _weighted_squares(values, weights)
+                    weighted = scratch[2, : stop - start]
+                    multiply(values, probes.weights[start:stop], weighted)
+                    sums.squares[c] += dot(values, weighted)
                     for category in range(len(probes.codes)):
-                        codes, totals = probes.codes[category, start:stop], sums.by_code[c]
-                        for k in range(len(values)):
-                            if codes[k] >= 0:
-                                totals[codes[k]] += values[k] * weights[k]
+                        add_by_code(sums.by_code[c], probes.codes[category, start:stop], weighted)
             u, v = scratch[0, : stop - start], scratch[1, : stop - start]
             _add_products(u, v, probes.vectors, start, sums.products[first : first + 2])

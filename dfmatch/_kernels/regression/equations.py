@@ -1,11 +1,15 @@
 """Adds a block's rows to the normal equations X'WX step = X'r."""
 
-import math
 from typing import NamedTuple
 
-from dfmatch._kernels.compiler.decorators import helper, kernel, summing_helper
+import numpy as np
+
+from dfmatch._kernels.compiler.decorators import kernel, twinned_helper
+from dfmatch._kernels.compiler.lanes import all_dots, block_dots, dot, total
+from dfmatch._kernels.compiler.pacing import per_fitted_row
 from dfmatch._kernels.regression.blocks import Block
-from dfmatch._types import Floats, Indices, Ints, Mask
+from dfmatch._kernels.vectors import add_by_code, multiply
+from dfmatch._types import Floats, Indices, Mask
 
 TILE = 512  # Rows at a time.
 
@@ -26,76 +30,38 @@ class Equations(NamedTuple):
     loss: Floats  # For each stratum: minus the log-likelihood.
 
 
-@kernel
-def logistic_working(
-    linear: Floats,
-    outcomes: Floats,
-    weights: Floats,
-    bounds: Ints,
-    active: Mask,
-    working: Working,
-    loss: Floats,
+def _add_products_in_numpy(
+    weighted: Floats, dense: Floats, start: int, stop: int, gram: Floats
 ) -> None:
-    for s in range(len(bounds) - 1):
-        total, product = 0.0, 1.0
-        for k in range(bounds[s], bounds[s + 1] if active[s] else 0):
-            sign, weight = 2 * outcomes[k] - 1, weights[k]
-            right = sign * linear[k]
-            odds = math.exp(-abs(right))
-            likelier = 1 / (1 + odds)
-            working.weights[k] = weight * odds * likelier * likelier
-            working.residuals[k] = weight * sign * likelier * (odds if right > 0 else 1.0)
-            total += weight * max(-right, 0.0)
-            if weight == 1:  # One logarithm serves hundreds of rows.
-                product *= 1 + odds
-                if product > 1e300:
-                    total, product = total + math.log(product), 1.0
-            elif weight:
-                total += weight * math.log1p(odds)
-        loss[s] += total + math.log(product)
+    for j in range(0, len(dense), 8):  # Most of the upper triangle is spared.
+        last = min(j + 8, len(dense))
+        products = all_dots(weighted[j:last, : stop - start], dense[:last, start:stop])
+        gram[j:last, :last] += np.tril(products, j)
 
 
-@summing_helper
-def dot(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for k in range(len(first)):
-        total += first[k] * second[k]
-    return total
-
-
-@summing_helper
-def _total(values: Floats) -> float:
-    total = 0.0
-    for k in range(len(values)):
-        total += values[k]
-    return total
-
-
-@summing_helper
+@twinned_helper(_add_products_in_numpy)
 def _add_products(weighted: Floats, dense: Floats, start: int, stop: int, gram: Floats) -> None:
-    """Two columns by four at a time, so that each value loaded serves several sums."""
     last = len(dense) - 1
     for j in range(0, last + 1, 2):
         upper, lower = weighted[j, : stop - start], weighted[min(j + 1, last), : stop - start]
         for i in range(0, j + 2, 4):
             a, b = dense[i, start:stop], dense[min(i + 1, last), start:stop]
             c, d = dense[min(i + 2, last), start:stop], dense[min(i + 3, last), start:stop]
-            ua = ub = uc = ud = la = lb = lc = ld = 0.0
-            for k in range(len(upper)):
-                ua, ub = ua + upper[k] * a[k], ub + upper[k] * b[k]
-                uc, ud = uc + upper[k] * c[k], ud + upper[k] * d[k]
-                la, lb = la + lower[k] * a[k], lb + lower[k] * b[k]
-                lc, ld = lc + lower[k] * c[k], ld + lower[k] * d[k]
-            uppers, lowers = (ua, ub, uc, ud), (la, lb, lc, ld)
+            found = block_dots((upper, lower), (a, b, c, d))
             for k in range(4):
                 if i + k <= j:
-                    gram[j, i + k] += uppers[k]
+                    gram[j, i + k] += found[k]
                 if i + k <= j + 1 <= last:
-                    gram[j + 1, i + k] += lowers[k]
+                    gram[j + 1, i + k] += found[4 + k]
 
 
-@helper
-def _add_by_code(weighted: Floats, codes: Indices, sums: Floats) -> None:
+def _add_rows_in_numpy(weighted: Floats, codes: Indices, sums: Floats) -> None:
+    for j in range(len(weighted)):
+        add_by_code(sums[:, j], codes, weighted[j, : len(codes)])
+
+
+@twinned_helper(_add_rows_in_numpy)
+def _add_rows(weighted: Floats, codes: Indices, sums: Floats) -> None:
     """Adds each row's weighted dense values to the row of `sums` that its code names."""
     for k in range(len(codes)):
         if codes[k] >= 0:
@@ -104,7 +70,22 @@ def _add_by_code(weighted: Floats, codes: Indices, sums: Floats) -> None:
                 totals[j] += weighted[j, k]
 
 
-@helper
+def _add_coded_in_numpy(
+    block: Block, s: int, start: int, stop: int, working: Working, equations: Equations
+) -> None:
+    levels = np.asarray(block.levels[start:stop]) if len(block.levels) else np.int64(s)
+    weights, width = working.weights[start:stop], equations.cross.shape[1]
+    coded = block.coded[:, start:stop].astype(np.int64)
+    for c, slopes in enumerate(coded):
+        add_by_code(equations.gradient[s], slopes, working.residuals[start:stop])
+        cells = np.where(slopes >= 0, levels.astype(np.int64) * width + slopes, -1)
+        add_by_code(equations.cross.reshape(-1), cells, weights)
+        for earlier in coded[: c + 1]:
+            cells = np.where((slopes >= 0) & (earlier >= 0), slopes * width + earlier, -1)
+            add_by_code(equations.gram[s].reshape(-1), cells, weights)
+
+
+@twinned_helper(_add_coded_in_numpy)
 def _add_coded(
     block: Block, s: int, start: int, stop: int, working: Working, equations: Equations
 ) -> None:
@@ -120,7 +101,7 @@ def _add_coded(
                         gram[slope, block.coded[earlier, k]] += weight
 
 
-@kernel
+@kernel(cost=per_fitted_row(6), compile_seconds=1.2)
 def add_block(
     block: Block, working: Working, active: Mask, weighted: Floats, equations: Equations
 ) -> None:
@@ -131,21 +112,19 @@ def add_block(
             weights, residuals = working.weights[start:stop], working.residuals[start:stop]
             for j in range(len(block.dense)):
                 values, products = block.dense[j, start:stop], weighted[j, : stop - start]
-                for k in range(len(products)):
-                    products[k] = values[k] * weights[k]
+                multiply(values, weights, products)
                 equations.gradient[s, j] += dot(values, residuals)
                 if not len(block.levels):
-                    equations.cross[s, j] += _total(products)
+                    equations.cross[s, j] += total(products)
             _add_products(weighted, block.dense, start, stop, equations.gram[s])
             for c in range(len(block.coded)):
-                _add_by_code(weighted, block.coded[c, start:stop], equations.gram[s])
+                _add_rows(weighted, block.coded[c, start:stop], equations.gram[s])
             _add_coded(block, s, start, stop, working, equations)
             if len(block.levels):
                 levels = block.levels[start:stop]
-                _add_by_code(weighted, levels, equations.cross)
-                for k in range(len(levels)):
-                    equations.level_weights[levels[k]] += weights[k]
-                    equations.level_gradient[levels[k]] += residuals[k]
+                _add_rows(weighted, levels, equations.cross)
+                add_by_code(equations.level_weights, levels, weights)
+                add_by_code(equations.level_gradient, levels, residuals)
             else:
-                equations.level_weights[s] += _total(weights)
-                equations.level_gradient[s] += _total(residuals)
+                equations.level_weights[s] += total(weights)
+                equations.level_gradient[s] += total(residuals)

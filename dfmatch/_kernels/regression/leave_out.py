@@ -7,9 +7,11 @@ rows times the columns. They also serve where the cluster alone decides a coeffi
 
 from typing import NamedTuple
 
-from dfmatch._kernels.arrays import widen
+from dfmatch._kernels.arrays import square, widen
+from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.decorators import helper, kernel
-from dfmatch._kernels.regression.equations import dot
+from dfmatch._kernels.compiler.lanes import dot
+from dfmatch._kernels.vectors import add_multiple
 from dfmatch._types import Floats, Indices, Ints
 
 
@@ -42,8 +44,7 @@ def _predict(x: Whitened, members: Indices, values: Floats, v: Vectors) -> None:
         i = widen(members[k])
         weight, row = x.roots[i] * values[i], x.rows[i]
         v.intercepts[x.levels[i]] += weight * x.level_variances[x.levels[i]]
-        for j in range(len(row)):
-            v.slopes[j] += weight * row[j]
+        add_multiple(v.slopes, weight, row)
     for k in range(len(members)):
         i = widen(members[k])
         v.image[i] = dot(x.rows[i], v.slopes) + v.intercepts[x.levels[i]]
@@ -51,7 +52,7 @@ def _predict(x: Whitened, members: Indices, values: Floats, v: Vectors) -> None:
         v.intercepts[x.levels[members[k]]] = 0.0
 
 
-@kernel
+@kernel(cost=Cost(40), compile_seconds=1)
 def leave_out_clusters(x: Whitened, rows: Indices, starts: Ints, v: Vectors) -> None:
     """Cluster c has rows[starts[c]:starts[c + 1]]."""
     for c in range(len(starts) - 1):
@@ -59,7 +60,7 @@ def leave_out_clusters(x: Whitened, rows: Indices, starts: Ints, v: Vectors) -> 
         for k in range(len(members)):
             i = widen(members[k])
             v.solution[i], v.direction[i] = 0.0, v.rest[i]
-            squares += v.rest[i] ** 2
+            squares += square(v.rest[i])
         enough = 1e-22 * squares
         for _ in range(min(len(members), 200) + 2):
             if squares <= enough:
@@ -70,7 +71,7 @@ def leave_out_clusters(x: Whitened, rows: Indices, starts: Ints, v: Vectors) -> 
                 i = widen(members[k])
                 v.image[i] = v.direction[i] - x.roots[i] * v.image[i]
                 curvature += v.direction[i] * v.image[i]
-                length += v.direction[i] ** 2
+                length += square(v.direction[i])
             if curvature <= 1e-9 * length:  # Only these rows could show this direction.
                 break
             step, earlier, squares = squares / curvature, squares, 0.0
@@ -78,7 +79,7 @@ def leave_out_clusters(x: Whitened, rows: Indices, starts: Ints, v: Vectors) -> 
                 i = widen(members[k])
                 v.solution[i] += step * v.direction[i]
                 v.rest[i] -= step * v.image[i]
-                squares += v.rest[i] ** 2
+                squares += square(v.rest[i])
             for k in range(len(members)):
                 i = widen(members[k])
                 v.direction[i] = v.rest[i] + squares / earlier * v.direction[i]

@@ -8,9 +8,13 @@ import math
 from typing import NamedTuple
 
 from dfmatch._kernels.arrays import widen
+from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.decorators import helper, kernel
+from dfmatch._kernels.compiler.lanes import dot
+from dfmatch._kernels.compiler.pacing import per_fitted_row
 from dfmatch._kernels.regression.blocks import Block, Coefficients
-from dfmatch._kernels.regression.equations import Equations, dot
+from dfmatch._kernels.regression.equations import Equations
+from dfmatch._kernels.vectors import add_multiple
 from dfmatch._types import Floats, Ints, Mask
 
 
@@ -35,8 +39,7 @@ def _eliminate(equations: Equations, s: int, level: int) -> None:
         if cross[j]:
             mean, row = cross[j] / equations.level_weights[level], gram[j, : j + 1]
             equations.gradient[s, j] -= mean * equations.level_gradient[level]
-            for i in range(len(row)):
-                row[i] -= mean * cross[i]
+            add_multiple(row, -mean, cross[: j + 1])
 
 
 @helper
@@ -67,7 +70,7 @@ def _substitute(factor: Floats, gradient: Floats, change: Floats) -> float:
     return decrement
 
 
-@kernel
+@kernel(cost=Cost(3, lambda equations, *_: equations.gram.size), compile_seconds=1)
 def solve(equations: Equations, solver: Solver, active: Mask, step: Step) -> None:
     for s in range(len(active)):
         if not active[s]:
@@ -93,7 +96,7 @@ def solve(equations: Equations, solver: Solver, active: Mask, step: Step) -> Non
         step.decrement[s], step.largest_change[s] = decrement, largest_change
 
 
-@kernel
+@kernel(cost=per_fitted_row(60), compile_seconds=0.5)
 def find_leverages(
     block: Block, solved: Equations, weights: Floats, whitened: Floats, leverages: Floats
 ) -> None:

@@ -39,8 +39,10 @@ class Choice(NamedTuple):
 @helper
 def _random_below(choice: Choice, bound: int) -> int:
     """SplitMix64. The remainder's skew is under 2^-32."""
-    choice.state[RANDOM] += -0x61C8864680B583EB
-    mixed = np.uint64(choice.state[RANDOM])
+    state = np.int64(choice.state[RANDOM]) - np.int64(
+        0x61C8864680B583EB
+    )  # Python's would not wrap.
+    choice.state[RANDOM], mixed = state, np.uint64(state)
     mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return int(np.int64((mixed ^ (mixed >> np.uint64(31))) % np.uint64(bound)))

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from dfmatch._kernels.arrays import Sorted, widen
+from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.decorators import kernel
 from dfmatch._kernels.compiler.instructions import prefetch
 from dfmatch._kernels.monitor import should_stop
@@ -47,7 +48,7 @@ class Cases(NamedTuple):
     sizes: Indices
 
 
-@kernel
+@kernel()
 def number_cells(ordered: Sorted, limit: float, cells: Indices) -> int:
     """Cuts strata into cells as wide as the limit. An empty one parts those out of reach."""
     values, rows, starts = ordered
@@ -64,7 +65,7 @@ def number_cells(ordered: Sorted, limit: float, cells: Indices) -> int:
     return cell + 1
 
 
-@kernel
+@kernel()
 def gather_spans(
     first: Floats,
     last: Floats,
@@ -83,7 +84,7 @@ def gather_spans(
         spans[0, at], spans[1, at] = max(first[rows[at]], low), min(last[rows[at]], high)
 
 
-@kernel
+@kernel(cost=Cost(25), compile_seconds=6)
 def sweep(
     layout: Layout,
     pool: Pool,

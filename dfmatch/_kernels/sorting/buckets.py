@@ -6,10 +6,13 @@ buckets of even size.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from dfmatch._kernels.arrays import Sorted, float_bits, unsigned, widen
+from dfmatch._kernels.compiler.costs import NEVER_IN_PYTHON
 from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._kernels.compiler.instructions import prefetch
-from dfmatch._types import Floats, Indices
+from dfmatch._types import Floats, Indices, Ints
 
 
 class Grid(NamedTuple):
@@ -36,7 +39,13 @@ def cell_of(value: float, code: int, grid: Grid) -> int:
     return unsigned(((code >> grid.code_shift) << grid.value_bits) | step)
 
 
-@kernel
+def cells_in_numpy(values: Floats, grid: Grid) -> Ints:
+    """`cell_of`, where every code is 0."""
+    distances: Floats = np.clip(values * 0.5, grid.low, grid.high) - grid.low + grid.offset
+    return (distances.view(np.int64) - grid.first) >> grid.value_shift
+
+
+@kernel(cost=NEVER_IN_PYTHON)
 def count_cells(rows: Rows, grid: Grid, counts: Indices, start: int, stop: int) -> None:
     values, codes = rows.values[start:stop], rows.codes[start:stop]
     for k in range(len(values)):
@@ -49,7 +58,7 @@ class Buckets(NamedTuple):
     codes: Indices  # Each placed row's. Empty if no bucket has several.
 
 
-@kernel
+@kernel(cost=NEVER_IN_PYTHON)
 def fill_buckets(
     rows: Rows, grid: Grid, buckets: Buckets, output: Sorted, start: int, stop: int
 ) -> None:

@@ -1,12 +1,13 @@
 """Stable counting sorts by code alone."""
 
 from dfmatch._kernels.arrays import Sorted
+from dfmatch._kernels.compiler.costs import NEVER_IN_PYTHON
 from dfmatch._kernels.compiler.decorators import kernel
 from dfmatch._kernels.sorting.runs import Scratch
 from dfmatch._types import Floats, Indices, Ints
 
 
-@kernel
+@kernel(cost=NEVER_IN_PYTHON)
 def is_sorted_within_codes(values: Floats, codes: Indices, latest: Floats) -> bool:
     for row in range(len(values)):
         if values[row] < latest[codes[row]]:
@@ -15,7 +16,7 @@ def is_sorted_within_codes(values: Floats, codes: Indices, latest: Floats) -> bo
     return True
 
 
-@kernel
+@kernel(cost=NEVER_IN_PYTHON)
 def distribute(values: Floats, codes: Indices, output: Sorted) -> None:
     """`output.starts` is zeros."""
     ordered, rows, starts = output
@@ -31,7 +32,7 @@ def distribute(values: Floats, codes: Indices, output: Sorted) -> None:
         rows[at] = row
 
 
-@kernel
+@kernel(cost=NEVER_IN_PYTHON)
 def group_buckets(
     output: Sorted, codes: Indices, bounds: Ints, first_codes: Ints, scratch: Scratch
 ) -> None:

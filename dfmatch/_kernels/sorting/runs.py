@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dfmatch._kernels.arrays import Sorted, float_bits, total_and_range, unsigned, widen
+from dfmatch._kernels.arrays import Sorted, float_bits, unsigned, widen
+from dfmatch._kernels.compiler.costs import NEVER_IN_PYTHON
 from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._kernels.compiler.instructions import highest_bit
+from dfmatch._kernels.vectors import extremes
 from dfmatch._types import Floats, Indices, Ints
 
 LONGEST_INSERTION = 32
@@ -68,7 +70,7 @@ def _insert_from(source: Floats, source_rows: Indices, values: Floats, rows: Ind
 @helper
 def _choose_bins(values: Floats, is_first: bool, bins: NDArray[np.uint16]) -> int:
     """Returns how many there are, or 0 if the values are all equal."""
-    _, low, high = total_and_range(values)
+    low, high = extremes(values)
     if low == high:
         return 0
     count = min(2 << highest_bit(len(values)), MOST_BINS)
@@ -113,7 +115,7 @@ def _split(
     return depth
 
 
-@kernel
+@kernel(cost=NEVER_IN_PYTHON)
 def sort_runs(output: Sorted, bounds: Ints, scratch: Scratch) -> None:
     for run in range(len(bounds) - 1):
         first, last = bounds[run], bounds[run + 1]

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._types import Floats, Ints, Mask
 
@@ -42,7 +43,7 @@ def _add_row(sums: Sums, at: int, x: Floats, row: int, weight: float) -> None:
             sums.matrices[at, j, k] += weight * x[row, j] * x[row, k]
 
 
-@kernel
+@kernel(cost=Cost(20), compile_seconds=1.5)
 def add_cox_sets(rows: SetRows, linear: Floats, work: Sums, found: Sums, mean: Floats) -> None:
     """With Efron's ties. `work` holds those at risk, and then the tied events among them."""
     x, width = rows.x, rows.x.shape[1]
@@ -77,7 +78,7 @@ def add_cox_sets(rows: SetRows, linear: Floats, work: Sums, found: Sums, mean: F
             tied = 0
 
 
-@kernel
+@kernel(cost=Cost(20), compile_seconds=1.5)
 def add_logistic_sets(rows: SetRows, linear: Floats, work: Sums, found: Sums, gap: Floats) -> None:
     """Over every choice of a set's cases, by the recursion of Gail, Lubin and Rubinstein (1981).
 

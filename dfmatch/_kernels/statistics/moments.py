@@ -3,7 +3,10 @@
 import math
 from typing import NamedTuple
 
-from dfmatch._kernels.arrays import unsigned, widen
+import numpy as np
+
+from dfmatch._kernels.arrays import square, unsigned, widen
+from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.decorators import kernel
 from dfmatch._types import Floats, Indices, Ints
 
@@ -18,7 +21,7 @@ class Members(NamedTuple):
 WEIGHT, SQUARED_WEIGHT, TOTAL = range(3)
 
 
-@kernel
+@kernel(cost=Cost(0.01), compile_seconds=0.1)
 def find_origins(values: Floats, members: Members, origins: Floats) -> None:
     """One of each group's own values. Measured from that, a constant has no variance at all."""
     left = len(origins)
@@ -31,7 +34,26 @@ def find_origins(values: Floats, members: Members, origins: Floats) -> None:
                 break
 
 
-@kernel
+def _finite(
+    values: Floats, members: Members, start: int, stop: int
+) -> tuple[Floats, Indices, Floats]:
+    found = values[members.rows[start:stop]]
+    is_finite = np.isfinite(found)
+    kept = slice(None) if is_finite.all() else is_finite
+    return found[kept], members.groups[start:stop][kept], members.weights[start:stop][kept]
+
+
+def _add_offsets_in_numpy(
+    values: Floats, members: Members, origins: Floats, sums: Floats, start: int, stop: int
+) -> bool:
+    found, groups, weights = _finite(values, members, start, stop)
+    np.add.at(sums[:, WEIGHT], groups, weights)
+    np.add.at(sums[:, SQUARED_WEIGHT], groups, weights * weights)
+    np.add.at(sums[:, TOTAL], groups, weights * (found - origins[groups]))
+    return bool(((found == 0) | (found == 1)).all())
+
+
+@kernel(twin=_add_offsets_in_numpy, cost=Cost(0.3))
 def add_offsets(
     values: Floats, members: Members, origins: Floats, sums: Floats, start: int, stop: int
 ) -> bool:
@@ -52,7 +74,14 @@ def add_offsets(
     return is_binary
 
 
-@kernel
+def _add_squares_in_numpy(
+    values: Floats, members: Members, means: Floats, squares: Floats, start: int, stop: int
+) -> None:
+    found, groups, weights = _finite(values, members, start, stop)
+    np.add.at(squares, groups, weights * np.square(found - means[0, groups] - means[1, groups]))
+
+
+@kernel(twin=_add_squares_in_numpy, cost=Cost(0.3))
 def add_squares(
     values: Floats, members: Members, means: Floats, squares: Floats, start: int, stop: int
 ) -> None:
@@ -65,4 +94,4 @@ def add_squares(
     for k in range(len(rows)):
         value, group = values[unsigned(rows[k])], unsigned(widen(groups[k]))
         if math.isfinite(value):
-            squares[group] += weights[k] * (value - means[0, group] - means[1, group]) ** 2
+            squares[group] += weights[k] * square(value - means[0, group] - means[1, group])

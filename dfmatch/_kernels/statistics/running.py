@@ -4,7 +4,7 @@ from dfmatch._kernels.compiler.decorators import kernel
 from dfmatch._types import Floats, Ints
 
 
-@kernel
+@kernel()
 def running_sums(values: Floats, starts: Ints, backwards: bool, sums: Floats) -> None:
     for s in range(len(starts) - 1):
         total = 0.0

@@ -5,14 +5,14 @@
 
 import math
 
-from dfmatch._kernels.arrays import Sorted, widen
+from dfmatch._kernels.arrays import Sorted, square, widen
 from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._types import Floats, Indices, Ints
 
 TRIM = 2.5
 
 
-@kernel
+@kernel()
 def count_near_pairs(sets: Sorted, strata: Indices, limits: Floats, counts: Ints) -> None:
     """For each stratum, the pairs of rows in a set that differ by no more than its limit."""
     values, _, starts = sets
@@ -40,7 +40,7 @@ def _add_side(
         scores[first + step * k] += step * (far + (near_total / limit if limit else 0.0)) / size
 
 
-@kernel
+@kernel()
 def score_rows(sets: Sorted, strata: Indices, medians: Floats, scores: Floats) -> None:
     """With a median of 0, a difference counts by its sign, which is the limit."""
     values, _, starts = sets
@@ -50,7 +50,7 @@ def score_rows(sets: Sorted, strata: Indices, medians: Floats, scores: Floats) -
         _add_side(values, starts[at_set + 1] - 1, size, widen(-1), limit, scores)
 
 
-@kernel
+@kernel()
 def worst_moments(
     scores: Sorted, strata: Indices, gamma: float, means: Floats, variances: Floats
 ) -> None:
@@ -60,10 +60,10 @@ def worst_moments(
         start, stop = starts[at_set], starts[at_set + 1]
         total = squares = low_total = low_squares = best_variance = 0.0
         for k in range(start, stop):
-            total, squares = total + values[k], squares + values[k] ** 2
+            total, squares = total + values[k], squares + square(values[k])
         best = -math.inf
         for k in range(start, stop - 1):
-            low_total, low_squares = low_total + values[k], low_squares + values[k] ** 2
+            low_total, low_squares = low_total + values[k], low_squares + square(values[k])
             odds = (k + 1 - start) / gamma + (stop - 1 - k)
             mean = (low_total / gamma + total - low_total) / odds
             variance = (low_squares / gamma + squares - low_squares) / odds - mean * mean

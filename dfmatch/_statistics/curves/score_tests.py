@@ -79,8 +79,6 @@ class Passes:
         return {at: for_kernels(listed, scaling, at) for at, listed in curves.items()}
 
     def tests(self, curves: Mapping[int, list[Curve]]) -> dict[int, ScoreTests]:
-        from scipy.linalg import solve_triangular
-
         x, factored, found = self._fit.matrix, self._factored, {}
         work = partial(_moments, self._listed(curves), x.scaling)
         dense, width = len(x.coding.layout.dense), x.coding.layout.width
@@ -96,8 +94,8 @@ class Passes:
             solved = np.flatnonzero(np.diag(factored.gram[at]))
             loadings = with_slopes[:, solved]
             if len(solved):
-                root = factored.gram[at][np.ix_(solved, solved)]
-                loadings = solve_triangular(root, loadings.T, lower=True, check_finite=False).T
+                root = np.tril(factored.gram[at][np.ix_(solved, solved)])
+                loadings = np.linalg.solve(root, loadings.T).T  # SciPy is slow to load.
             loadings = np.hstack([loadings, with_levels / np.sqrt(totals)])
             information = sums.squares - np.square(loadings).sum(axis=1)
             found[at] = ScoreTests(
@@ -195,7 +193,7 @@ def _sums(
         }
 
     def add(found: dict[int, Sums], block: Block, rows: slice) -> None:
-        probes, scratch = probes_of(block, rows), np.zeros((2, TILE + 8))
+        probes, scratch = probes_of(block, rows), np.zeros((3, TILE + 8))
         for at, sums in found.items():
             add_candidate_sums(
                 block.dense, block.bounds[at : at + 2], candidates[at], probes, scratch, sums

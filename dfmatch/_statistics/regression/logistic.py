@@ -5,8 +5,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from dfmatch._columns.shards import by_row
+from dfmatch._kernels.arrays import read_only
 from dfmatch._kernels.regression.blocks import Block, Coefficients
-from dfmatch._kernels.regression.equations import Working, logistic_working
+from dfmatch._kernels.regression.equations import Working
+from dfmatch._kernels.regression.logistic import find_probabilities, logistic_working
 from dfmatch._kernels.regression.solving import Step
 from dfmatch._statistics.regression.batch import Batch
 from dfmatch._statistics.regression.fit import Ending, Fit, equations_at, fill_unseen_levels
@@ -36,10 +39,14 @@ class LogisticFit(Fit):
         return self.matrix.batches.array(fixed, logits)  # No slope may carry these to exactly 1.
 
     def means_and_slopes(self) -> tuple[Floats, Floats]:
-        from scipy.special import expit
+        probabilities = by_row(expit, self.linear_predictor)
+        return probabilities, probabilities * by_row(expit, -self.linear_predictor)
 
-        probabilities = expit(self.linear_predictor)
-        return probabilities, probabilities * expit(-self.linear_predictor)
+
+def expit(logits: Floats) -> Floats:
+    probabilities = np.empty(len(logits))
+    find_probabilities(read_only(logits), probabilities)
+    return probabilities
 
 
 def fit_logistic(matrix: ModelMatrix, guess: Coefficients | None = None) -> LogisticFit:

@@ -10,6 +10,7 @@ import numpy as np
 from dfmatch._columns.design import Term
 from dfmatch._columns.shards import Held, Result, Shards
 from dfmatch._engine.threads import run_together
+from dfmatch._kernels.compiler.pacing import PROCESS
 from dfmatch._kernels.regression.blocks import Coefficients
 from dfmatch._progress import stage
 from dfmatch._statistics.regression.batch import BLOCK_CELLS, block_rows
@@ -40,6 +41,7 @@ def in_batches(rows: Shards[Regression], work: Callable[..., Result], *arrays: N
         with stage("fitting"):
             return work(rows, *arrays)
     whole, starts = rows.whole, rows.whole.starts
+    PROCESS.fitted_rows = int(starts[-1])
     batches = [slice(0, 1)] if len(starts) == 2 else list(_batches(starts, _layout(whole)))
     results: dict[int, Result] = {}
     # One fit cannot tell how many steps it will take.

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dfmatch._statistics.balance import outside_overlap
+from dfmatch._statistics.normal import normal_cdf
 from dfmatch._types import Floats
 from dfmatch._verbs.comparison.description import Description
 from dfmatch._verbs.page.curves import worst_curve
@@ -170,12 +171,11 @@ def _balance(found: Description, names: list[str], places: list[str]) -> Iterato
 
 
 def _curves(found: Description, formula: str | None, places: list[str]) -> Iterator[Check]:
-    from scipy.special import chdtrc
-
     worst = worst_curve(found.rows.whole, formula)
     if worst is None:
         return
-    chance = -np.expm1(worst.tried * np.log1p(-chdtrc(1, worst.statistic)))  # Sidak's.
+    alone = 2 * float(normal_cdf(-np.sqrt(worst.statistic)))
+    chance = -np.expm1(worst.tried * np.log1p(-alone))  # Sidak's.
     how_often = f"{chance:.0%}" if chance >= 0.01 else "under 1%"
     yield Check(
         "Curves",

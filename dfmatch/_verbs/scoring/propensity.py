@@ -9,11 +9,12 @@ import numpy as np
 import polars as pl
 
 from dfmatch._arguments import check_text
-from dfmatch._columns.shards import Shards, Table, whole_table
+from dfmatch._columns.shards import Shards, Table, by_row, whole_table
 from dfmatch._errors import MatchError
 from dfmatch._progress import counted
 from dfmatch._statistics.regression.diagnosis import Diagnosis, diagnose
 from dfmatch._statistics.regression.fit import Fit
+from dfmatch._statistics.regression.logistic import expit
 from dfmatch._types import Floats
 from dfmatch._verbs.output_names import taken_names
 from dfmatch._verbs.scope import Scope
@@ -96,15 +97,14 @@ def _users_scores(classifier: Any, rows: ModelRows) -> Floats:
 
 
 def _logistic_scores(sample: ModelSample, curves: bool) -> Floats:
-    from scipy.special import expit
-
     def use(plain: Fit) -> tuple[Floats, Diagnosis]:
         fit = curved(plain).fit if curves else plain
         logits = fit.linear_predictor
         certain = fit.matrix.total(
             (logits > _ROUNDS_TO_CERTAINTY) | (logits < -_ROUNDS_TO_CERTAINTY)
         )
-        return expit(logits), diagnose(plain)._replace(has_failed=fit.has_failed | (certain > 0))
+        found = diagnose(plain)._replace(has_failed=fit.has_failed | (certain > 0))
+        return by_row(expit, logits), found
 
     scores, found = sample.fit(use)
     warn_of_fit(sample, found, "their scores are near 0 or 1")

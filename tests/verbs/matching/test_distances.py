@@ -1,5 +1,7 @@
 """`distance=` on `nearest` and `optimal`."""
 
+from contextlib import contextmanager
+
 import numpy as np
 import polars as pl
 import pytest
@@ -10,7 +12,7 @@ from polars.testing import assert_frame_equal
 from scipy.optimize import linear_sum_assignment
 
 from dfmatch import SD, Column, Euclidean, Mahalanobis, MatchError, MatchWarning
-from dfmatch._engine.distances import space
+from dfmatch._engine.distances import prices, space, transport
 from tests.support.advice import ignores
 from tests.support.distances import distance_matrix
 from tests.support.estimates import g_computation
@@ -392,3 +394,61 @@ def test_no_other_stratum_decides_a_tie(verb, seed, monkeypatch):
     assert_frame_equal(
         *(own.with_columns(match_id=pl.min("row").over("match_id")) for own in (together, alone))
     )
+
+
+@contextmanager
+def always_priced(**changes):
+    """Every stratum without a limit goes to the auction, through several levels of samples."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(prices, "COARSEST", 5)
+        for name, value in ({"SAVINGS": -1, "SAVINGS_OF_A_PAIR": 0} | changes).items():
+            patch.setattr(transport, name, value)
+        yield
+
+
+@pytest.mark.parametrize("penalty", [None, 0, 0.9, 3])
+@given(STUDIES, st.builds(Euclidean, COLUMNS) | st.builds(Mahalanobis, COLUMNS), RATIOS, STRATA)
+def test_optimal_from_prices_equals_scipy(penalty, frame, distance, ratio, by):
+    options = {"distance": distance, "ratio": ratio, "penalty": penalty}
+    with always_priced():
+        check_optimal(frame, run(with_positions(frame), "optimal", by, **options), by, **options)
+
+
+def with_positions(frame):
+    return frame.with_columns(position=pl.int_range(pl.len()))
+
+
+@ignores("row order")
+@pytest.mark.parametrize("by", [[], ["g"]], ids=str)
+@pytest.mark.parametrize("shape", CLOUDS)
+def test_larger_frames_from_prices(shape, by):
+    frame, names = cloud(*CLOUDS[shape])
+    for ratio, penalty in ((1, None), (3, None), (2, 1.2)):
+        options = {"distance": Mahalanobis(names), "ratio": ratio, "penalty": penalty}
+        with always_priced():
+            check_optimal(frame, run(frame, "optimal", by, **options), by, **options)
+
+
+def test_wrong_prices_cost_only_time(monkeypatch):
+    frame, names = cloud(*CLOUDS["poor overlap"])
+    options, solved = {"distance": Mahalanobis(names), "ratio": 1, "penalty": None}, []
+
+    def too_dear(*arguments):
+        quotes = prices.quotes_for(*arguments)
+        solved.append(quotes)
+        return quotes._replace(prices=quotes.prices + np.arange(len(quotes.prices)) % 3)
+
+    with always_priced(quotes_for=too_dear):
+        check_optimal(frame, run(frame, "optimal", [], **options), [], **options)
+    assert solved
+
+
+@pytest.mark.parametrize(("share", "apart", "is_priced"), [(0.2, 0.2, False), (0.5, 1.5, True)])
+def test_only_groups_that_compete_are_priced(monkeypatch, share, apart, is_priced):
+    frame, names = cloud(3000, 2, share, apart)
+    options, calls = {"distance": Mahalanobis(names), "ratio": 1, "penalty": None}, []
+    monkeypatch.setattr(
+        transport, "quotes_for", lambda *a: calls.append(a) or prices.quotes_for(*a)
+    )
+    check_optimal(frame, run(frame, "optimal", [], **options), [], **options)
+    assert bool(calls) == is_priced

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dfmatch._engine.distances.cloud import Cloud, Kinds
-from dfmatch._engine.distances.space import build_space, free_prices, new_finds
+from dfmatch._engine.distances.space import build_space
+from dfmatch._engine.distances.trees import free_prices, new_finds
 from dfmatch._engine.monitor import monitored
 from dfmatch._engine.sample import Sample
 from dfmatch._errors import warn

@@ -1,21 +1,15 @@
 """Optimal matching on several columns: a transport problem between kinds."""
 
-from functools import partial
-
 import numpy as np
 
 from dfmatch._engine.distances.cloud import Cloud, Kinds
-from dfmatch._engine.distances.space import build_space, free_prices, new_finds
-from dfmatch._engine.monitor import monitored
+from dfmatch._engine.distances.space import build_space
+from dfmatch._engine.distances.transport import Transport, cheapest_routes
 from dfmatch._engine.randomness import random_at
 from dfmatch._engine.sample import Sample
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._kernels.arrays import Pairs
-from dfmatch._kernels.distances.flows import AMOUNT, SEEKER, SLOT, no_flows
-from dfmatch._kernels.distances.heap import empty_heap
-from dfmatch._kernels.distances.paths import Marks, Solver, match_by_paths
 from dfmatch._kernels.distances.tree import START
-from dfmatch._kernels.monitor import new_monitor
 from dfmatch._types import Floats, Indices, Ints
 from dfmatch._verbs.matching.row_order import check_points
 
@@ -34,45 +28,20 @@ def optimal_pairs(cloud: Cloud, ratio: int, penalty: float, sample: Sample | Non
     seekers, partners = cloud.sides(is_treated != controls_seek[cloud.strata])
     wants = seekers.sizes * np.where(controls_seek[seekers.strata], 1, ratio)
     room = partners.sizes * np.where(controls_seek[partners.strata], ratio, 1)
-    space, tree = build_space(cloud, seekers, partners, _LIST_SIZE), partners.tree
+    space = build_space(cloud, seekers, partners, _LIST_SIZE)
 
     most_pairs = np.minimum(treated * ratio, controls)
     penalties = np.minimum(
         _more_than_any_path(cloud, seekers, partners, most_pairs),
         np.nextafter(penalty / cloud.unit, np.inf),
     )
-    flows, prices = (
-        no_flows(room, int(most_pairs.sum()) + 1),
-        (free_prices(tree), free_prices(tree)),
-    )
-    # Among equal labels, slots go before the seekers' items.
-    heap = empty_heap(
-        np.concatenate([tree.kinds, len(room) + seekers.tree.kinds], dtype=np.float64)
-    )
-    marks = _no_marks(len(room), len(wants))
-    solver = Solver(
-        flows, *prices, penalties, marks, heap, new_finds(tree), np.zeros(4), new_monitor()
-    )
     # In a sorted order, each newcomer would push on all that came before it.
     # Kinds are counted within their stratum, so that no other stratum decides its ties.
     places = seekers.tree.kinds - seekers.tree.nodes[seekers.strata, START]
     order = sort_rows(random_at(places, 0), seekers.strata, cloud.stratum_count).rows
-    work = partial(match_by_paths, space, solver, order, wants)
-    monitored(solver.monitor, len(cloud.points), len(order), work)
-
-    edges = np.repeat(np.arange(len(flows.edges), dtype=np.int64), flows.edges[:, AMOUNT])
-    seeker_rows, partner_rows = (
-        _deal(
-            kinds,
-            flows.edges[edges, column],
-            flows.costs[edges],
-            others.tree.kinds[flows.edges[edges, facing]],
-        )
-        for kinds, column, others, facing in (
-            (seekers, SEEKER, partners, SLOT),
-            (partners, SLOT, seekers, SEEKER),
-        )
-    )
+    routes = cheapest_routes(Transport(space, seekers.tree.kinds, order, wants, room, penalties))
+    seeker_rows = _deal(seekers, routes.seekers, routes.costs, partners.tree.kinds[routes.slots])
+    partner_rows = _deal(partners, routes.slots, routes.costs, seekers.tree.kinds[routes.seekers])
     pairs = Pairs(np.minimum(seeker_rows, partner_rows), np.maximum(seeker_rows, partner_rows))
     if sample:
         check_points(sample, pairs, space, (seekers, partners))
@@ -92,12 +61,6 @@ def _more_than_any_path(cloud: Cloud, seekers: Kinds, partners: Kinds, most_pair
     )
     penalties: Floats = np.ldexp(1.0, np.frexp(1.0001 * longest * (most_pairs + 1))[1])
     return penalties
-
-
-def _no_marks(slots: int, seekers: int) -> Marks:
-    of_slots = np.zeros(slots, np.int64), np.empty(slots, np.int32), np.empty(slots)
-    of_seekers = np.zeros(seekers, np.int64), np.empty(seekers), np.empty(seekers, np.int32)
-    return Marks(*of_slots, *of_seekers, np.empty(slots, np.int32))
 
 
 def _deal(kinds: Kinds, kind_of_pair: Indices, costs: Floats, partners: Indices) -> Indices:
