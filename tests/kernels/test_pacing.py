@@ -91,7 +91,8 @@ from dfmatch._kernels.compiler.saved import saved_kernels
 sys.stderr = io.StringIO()
 dfmatch.precompile()
 saved_kernels.cache_clear()
-print([k.__name__ for k in KERNELS if len(k.dispatcher.signatures) != 1], repr(sys.stderr.getvalue()))
+missed = [k.__name__ for k in KERNELS if len(k.dispatcher.signatures) != 1]
+print(missed, repr(sys.stderr.getvalue()))
 print(saved_kernels() == {k.pace.name for k in KERNELS})
 """
     assert output(start(code, is_paced=True)).splitlines() == ["[] ''", "True"]

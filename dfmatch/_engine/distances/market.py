@@ -15,7 +15,7 @@ from dfmatch._kernels.distances.tilts import fit_bounds
 from dfmatch._kernels.distances.tree import Tree
 from dfmatch._types import Floats, Indices, Ints
 
-_SEARCHES_IN_A_CALL = 5_000
+_SEARCHES_IN_A_CALL, _SEARCHES_OF_A_BIDDER = 5_000, 2
 
 
 class Crowd(NamedTuple):
@@ -59,8 +59,11 @@ class Market:
         least: Floats = np.minimum(totals, bounds)
         return least
 
-    def run(self, step: float, fewest: int = 0, has_pool: bool = True) -> None:
-        """An auction from the present prices, until only `fewest` bidders wait."""
+    def run(self, step: float, fewest: int = 0, has_pool: bool = True, growth: float = 1) -> float:
+        """An auction from the present prices, until only `fewest` bidders wait.
+
+        Whenever it drags on, the step is multiplied by `growth`. It returns the last step.
+        """
         waiting = np.repeat(_indices(len(self._bidders.pairs)), self._bidders.pairs)
         seats, outside = self._empty_seats()
         wanted = len(waiting) + len(seats.holders) * (not has_pool)
@@ -68,10 +71,15 @@ class Market:
         penalty = self._terms.penalty + float(self._prices.floor[0])
         auction = Auction(seats, self._prices, waiting, counts, step, penalty)
         finds, most = new_finds(self._space.tree), min(len(waiting), _SEARCHES_IN_A_CALL)
+        calls = 0
         while counts[WAITING] > fewest:
             stop_if_cancelled()
             if bid(self._space, auction, finds, fewest, most) == most:
                 self._fit_bounds()
+            calls += 1
+            if calls * most > _SEARCHES_OF_A_BIDDER * len(waiting):
+                auction, calls = auction._replace(step=auction.step * growth), 0
+        return auction.step
 
     def _fit_bounds(self) -> None:
         fit_bounds(self._space.tree, self._prices, self._firsts, self._terms.rounding)

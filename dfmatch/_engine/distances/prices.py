@@ -72,7 +72,7 @@ def _settled(seekers: Crowd, partners: Crowd, terms: Terms, share: float) -> tup
     market = Market(seekers, partners, prices, terms, WIDE_LIST)
     depth = _depth(market, span)
     step = span / 8 if is_coarsest else _FIRST_STEP * depth
-    market.run(step)
+    step = market.run(step, growth=_SHRINKING)
     while step > share * depth:
         step /= _SHRINKING
         market.run(step)
@@ -95,7 +95,7 @@ def _guessed(seekers: Crowd, partners: Crowd, terms: Terms) -> Floats:
     backwards = terms._replace(penalty=top + span * is_tight)
     reverse = Market(partners, seekers, top - totals, backwards, _SHORT_LIST)
     fewest = int(_LEFT_WAITING * wanted) + spare * is_tight
-    reverse.run(_FIRST_STEP * _depth(reverse, span), fewest, has_pool=False)
+    reverse.run(_FIRST_STEP * _depth(reverse, span), fewest, has_pool=False, growth=_SHRINKING)
     prices = top - reverse.totals()
     floor = np.partition(np.repeat(prices, partners.pairs), spare)[spare] if is_tight else 0
     return np.maximum(prices - floor, 0)

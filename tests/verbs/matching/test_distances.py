@@ -398,10 +398,10 @@ def test_no_other_stratum_decides_a_tie(verb, seed, monkeypatch):
 
 @contextmanager
 def always_priced(**changes):
-    """Every stratum without a limit goes to the auction, through several levels of samples."""
+    """Any competition at all leads to the auction, through several levels of samples."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(prices, "COARSEST", 5)
-        for name, value in ({"SAVINGS": -1, "SAVINGS_OF_A_PAIR": 0} | changes).items():
+        for name, value in ({"USUAL": 0, "SAVINGS": 0, "SAVINGS_OF_A_PAIR": 0} | changes).items():
             patch.setattr(transport, name, value)
         yield
 
