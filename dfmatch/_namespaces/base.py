@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import fields, is_dataclass
+from functools import cache
 from typing import Any, Generic, Protocol, TypeVar, cast
 
 from dfmatch._backends.choose import backend_for
@@ -50,12 +51,17 @@ def options_for(verb: type[Options], arguments: Mapping[str, Any]) -> Options:
 
 
 def _filled(kind: Any, arguments: Mapping[str, Any], unused: set[str]) -> Any:
-    given = {f.name: arguments[f.name] for f in fields(kind) if f.name in arguments}
+    names, groups = _fields_of(kind)
+    given = {name: arguments[name] for name in names if name in arguments}
     unused.difference_update(given)
-    shared = {
-        f.name: _filled(f.type, arguments, unused) for f in fields(kind) if is_dataclass(f.type)
-    }
-    return kind(**given | shared)
+    return kind(**given | {name: _filled(group, arguments, unused) for name, group in groups})
+
+
+@cache
+def _fields_of(kind: Any) -> tuple[list[str], list[tuple[str, Any]]]:
+    """All their names, and those that are dataclasses with their types."""
+    found = fields(kind)
+    return [f.name for f in found], [(f.name, f.type) for f in found if is_dataclass(f.type)]
 
 
 def listing(title: str, namespace: object) -> str:

@@ -1,6 +1,6 @@
 """How many matched rows had an equal that could have taken their place."""
 
-from dfmatch._kernels.arrays import Sorted
+from dfmatch._kernels.arrays import Sorted, unsigned
 from dfmatch._kernels.compiler.decorators import kernel
 from dfmatch._types import Indices
 
@@ -21,10 +21,10 @@ def count_among_equals(group: Sorted, uses: Indices) -> tuple[int, int]:
     for code in range(len(starts) - 1):
         start, stop = starts[code], starts[code + 1]
         while start < stop:
-            end, used, differ = start, 0, False
-            while end < stop and values[end] == values[start]:
-                used += uses[end] > 0
-                differ |= uses[end] != uses[start]
+            end, used, differ, value, first = start, 0, False, values[start], uses[start]
+            while end < stop and values[unsigned(end)] == value:
+                used += uses[unsigned(end)] > 0
+                differ |= uses[unsigned(end)] != first
                 end += 1
             chosen += used * differ
             tied += used * (end - start > 1)

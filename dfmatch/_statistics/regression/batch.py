@@ -93,8 +93,7 @@ class Batch:
             for first in firsts[part::parts]:
                 stop_if_cancelled()
                 rows = slice(first, min(first + self._block_rows, self.height))
-                kept = self._only_block
-                block = kept[1] if kept and kept[0] is scaling else self._filled(rows, scaling)
+                block = self._block(rows, scaling)
                 add(results[part], block, rows)
                 if len(firsts) == 1:
                     self._only_block = scaling, block
@@ -104,7 +103,19 @@ class Batch:
         run_together([partial(work, part) for part in range(parts)], self.height)
         return results
 
-    def _filled(self, rows: slice, scaling: Scaling | None) -> Block:
+    def _block(self, rows: slice, scaling: Scaling | None) -> Block:
+        kept = self._only_block
+        if kept and kept[0] is scaling:
+            return kept[1]
+        block = kept[1] if kept and kept[0] is None else self._filled(rows)
+        if scaling:
+            standardise(block, scaling.centres, scaling.factors)
+            for stratum, basis in scaling.bases.items():
+                part = block.dense[:, block.bounds[stratum] : block.bounds[stratum + 1]]
+                part[:] = basis.T @ part
+        return block
+
+    def _filled(self, rows: slice) -> Block:
         size, layout, terms = rows.stop - rows.start, self.layout, self.design.terms
         try:
             dense = self._spare.pop()
@@ -119,13 +130,7 @@ class Batch:
                 self.design.values(terms[term], rows.start, rows.stop), out=codes, mode="clip"
             )
         bounds = self.starts if self.count > 1 else np.array([0, size], np.int64)
-        block = Block(dense, coded, self.levels[rows], bounds)
-        if scaling:
-            standardise(block, scaling.centres, scaling.factors)
-            for stratum, basis in scaling.bases.items():
-                part = dense[:, bounds[stratum] : bounds[stratum + 1]]
-                part[:] = basis.T @ part
-        return block
+        return Block(dense, coded, self.levels[rows], bounds)
 
     def equations(
         self, scaling: Scaling, active: Mask, working: Callable[[Block, slice, Floats], Working]

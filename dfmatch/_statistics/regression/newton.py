@@ -11,7 +11,7 @@ from dfmatch._kernels.regression.solving import Step
 from dfmatch._statistics.regression.batch import Batch
 from dfmatch._statistics.regression.fit import Ending, add_to, equations_at
 from dfmatch._statistics.regression.matrix import UNSOLVABLE, ModelMatrix
-from dfmatch._types import Floats, Ints, Mask
+from dfmatch._types import Floats, Ints, Mask, Numbers
 
 MOST_STEPS = 100
 _LONGEST_LEVEL_STEP = 3.0
@@ -40,11 +40,9 @@ def newton(
         least_loss[rose] = equations.loss[rose]
         step = matrix.solve(equations, is_kept, rose, longest=_LONGEST_LEVEL_STEP)
         is_done = rose & has_stopped(step, last)
-        endings[is_done] = _ending(step, is_kept)[is_done]
-        for kept, change, rows in zip(taken, step.change, (slice(None), strata), strict=True):
-            fell = (active & ~rose)[rows]
-            kept[fell] /= 2
-            change[fell], kept[~fell] = -kept[fell], change[~fell]
+        if is_done.any():
+            endings[is_done] = _ending(step, is_kept)[is_done]
+        taken = _halve(step.change, taken, active & ~rose, strata)
         add_to(coefficients, step.change)
         last = step._replace(decrement=np.where(rose, step.decrement, np.inf))
         active &= ~is_done
@@ -52,6 +50,16 @@ def newton(
             break
         equations = equations_at(working, coefficients, active, matrix)
     return endings
+
+
+def _halve(change: Coefficients, taken: Coefficients, fell: Mask, strata: Numbers) -> Coefficients:
+    """Where the likelihood `fell`, `change` takes back half of the step. Gives what is left."""
+    if not fell.any():
+        return change
+    left = Coefficients(*map(np.copy, change))
+    for rest, move, last, rows in zip(left, change, taken, (fell, fell[strata]), strict=True):
+        rest[rows], move[rows] = last[rows] / 2, -last[rows] / 2
+    return left
 
 
 def _ending(step: Step, is_kept: Mask) -> Ints:
