@@ -17,8 +17,8 @@ import numpy as np
 from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.saved import saved_kernels
 
-SECONDS_TO_LOAD = 0.7  # numba, for machine code that is in the cache.
-SECONDS_TO_START = 1.3  # The same, and then its compiler.
+SECONDS_TO_START = 1.3  # For numba, before it can load or compile anything.
+LONG_SECONDS = 0.35  # A kernel that would take this long has others of its size around it.
 # So many of the user's calls make a loop.
 CALLS_TO_LOAD, CALLS_TO_COMPILE = 12, 100
 LARGE_ROWS = 200_000  # Work of this size is compiled when it comes a second time.
@@ -95,7 +95,8 @@ class Pace:
         if is_large and (PROCESS.is_repeat or saved_kernels()):
             return True
         in_all = PROCESS.seconds_in_python + guess
-        may_load = PROCESS.has_numba or in_all > SECONDS_TO_LOAD or earlier_calls >= CALLS_TO_LOAD
+        is_long = guess > LONG_SECONDS or in_all > SECONDS_TO_START
+        may_load = PROCESS.has_numba or is_long or earlier_calls >= CALLS_TO_LOAD
         if may_load and self.name in saved_kernels():
             return True
         has_started = PROCESS.has_numba or in_all > 2 * SECONDS_TO_START
