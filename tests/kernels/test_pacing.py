@@ -2,11 +2,13 @@
 
 import itertools
 
+import cloudpickle
 import numpy as np
 import pytest
 
 from dfmatch._kernels.compiler import pacing
 from dfmatch._kernels.compiler.costs import Cost
+from dfmatch._kernels.compiler.decorators import KERNELS
 from dfmatch._kernels.compiler.pacing import Pace, Process
 from tests.support.processes import output
 
@@ -97,3 +99,7 @@ print(missed, repr(sys.stderr.getvalue()))
 print(saved_kernels() == {k.pace.name for k in KERNELS})
 """
     assert output(start(code, is_paced=True)).splitlines() == ["[] ''", "True"]
+
+
+def test_a_kernel_travels_to_a_worker_by_name():
+    assert all(cloudpickle.loads(cloudpickle.dumps(kernel)) is kernel for kernel in KERNELS)

@@ -55,6 +55,10 @@ class Kernel:
             self._dispatchers.append(jit(self._function, self._options))
         return self._dispatchers[0]  # If threads race, all of them get the winner's.
 
+    def __reduce__(self) -> str:
+        """By name, as a function is. A copy on a Spark worker would not know its helpers."""
+        return str(vars(self)["__name__"])
+
     def __call__(self, *arguments: Any) -> Any:
         if self.pace.compiles(*arguments):
             return self.dispatcher(*arguments)
