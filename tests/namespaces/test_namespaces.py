@@ -15,6 +15,7 @@ from tests.support.processes import output
 from tests.support.studies import simulated
 
 VERBS = {name: own for name, own in public_callables().items() if inspect.isroutine(own)}
+del VERBS["dfmatch.precompile"]  # It is no verb, and its own test is a slow one.
 
 
 @pytest.mark.parametrize("name", VERBS)
