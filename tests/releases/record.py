@@ -5,9 +5,13 @@ It needs `calls_COMMIT.py`, and the studies `tied.parquet` and `untied.parquet` 
 
 import json
 import sys
+import warnings
+from functools import partial
 from importlib import import_module
 
 from tests.releases.snapshots import FOLDER, LIBRARIES, parameters, public_callables, read, snapshot
+
+STUDY_FRAMES = ("matched", "table1", "effects")
 
 
 def cases(release):
@@ -15,6 +19,8 @@ def cases(release):
     calls, folder = import_module(f"tests.releases.calls_{release}"), FOLDER / release
     for library in LIBRARIES:
         own = calls.CALLS | (calls.POLARS_CALLS if library == "polars" else {})
+        for name, study in getattr(calls, "STUDIES", {}).items():
+            own |= {f"{name}: {part}": partial(_part_of, study, part) for part in STUDY_FRAMES}
         for study in ("tied", "untied"):
             for name, call in own.items():
                 yield f"{name}, {study}, {library}", call, library, [folder / f"{study}.parquet"]
@@ -22,6 +28,33 @@ def cases(release):
             for name, call in calls.REPORTS.items():
                 paths = [saved, folder / "tied.parquet"]
                 yield f"{name} of {saved.name}, {library}", call, library, paths
+
+
+def _part_of(study, part, frame):
+    return getattr(study(frame), part)
+
+
+def _scripts(release):
+    """Each study's `code`, and the tables that it makes."""
+    for name, study in getattr(
+        import_module(f"tests.releases.calls_{release}"), "STUDIES", {}
+    ).items():
+        frame = read("polars", FOLDER / release / "untied.parquet")
+        with warnings.catch_warnings(action="ignore"):
+            code = study(frame).code
+        yield name, {"code": code, "tables": tables_of(code, frame)}
+
+
+def tables_of(code, frame):
+    """Those without people: the estimates, and Table 1."""
+    names = {"df": frame}
+    with warnings.catch_warnings(action="ignore"):
+        exec(code, names)
+    return {
+        name: snapshot(lambda _, table=table: table, frame)
+        for name, table in names.items()
+        if isinstance(table, type(frame)) and "person" not in table.columns
+    }
 
 
 def _write(path, entries):
@@ -46,6 +79,7 @@ def record(release):
         for name, call, library, paths in cases(release)
     }
     _write(folder / "results.json", results)
+    _write(folder / "scripts.json", dict(_scripts(release)))
 
 
 if __name__ == "__main__":

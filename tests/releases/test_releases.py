@@ -4,10 +4,10 @@ from functools import cache
 import pytest
 
 import dfmatch
-from tests.releases.record import cases
+from tests.releases.record import cases, tables_of
 from tests.releases.snapshots import FOLDER, parameters, public_callables, read, snapshot
 
-RELEASES = ["29bb89c", "8fd6513"]
+RELEASES = ["29bb89c", "8fd6513", "c9e3304"]
 # Defaults that were respelt, as (released, present). The recorded results hold what they mean.
 RESPELT_DEFAULTS = {
     ("match.nearest", "order"): ("'largest'", "None"),
@@ -66,7 +66,10 @@ def test_every_recorded_result_is_tried(release):
 )
 def test_a_released_call_keeps_its_result(release, name, call, library, paths):
     expected = recorded(release, "results")[name]
-    found = snapshot(call, *(read(library, path) for path in paths))
+    _assert_kept(name, snapshot(call, *(read(library, path) for path in paths)), expected)
+
+
+def _assert_kept(name, found, expected):
     for corrected in (columns for start, columns in CORRECTED.items() if name.startswith(start)):
         found, expected = (
             [
@@ -76,6 +79,15 @@ def test_a_released_call_keeps_its_result(release, name, call, library, paths):
             for result in (found, expected)
         )
     assert found == _to_rounding(expected, 1e-9 if name.startswith("propensity") else 1e-11)
+
+
+@pytest.mark.parametrize("name", recorded("c9e3304", "scripts"))
+def test_the_code_of_a_released_study_keeps_its_numbers(name):
+    script = recorded("c9e3304", "scripts")[name]
+    tables = tables_of(script["code"], read("polars", FOLDER / "c9e3304/untied.parquet"))
+    assert tables.keys() == script["tables"].keys()
+    for table, expected in script["tables"].items():
+        _assert_kept(f"code of {name}: {table}", tables[table], expected)
 
 
 def _to_rounding(record, tolerance):
