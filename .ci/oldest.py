@@ -7,4 +7,4 @@ project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
 for requirement in (*project["dependencies"], *extras["plot"], *extras["word"], *extras["spark"]):
     if ">=" in requirement:
-        print(requirement.replace(">=", "=="))
+        print(requirement.partition(",")[0].replace(">=", "=="))

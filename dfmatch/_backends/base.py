@@ -42,6 +42,10 @@ class Backend(ABC):
     def collect(self, fields: Sequence[Field]) -> Data:
         return {field: field.values for field in fields if field.values is not None}
 
+    def number_fields(self) -> list[Field]:
+        """Every column of numbers, where they can be read at little cost."""
+        return []
+
     def fold(self, name: Hashable) -> Hashable:
         """Two names clash if they fold to the same."""
         return name

@@ -9,6 +9,7 @@ import polars as pl
 import pyarrow as pa
 
 from dfmatch._backends.arrow import from_arrow
+from dfmatch._columns.covariates import level_text
 from dfmatch._errors import MatchError
 
 _ARROW_ERRORS = (pa.ArrowException, OverflowError, TypeError)
@@ -29,8 +30,8 @@ def native_type(column: "pd.Series[Any]") -> object:
 
 
 def to_polars(column: "pd.Series[Any]", role: str, *, is_labelled: bool = False) -> pl.Series:
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return _from_categories(column, role)
+    if isinstance(column.dtype, pd.CategoricalDtype | pd.IntervalDtype):
+        return _from_categories(column.astype("category"), role)
     if isinstance(column.dtype, pd.SparseDtype):
         column = pd.Series(np.asarray(column), name=column.name)
     try:
@@ -100,8 +101,9 @@ def _hashable(value: Any) -> Hashable:
 
 def _from_categories(column: "pd.Series[Any]", role: str) -> pl.Series:
     categories, codes = column.cat.categories, column.cat.codes.to_numpy()
-    if role == "covariate":  # Numeric labels stay categories, in their own order.
-        labels = _distinct_labels([str(category) for category in categories])
+    # Numeric labels stay categories, in their own order.
+    if role in ("covariate", "subgroup") or isinstance(categories, pd.IntervalIndex):
+        labels = _distinct_labels(list(map(level_text if role == "subgroup" else str, categories)))
         return _decode(labels.cast(pl.Enum(labels)), codes)
     values = pd.Series(categories, dtype=categories.dtype, name=column.name)
     return _decode(to_polars(values, role, is_labelled=True), codes)

@@ -33,9 +33,21 @@ class PandasFrame(LocalBackend):
     def field(self, name: object, role: str) -> Field:
         names = self.names
         position = find_column(names, name, role)
+        return self._field(names[position], role, position)
+
+    def number_fields(self) -> list[Field]:
+        return [
+            self._field(name, "other", position)
+            for position, (name, dtype) in enumerate(
+                zip(self.names, self.frame.dtypes, strict=True)
+            )
+            if dtype.kind in "iuf" and getattr(dtype, "itemsize", 16) <= 8
+        ]
+
+    def _field(self, name: Hashable, role: str, position: int) -> Field:
         column = self._column(position)
         values = to_polars(column, role)
-        return Field(names[position], role, position, values.dtype, values, native_type(column))
+        return Field(name, role, position, values.dtype, values, native_type(column))
 
     def match(self, job: Matching) -> pd.DataFrame:
         matched = job.run(self.collect(job.inputs.fields), job.keep)

@@ -28,6 +28,13 @@ class PolarsEager(LocalBackend):
         values = self.frame.to_series(position)
         return Field(values.name, role, position, values.dtype, nameless(values))
 
+    def number_fields(self) -> list[Field]:
+        return [
+            Field(values.name, "other", position, values.dtype, nameless(values))
+            for position, values in enumerate(self.frame)
+            if values.dtype.is_float() or values.dtype.is_integer()
+        ]
+
     def match(self, job: Matching) -> pl.DataFrame:
         matched = job.run(self.collect(job.inputs.fields), job.keep)
         frame = self.frame

@@ -39,6 +39,13 @@ class PolarsLazy(LocalBackend):
         position = find_column(self.names, name, role)
         return Field(self.names[position], role, position, self._schema[self.names[position]])
 
+    def number_fields(self) -> list[Field]:
+        return [
+            Field(name, "other", position, dtype)
+            for position, (name, dtype) in enumerate(self._schema.items())
+            if dtype.is_float() or dtype.is_integer()
+        ]
+
     def collect(self, fields: Sequence[Field]) -> Data:
         return as_data(fields, self.frame.select(_numbered(fields)).collect())
 

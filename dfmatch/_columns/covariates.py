@@ -7,13 +7,21 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 
 from dfmatch._arguments import is_number
 from dfmatch._columns.field import Field, is_text, is_time
 from dfmatch._columns.missing import Gaps, not_finite
-from dfmatch._columns.numbers import check_numeric, filled, read_as_held
+from dfmatch._columns.numbers import (
+    as_typed,
+    check_numeric,
+    filled,
+    is_sas_zero,
+    read_as_held,
+    read_numbers,
+)
 from dfmatch._columns.strata import number_strata
-from dfmatch._columns.text import MOST_NUMBERED_LEVELS, check_labels, is_blank
+from dfmatch._columns.text import MOST_NUMBERED_LEVELS, check_labels, check_spellings, is_blank
 from dfmatch._columns.times import microseconds
 from dfmatch._errors import warn
 from dfmatch._types import Indices, Mask, Numbers
@@ -79,12 +87,28 @@ def read_covariate(
         values = pl.Series(microseconds(values)[0])
     if not is_text(values.dtype):
         return read_as_held(field, values, gaps, among)
-    labels = _read_labels(values)
+    labels = read_labels(values)
     if values.dtype == pl.String and not is_declared:
         labels = _without_blanks(labels)
         check_labels(field, labels.levels, len(values))
     gaps.add(field, gaps_in(labels), among)
     return labels
+
+
+def level_text(value: object) -> str:
+    return f"{0 if is_sas_zero(value) else value:.15g}" if isinstance(value, float) else str(value)
+
+
+def as_levels(field: Field, values: pl.Series) -> pl.Series:
+    """A subgroup's column, read as a covariate's is. A blank is a gap, and xpt's zero is 0."""
+    if values.dtype == pl.String:
+        labels = _without_blanks(read_labels(values))
+        check_spellings(field, labels.levels)
+        codes = pl.Series(pa.array(labels.codes, mask=labels.codes < 0))
+        return pl.Series(labels.levels, dtype=pl.String).gather(codes)
+    if values.dtype.is_float():
+        return pl.Series(as_typed(field, read_numbers(field, values)) + 0.0)
+    return values
 
 
 def as_array(values: Numbers | Labels) -> Numbers:
@@ -113,7 +137,7 @@ def _without_blanks(labels: Labels) -> Labels:
     return Labels(renumbered[labels.codes], list(compress(labels.levels, is_level)))
 
 
-def _read_labels(values: pl.Series) -> Labels:
+def read_labels(values: pl.Series) -> Labels:
     """An Enum keeps its order. Other labels are sorted."""
     if isinstance(values.dtype, pl.Enum):
         levels = values.dtype.categories.to_list()

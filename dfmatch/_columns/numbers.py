@@ -61,6 +61,14 @@ def as_held(field: Field, numbers: Any) -> Floats:
         return np.asarray(numbers, np.float64).astype(kind).astype(np.float64)
 
 
+def as_typed(field: Field, numbers: Floats) -> Floats:
+    """The other way: the shortest decimals that a float32 column's numbers stand for."""
+    if field.dtype != pl.Float32:
+        return numbers
+    decimals = pl.Series(numbers.astype(np.float32)).cast(pl.String)
+    return decimals.cast(pl.Float64).to_numpy()
+
+
 def read_numbers(field: Field, values: pl.Series) -> Floats:
     """Nulls become NaN. The result may share memory with the frame: never write to it."""
     if values.dtype == pl.Float64:

@@ -7,12 +7,13 @@ import pyarrow as pa
 from dfmatch._kernels.keys.short_text import move_table, number_texts
 from dfmatch._types import Indices
 
+FEWEST_ROWS = 10_000
 MOST_ROWS = 2**28  # A code must fit in 28 bits.
 
 
 def number_short_texts(key: pl.Series) -> tuple[Indices, int] | None:
     """None if it has gaps, or any longer text."""
-    if key.dtype != pl.String or key.null_count() or not 10_000 < len(key) < MOST_ROWS:
+    if key.dtype != pl.String or key.null_count() or not FEWEST_ROWS < len(key) < MOST_ROWS:
         return None
     chunks = [chunk.to_arrow(compat_level=pl.CompatLevel.newest()) for chunk in key.get_chunks()]
     if not all(pa.types.is_string_view(chunk.type) for chunk in chunks):

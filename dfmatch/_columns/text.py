@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections import Counter
+from collections import defaultdict
+from collections.abc import Sequence
 
 import polars as pl
 import pyarrow as pa
@@ -45,9 +46,7 @@ def _look_numeric(labels: list[str]) -> list[bool]:
 def check_labels(field: Field, levels: list[str], height: int) -> None:
     """Refuses a covariate whose labels are numbers in disguise, gaps, twins or ids."""
     plain = list(map(_plain, levels))
-    gaps = [
-        level for level, spelling in zip(levels, plain, strict=True) if spelling in _MISSING_WORDS
-    ]
+    gaps = [spelling for spelling in plain if spelling in _MISSING_WORDS]
     numbers = [level for level, is_one in zip(levels, _look_numeric(plain), strict=True) if is_one]
     is_measured = any(re.fullmatch(r"\s*[-+]?\d*[.,]\d+\s*|\s+\d+\s*|\d+\s+", n) for n in numbers)
     is_mostly_numbers = 2 * len(numbers) > len(levels) - len(gaps)
@@ -56,22 +55,35 @@ def check_labels(field: Field, levels: list[str], height: int) -> None:
             f"{field} is text, but looks numeric ({len(levels)} distinct values, such as "
             f"{numbers[0]!r}). {_codes_or_amounts(field, levels, numbers)}"
         )
-    if gaps:
-        raise MatchError(
-            f"{field} has the text {gaps[0]!r}, which looks like a missing value. "
-            f"{_read_as_missing(field, gaps[0])} {_OR_DECLARE}"
-        )
-    if twin := next((spelling for spelling, count in Counter(plain).items() if count > 1), None):
-        twins = [level for level, spelling in zip(levels, plain, strict=True) if spelling == twin]
-        raise MatchError(
-            f"{field} has labels that differ only in case or spaces: "
-            f"{', '.join(map(repr, twins))}. Spell them one way. {_OR_DECLARE}"
-        )
+    check_spellings(field, levels)
     if len(levels) > max(MOST_RARE_LEVELS, height // 2):
         raise MatchError(
             f"{field} is text with {len(levels)} distinct values in {height} rows, like an id or a "
             f"date. Leave an id out, and parse a date and count its days. {_OR_DECLARE}"
         )
+
+
+def check_spellings(field: Field, levels: list[str], meant: Sequence[str] = ()) -> None:
+    """Refuses a gap that is spelt as a word, and one label that is spelt in two ways.
+
+    Those in `meant` were named by the user, and are taken as they stand.
+    """
+    otherwise = "If it is a real value, rename it." if meant else _OR_DECLARE
+    spellings = defaultdict(list)
+    for label in (*meant, *levels):
+        spellings[_plain(label)].append(label)
+    for level in levels:
+        if _plain(level) in _MISSING_WORDS:
+            raise MatchError(
+                f"{field} has the text {level!r}, which looks like a missing value. "
+                f"{_read_as_missing(field, level)} {otherwise}"
+            )
+    for level in levels:
+        if len(twins := spellings[_plain(level)]) > 1:
+            raise MatchError(
+                f"{field} has labels that differ only in case or spaces: "
+                f"{', '.join(map(repr, twins))}. Spell them one way. {otherwise}"
+            )
 
 
 def _codes_or_amounts(field: Field, levels: list[str], numbers: list[str]) -> str:

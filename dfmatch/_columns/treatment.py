@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import polars as pl
 
 from dfmatch._arguments import is_number
@@ -16,7 +17,7 @@ from dfmatch._types import Mask
 
 def check_treatment(field: Field, treated: object) -> None:
     """What the dtype alone shows to be wrong, so that a lazy query fails at once."""
-    dtype = field.dtype
+    dtype, treated = field.dtype, _as_label(treated)
     if field.is_blank:
         return
     if is_text(dtype):
@@ -44,13 +45,18 @@ def read_treatment(field: Field, values: pl.Series, treated: object) -> tuple[Ma
     missing = missing_rows(values)
     present = values if missing is None else values.filter(~missing)
     rows_of = _split(field, present)
-    label = _treated_label(field, list(rows_of), treated)
+    label = _treated_label(field, list(rows_of), _as_label(treated))
     is_treated = rows_of[label].to_numpy() if label in rows_of else np.zeros(len(present), bool)
     if missing is None:
         return is_treated, None
     every_row = np.zeros(len(values), bool)
     every_row[~missing] = is_treated
     return every_row, missing
+
+
+def _as_label(treated: object) -> object:
+    """The bands of pd.cut are read as their text."""
+    return str(treated) if isinstance(treated, pd.Interval) else treated
 
 
 def _treated_label(field: Field, labels: Sequence[Any], treated: object) -> object:

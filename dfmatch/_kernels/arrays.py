@@ -86,6 +86,12 @@ def unsigned(index: int) -> int:
     return np.uint64(index)  # type: ignore[return-value]
 
 
+@twinned_helper(lambda first, second: (int(first) * second + 2**63) % 2**64 - 2**63)
+def wrapping_product(first: int, second: int) -> int:
+    """The low 64 bits, with a sign. Python's own product would keep all the others."""
+    return first * second
+
+
 @helper
 def float_bits(value: float) -> int:
     """For floats that are not negative, these sort as the floats do."""

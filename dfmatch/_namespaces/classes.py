@@ -95,9 +95,11 @@ class ClassVerbs(Namespace[Frame]):
             covariates: A list of column names, or a formula, as for `balance`.
             tolerance: The largest absolute SMD: a number, or a dict by covariate, whose others get
                 0.05. For a category, 0 gives equal counts of each level.
-            estimand: Whose standard deviation divides the SMDs, as for `balance`.
+            estimand: Whose standard deviation divides the SMDs, as for `balance`. It does not say
+                whom the sample stands for.
             missing: `"indicate"` keeps the rows that lack a covariate, and balances their share.
             seed: Many samples are equally large. One is drawn at random, by default with seed 0.
+                The order of the rows has no part in that.
 
         Examples:
             >>> df = pl.DataFrame({"t": [1, 1, 0, 0, 0], "age": [30, 40, 22, 36, 48]})

@@ -61,7 +61,8 @@ class EstimateVerbs(Namespace[Frame]):
             horizon: Compare the risks by this time: a number, or for durations a `timedelta`.
             event: If the outcome holds codes or labels, that of the event of interest. Any other
                 but `censored` is a competing event.
-            censored: With `event`, the code of no event, or None if everyone has some event.
+            censored: With `event`, the code of no event, or a list of such codes. None says that
+                everyone has some event.
             cluster: A further column to cluster by, such as a hospital.
             estimand: Whose predictions `adjust` averages. By default the weights tell.
             population: Make the interval one for the population that the matched people come
@@ -172,6 +173,7 @@ class EstimateVerbs(Namespace[Frame]):
         event: object = None,
         censored: object = 0,
         cluster: Hashable | None = None,
+        imputations: Hashable | None = None,
         level: float = 0.95,
         sampling_weights: Hashable | None = None,
         treated: object = None,
@@ -181,7 +183,8 @@ class EstimateVerbs(Namespace[Frame]):
         """Each group's weighted risk of the event over time: Kaplan-Meier's, or Aalen-Johansen's.
 
         Args:
-            outcome: As for `effect` with `time`, and so are `event`, `censored` and `cluster`.
+            outcome: As for `effect` with `time`, and so are `event`, `censored`, `cluster` and
+                `imputations`.
             times: When to give the risks. By default, at each of the group's event times.
 
         Returns:

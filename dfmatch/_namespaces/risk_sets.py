@@ -67,6 +67,7 @@ class RiskSetVerbs(Namespace[Frame]):
         event: Hashable,
         *,
         treated_at: Hashable,
+        censored: object = 0,
         crossover: Crossover = "control",
         missing: Missing = "raise",
         prefix: str = "match_",
@@ -77,7 +78,9 @@ class RiskSetVerbs(Namespace[Frame]):
 
         Args:
             end: When the person's follow-up for the outcome ends.
-            event: What ended it: 0 for censoring, and 1 or another number for an event.
+            event: What ended it: a number for censoring, and one for each kind of event.
+            censored: The code of censoring, or a list of them, or None if there is none.
+                `match_event` is 0 for those rows and for a crossover, and else keeps the code.
             treated_at: When the person was treated, or null for never: the `time` of `risk_set`.
             crossover: `"control"` censors a control when it is treated. `"set"` also censors the
                 treated row when its last control is. `"ignore"` censors neither.

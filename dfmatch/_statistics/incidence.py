@@ -9,7 +9,7 @@ from dfmatch._engine.sorting import sort_rows
 from dfmatch._kernels.statistics.running import running_sums
 from dfmatch._statistics.estimate import Outcomes
 from dfmatch._statistics.follow_up import ROUNDING, Timeline
-from dfmatch._statistics.normal import critical_z
+from dfmatch._statistics.variance import critical_value
 from dfmatch._types import Floats, Indices, Ints
 
 
@@ -97,9 +97,11 @@ def _running(values: Floats, starts: Ints, *, backwards: bool = False) -> Floats
     return sums
 
 
-def risk_limits(risks: Floats, errors: Floats, level: float) -> tuple[Floats, Floats]:
-    """A normal interval for log(-log(1 - F)), which keeps F within 0 and 1."""
+def risk_limits(
+    risks: Floats, errors: Floats, level: float, freedom: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """A Wald interval for log(-log(1 - F)), which keeps F within 0 and 1."""
     hazards, is_certain = -np.log1p(-risks), (risks == 0) | (risks > 1 - 1e-12)
-    factor = np.exp(critical_z(level) * errors / ((1 - risks) * hazards))
+    factor = np.exp(critical_value(level, freedom) * errors / ((1 - risks) * hazards))
     low, high = np.where(is_certain, risks, -np.expm1([-hazards / factor, -hazards * factor]))
     return low, high

@@ -27,13 +27,17 @@ class Copies(NamedTuple):
         """The mean Q, its variance T = U + (1 + 1/m) B, and its degrees of freedom (Rubin 1987).
 
         U is the mean variance and B the variance of the m values. The freedom is (m - 1) / L^2, for
-        L = (1 + 1/m) B / T. If each copy has finite `freedom`, their reciprocals add.
+        L = (1 + 1/m) B / T. If each copy has the finite `freedom` v, its reciprocal adds to that
+        of (v + 1) / (v + 3) v (1 - L) (Barnard and Rubin 1999).
         """
         m, mean = self.counts, self.mean(values)
         between = self.mean((values - mean[self.parents]) ** 2) * (m + 1) / (m - 1)
         total = self.mean(variances) + between
-        inverse = (between / total) ** 2 / (m - 1)
-        inverse += 0 if freedom is None else 1 / self.mean(freedom)
+        share = between / total
+        inverse = share**2 / (m - 1)
+        if freedom is not None:
+            complete = self.mean(freedom)
+            inverse += (complete + 3) / ((complete + 1) * complete * (1 - np.nan_to_num(share)))
         return mean, total, 1 / np.fmax(inverse, 1 / _ALL_BUT_NORMAL)
 
 

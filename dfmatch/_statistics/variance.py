@@ -82,14 +82,21 @@ def wald(
     value: Floats, error: Floats, level: float, freedom: Floats | None = None
 ) -> tuple[Floats, Floats, Floats]:
     """The limits value -+ z error, and the two-sided p-value. With `freedom`, t stands for z."""
-    size = -np.abs(value / error)
+    size, margin = -np.abs(value / error), error * critical_value(level, freedom)
     if freedom is None:
-        margin, tail = error * critical_z(level), normal_cdf(size)
-    else:
-        from scipy.special import stdtr, stdtrit
+        return value - margin, value + margin, 2 * normal_cdf(size)
+    from scipy.special import stdtr
 
-        margin, tail = error * stdtrit(freedom, (1 + level) / 2), stdtr(freedom, size)
-    return value - margin, value + margin, 2 * tail
+    return value - margin, value + margin, 2 * stdtr(freedom, size)
+
+
+def critical_value(level: float, freedom: Floats | None) -> Floats | float:
+    if freedom is None:
+        return critical_z(level)
+    from scipy.special import stdtrit
+
+    values: Floats = stdtrit(freedom, (1 + level) / 2)
+    return values
 
 
 def effective_count(sums: Floats, squares: Floats) -> Floats:

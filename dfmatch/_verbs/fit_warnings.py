@@ -16,17 +16,21 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(names[:MOST_NAMED]) + more
 
 
+def far_value(name: str, value: float, harm: str) -> str:
+    return (
+        f"covariate {name!r} has the value {value:g}, over {FAR:,} times as far out as the rest, "
+        f"so {harm}. If it is a code for 'unknown' or an error, make it a missing value. If it "
+        "is real, use the column's logarithm or rank."
+    )
+
+
 def warn_of_terms(model: str, found: Diagnosis, where: Callable[[Mask], str]) -> None:
     outliers = dict(found.outliers)
     lost = [
         [name for name in names if name not in outliers] if names else names for names in found.lost
     ]
     for name, value in outliers.items():
-        warn(
-            f"covariate {name!r} has the value {value:g}, over {FAR:,} times as far out as the "
-            f"rest, so that alone decides its slope in {model}. If it is a code for 'unknown' or "
-            "an error, make it a missing value. If it is real, use the column's logarithm or rank."
-        )
+        warn(far_value(name, value, f"that alone decides its slope in {model}"))
     if (has_lost := np.array([bool(names) for names in lost])).any():
         names = listed([repr(name) for name in lost[has_lost.argmax()]])
         warn(

@@ -1,6 +1,7 @@
 """Keys that differ in the frame are different strata."""
 
 import datetime as dt
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dfmatch._columns.strata import number_strata
+from dfmatch._kernels.keys.short_text import move_table, number_texts
 from tests.support.advice import ignores
 
 pytestmark = ignores("unmatched")
@@ -85,3 +87,16 @@ def test_many_texts_of_any_length(longest):
     key = pl.concat([key.slice(7, 11_000), key.slice(15_000), pl.Series(["é"])], rechunk=False)
     codes, count = number_strata([key], len(key))
     assert len(set(zip(key, codes, strict=True))) == len(set(key)) == len(set(codes)) == count
+
+
+@pytest.mark.one_way
+@pytest.mark.parametrize("labels", [1_025, 4_097, 11_000])
+@pytest.mark.parametrize(("numbers", "moves"), list(product([False, True], repeat=2)))
+def test_short_texts_keep_their_codes_when_their_table_grows(monkeypatch, labels, numbers, moves):
+    """Whichever of the two kernels is machine code."""
+    monkeypatch.setattr(number_texts.pace, "compiles", lambda *_: numbers)
+    monkeypatch.setattr(move_table.pace, "compiles", lambda *_: moves)
+    sites = np.arange(2 * labels + 10_000) % labels
+    codes, count = number_strata([pl.Series([f"site{site}" for site in sites])], len(sites))
+    assert count == labels
+    assert (codes == sites).all()

@@ -67,3 +67,21 @@ def test_a_zipped_install(start, tmp_path):
 def _install(folder):
     skipped = shutil.ignore_patterns("__pycache__")
     return shutil.copytree(Path(dfmatch.__file__).parent, folder / "dfmatch", ignore=skipped)
+
+
+@compiles
+def test_a_full_disk_and_a_damaged_cache_cost_only_time(start, tmp_path):
+    pytest.importorskip("resource")
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    code = """
+from dfmatch._kernels.statistics.running import running_sums
+import numpy as np
+sums = np.empty(3)
+running_sums(np.ones(3), np.array([0, 3], np.int64), False, sums)
+print(sums[-1], len(running_sums.dispatcher.signatures))
+"""
+    full = "import resource\nresource.setrlimit(resource.RLIMIT_FSIZE, (2048, 2048))\n"
+    assert output(start(full + code, **cache)) == output(start(code, **cache)) == "3.0 1"
+    (saved,) = tmp_path.rglob("*.nbc")
+    saved.write_bytes(saved.read_bytes()[:100])
+    assert output(start(code, **cache)) == "3.0 1"

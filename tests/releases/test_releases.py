@@ -23,7 +23,18 @@ _OF_ROLES = {
     "ks_before",
     "control_before",
 }
-CORRECTED = {"balance of risk_sets": _OF_ROLES, "table1 of risk_sets": _OF_ROLES}
+# A balanced match drew by row position, and now draws by rank.
+_OF_THE_DRAW = {"person", "match_id", "match_class", "match_distance", "match_weight", "(index)"}
+CORRECTED = {
+    "balance of risk_sets": _OF_ROLES,
+    "table1 of risk_sets": _OF_ROLES,
+    "optimal balance,": _OF_THE_DRAW,
+    "cardinality": _OF_THE_DRAW,
+    # Barnard and Rubin's degrees of freedom.
+    "effect pooled jackknife": {"conf_low", "conf_high", "p_value"},
+    # The E-value of counts went through the hazard ratio's conversion.
+    "effect rate of counts": {"e_value", "e_value_limit"},
+}
 
 
 @cache

@@ -26,6 +26,7 @@ ADVICE = {
     "separation": ".*\\(separation\\)",
     "cost of balance": "balance cost|the tolerances hold in",
     "heavy rows": "a few rows carry",
+    "codes counted": ".* as a status does",
     "little data": "the estimate.* rests on",
 }
 

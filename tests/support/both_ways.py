@@ -2,14 +2,19 @@
 
 import inspect
 from collections import Counter
+from contextlib import contextmanager
 
 import numpy as np
 
 from dfmatch._engine import threads
 from dfmatch._kernels.compiler.costs import NEVER_IN_PYTHON
+from dfmatch._kernels.compiler.decorators import _HELPERS
+from dfmatch._kernels.compiler.interpreting import interpreted
 
 # What a twin has no use for, or fills in another order.
 SCRATCH = {"weighted", "scratch", "finds", "monitor"}
+# These only tell numba an integer's type, and their bodies mean something else to Python.
+CHANGES_OF_TYPE = {"widen", "unsigned", "wrapping_product"}
 _USUAL_THREADING = threads.ROWS_WORTH_A_THREAD
 
 
@@ -23,6 +28,13 @@ def _outputs(name, value):
             yield from _outputs(field, part)
 
 
+def monitors(name, value):
+    if name == "monitor":
+        yield value
+    for field in getattr(value, "_fields", ()):
+        yield from monitors(field, getattr(value, field))
+
+
 def _arrays(value):
     if isinstance(value, np.ndarray):
         yield value
@@ -31,24 +43,65 @@ def _arrays(value):
             yield from _arrays(part)
 
 
-def differences(kernel, arguments):
+@contextmanager
+def restored(arguments):
+    before = [(array, array.copy()) for array in _arrays(arguments) if array.flags.writeable]
+    yield
+    for array, earlier in before:
+        array[...] = earlier
+
+
+def _in_python(kernel, arguments):
+    return kernel.in_python(*arguments)
+
+
+def without_twins(kernel, arguments):
+    """The very lines that numba compiles, so that their coverage shows what machine code ran."""
+    with _helpers_own_bodies():
+        return interpreted(kernel.__wrapped__)(*arguments)
+
+
+@contextmanager
+def _helpers_own_bodies():
+    twins = [
+        (twin, twin.__code__, body.__code__)
+        for twin, body, _ in _HELPERS
+        if twin is not body and body.__name__ not in CHANGES_OF_TYPE
+    ]
+    for twin, _, body in twins:
+        twin.__code__ = body
+    try:
+        yield
+    finally:
+        for twin, own, _ in twins:
+            twin.__code__ = own
+
+
+def differences(kernel, arguments, ways=(_in_python,)):
     """The compiled kernel's result, and the names of what Python gave otherwise."""
     names = inspect.signature(kernel).parameters
     outputs = [found for pair in zip(names, arguments, strict=True) for found in _outputs(*pair)]
-    before = [(array, array.copy()) for array in _arrays(arguments) if array.flags.writeable]
-    with np.errstate(all="ignore"):
-        in_python = kernel.in_python(*arguments)
-    after = [array.copy() for _, array in outputs]
-    for array, earlier in before:
-        array[...] = earlier
+    expected = []
+    for way in ways:
+        with restored(arguments), np.errstate(all="ignore"):
+            in_python = way(kernel, arguments)
+            expected.append([*(array.copy() for _, array in outputs), np.array(in_python or 0)])
     result = kernel.dispatcher(*arguments)
     found = [*outputs, ("result", np.array(result or 0))]
-    expected = [*after, np.array(in_python or 0)]
     return result, [
         name
-        for (name, first), second in zip(found, expected, strict=True)
+        for arrays in expected
+        for (name, first), second in zip(found, arrays, strict=True)
         if not np.array_equal(first, second, equal_nan=True)
     ]
+
+
+def compared_every_way(kernel, *arguments):
+    """In the place of `Kernel.__call__`."""
+    ways = [without_twins] if kernel.pace.cost is NEVER_IN_PYTHON else [_in_python, without_twins]
+    result, differing = differences(kernel, arguments, ways)
+    assert not differing, f"{kernel.__name__} gives other {differing} in Python"
+    return result
 
 
 def checking(call, most_calls, most_numbers):

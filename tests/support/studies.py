@@ -118,3 +118,29 @@ def job_training():
     names = ["age", "educ", "marr", "nodegree", "black", "hisp", "re74", "re75", "u74", "u75"]
     formula = " + ".join(names) + " + I(age**2) + I(age**3) + I(educ**2) + educ:re74"
     return frame.match.propensity("t", formula, name="s"), names
+
+
+@cache
+def followed_people(rows=800, seed=0):
+    """The true score is "s". "cause" is 0 for censoring, 1 for the event and 2 for another."""
+    rng = np.random.default_rng(seed)
+    age, x = rng.normal(60, 10, rows), rng.normal(size=rows)
+    scores = 1 / (1 + np.exp(0.5 - 0.04 * (age - 60) - 0.5 * x))
+    treated = (rng.random(rows) < scores) * 1
+    hazards = np.exp(0.3 * x - 0.5 * treated) / 10
+    ends = [rng.uniform(2, 15, rows), rng.exponential(1 / hazards), rng.exponential(20, rows)]
+    columns = {"age": age, "x": x, "s": scores, "t": treated, "cause": np.argmin(ends, axis=0)}
+    y = 2 * treated + 0.1 * age + x + rng.normal(size=rows)
+    return pl.DataFrame(columns).with_columns(
+        y=y, time=np.min(ends, axis=0), dead=(pl.col("cause") > 0).cast(pl.Int64)
+    )
+
+
+@cache
+def treated_in_time():
+    """The risk sets of a treatment that starts on different days, and does nothing."""
+    start, death = np.random.default_rng(0).exponential(2_000, (2, 2_000))
+    end = np.minimum(death, 1_500)
+    start = pl.Series(np.where(start < end, start, np.nan), nan_to_null=True)
+    cohort = pl.DataFrame({"start": start, "end": end, "died": (death < 1_500) * 1})
+    return cohort.match.risk_set("start", exit="end", seed=1)

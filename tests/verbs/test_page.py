@@ -6,6 +6,7 @@ import json
 import re
 import shutil
 import subprocess
+from xml.etree import ElementTree
 
 import numpy as np
 import polars as pl
@@ -15,6 +16,7 @@ from dfmatch import SD, MatchError, MatchWarning
 from tests.benchmarks import coverage, designs, intervals
 from tests.support.designs import DESIGNS, NAMES, SCORED, matched_by
 from tests.support.outcomes import R, matched_as_in_r
+from tests.support.studies import confounded
 
 BROWSER = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
@@ -192,3 +194,29 @@ def test_a_risk_by_a_horizon_is_adjusted():
     options = {"time": "time", "horizon": 96, "event": 1, "measure": "risk_ratio"}
     page = matched.match.report("t", "s", R["covariates"], outcome="status", **options)
     assert "risk ratio by time = 96, Treated against Controls, is 1.43" in page._repr_html_()
+
+
+@pytest.mark.parametrize("name", ["study.docx", "study.html"])
+def test_a_failed_save_leaves_the_old_file(tmp_path, name):
+    resource = pytest.importorskip("resource")
+    page = confounded(200).match.study("t", ["age"])
+    link = tmp_path / f"link to {name}"
+    link.symlink_to(page.save(tmp_path / name))
+    (tmp_path / name).chmod(0o640)
+    old, limits = page.save(link).read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (4096, limits[1]))  # As a full disk.
+    try:
+        with pytest.raises(OSError, match=name):
+            page.save(link)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert link.is_symlink()
+    assert (link.read_bytes(), link.stat().st_mode & 0o777) == (old, 0o640)
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_a_control_character_breaks_no_figure():
+    page = confounded(200).match.study("t", ["age"], labels={"age": "Age\x0bin\x00years"})
+    figures = re.findall(r'svg\+xml;base64,([^"]+)"', page._repr_html_())
+    texts = ["".join(ElementTree.fromstring(base64.b64decode(svg)).itertext()) for svg in figures]
+    assert any("Age\ufffdin\ufffdyears" in text for text in texts)

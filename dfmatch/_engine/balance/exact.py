@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dfmatch._engine.balance.highs import milp
 from dfmatch._engine.balance.problem import Problem, Solution
 from dfmatch._types import Ints
 
@@ -15,7 +16,7 @@ def solved_exactly(problem: Problem) -> tuple[Solution, float]:
 
     The variables say which rows are selected, and then bound the size of the flow past each.
     """
-    from scipy.optimize import Bounds, LinearConstraint, milp
+    from scipy.optimize import Bounds, LinearConstraint
 
     (scores, is_treated, _, starts), size = problem.merged, len(problem.noise)
     is_last = np.isin(np.arange(1, size + 1, dtype=np.int64), starts)
@@ -45,7 +46,7 @@ def solved_exactly(problem: Problem) -> tuple[Solution, float]:
 
 def largest_near(problem: Problem, start: Solution, places: Ints) -> Solution:
     """The most pairs found by changing only those merged rows, where all scores are tied."""
-    from scipy.optimize import Bounds, LinearConstraint, milp
+    from scipy.optimize import Bounds, LinearConstraint
 
     selected = start.selected.copy()
     selected[places] = False

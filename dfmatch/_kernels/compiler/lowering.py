@@ -1,6 +1,8 @@
 """Loads numba, and teaches it the machine code of `instructions`."""
 
 from collections.abc import Callable
+from functools import partial
+from pickle import UnpicklingError
 from typing import Any
 
 import numba
@@ -18,7 +20,7 @@ from dfmatch._kernels.compiler.instructions import (
     prefetch,
 )
 from dfmatch._kernels.compiler.lowering_lanes import teach_lanes
-from dfmatch._kernels.compiler.pacing import PROCESS
+from dfmatch._kernels.compiler.pacing import NUMBA_IS_OFF, PROCESS
 from dfmatch._kernels.compiler.source_digest import SOURCE_DIGEST
 
 
@@ -36,9 +38,22 @@ class _CompileListener(event.Listener):  # type: ignore[misc]
 
 def jit(function: Callable[..., Any], options: dict[str, object]) -> Any:
     try:
-        return numba.njit(function, **options)
+        dispatcher = numba.njit(function, **options)
     except RuntimeError:  # No folder is writable: compile anew in each process.
         return numba.njit(function, **options | {"cache": False})
+    if options.get("cache") and not NUMBA_IS_OFF:
+        cache = dispatcher._cache
+        cache.load_overload = partial(_if_the_disk_allows, cache.load_overload)
+        cache.save_overload = partial(_if_the_disk_allows, cache.save_overload)
+    return dispatcher
+
+
+def _if_the_disk_allows(work: Callable[..., Any], *arguments: Any) -> Any:
+    """A full disk or a damaged file costs only the time to compile again."""
+    try:
+        return work(*arguments)
+    except (OSError, EOFError, UnpicklingError):
+        return None
 
 
 def _lower_word_function(function: Callable[[int], int], emit: Callable[[Any, Any], Any]) -> None:

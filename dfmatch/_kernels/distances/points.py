@@ -1,6 +1,6 @@
 """From columns to points, and from points to kinds."""
 
-from dfmatch._kernels.arrays import float_bits, widen
+from dfmatch._kernels.arrays import float_bits, widen, wrapping_product
 from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.decorators import kernel
 from dfmatch._kernels.compiler.instructions import prefetch
@@ -24,9 +24,10 @@ def hash_points(points: Floats, strata: Indices, hashes: Ints, start: int, stop:
     for row in range(start, stop):
         mixed = widen(strata[row])
         for value in points[row]:
-            mixed = (mixed ^ float_bits(value + 0.0)) * 0x2545F4914F6CDD1D  # -0.0 + 0.0 is 0.0.
+            bits = float_bits(value + 0.0)  # -0.0 + 0.0 is 0.0.
+            mixed = wrapping_product(mixed ^ bits, 0x2545F4914F6CDD1D)
             mixed ^= mixed >> 32
-        hashes[row] = (mixed * 0x369DEA0F31A53F85) >> 24
+        hashes[row] = wrapping_product(mixed, 0x369DEA0F31A53F85) >> 24
 
 
 @kernel()

@@ -3,6 +3,7 @@
 A view is two words: the length and four bytes, then eight more bytes.
 """
 
+from dfmatch._kernels.arrays import wrapping_product
 from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._kernels.compiler.instructions import prefetch
@@ -24,8 +25,8 @@ def _words(views: Ints, row: int) -> tuple[int, int]:
 
 @helper
 def _slot(first: int, second: int, mask: int) -> int:
-    mixed = (first ^ (first >> 32)) * 0x2545F4914F6CDD1D + second
-    mixed = (mixed ^ (mixed >> 32)) * 0x369DEA0F31A53F85
+    mixed = wrapping_product(first ^ (first >> 32), 0x2545F4914F6CDD1D) ^ second
+    mixed = wrapping_product(mixed ^ (mixed >> 32), 0x369DEA0F31A53F85)
     return (mixed >> 32) & mask
 
 

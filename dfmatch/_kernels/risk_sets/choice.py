@@ -39,9 +39,8 @@ class Choice(NamedTuple):
 @helper
 def _random_below(choice: Choice, bound: int) -> int:
     """SplitMix64. The remainder's skew is under 2^-32."""
-    state = np.int64(choice.state[RANDOM]) - np.int64(
-        0x61C8864680B583EB
-    )  # Python's would not wrap.
+    # NumPy's integers wrap, as machine code does. Python's would not.
+    state = np.int64(choice.state[RANDOM]) - np.int64(0x61C8864680B583EB)
     choice.state[RANDOM], mixed = state, np.uint64(state)
     mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

@@ -1,5 +1,7 @@
 """Which terms are to blame for what went wrong in a fit."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +10,8 @@ from dfmatch._columns.merging import Span
 from dfmatch._statistics.regression.batch import Batch
 from dfmatch._statistics.regression.fit import Fit
 from dfmatch._statistics.regression.logistic import LogisticFit
-from dfmatch._types import Floats, Mask
+from dfmatch._statistics.regression.matrix import ModelMatrix
+from dfmatch._types import Floats, Mask, Numbers
 
 _SAMPLED, _FEWEST_TO_TELL = 200, 50
 FAR = 1000  # Times as far from the middle as any other value.
@@ -34,28 +37,51 @@ def diagnose(fit: Fit) -> Diagnosis:
         is_large = sizes > np.maximum(sizes.max(axis=1, initial=0, keepdims=True) / 4, 5)
         for at in np.flatnonzero(fit.has_failed)[:100].tolist():  # A warning names only the first.
             runaway[at] = coding.names(at, is_large[at], fit.is_one_sided)
-    far = fit.matrix.batches.add_up(lambda batch: _outliers(batch, scaling.spreads.max(axis=0)))
-    outliers = [(name, max(map(float, span), key=abs)) for name, span in far.items()]
-    return Diagnosis(fit.has_failed, runaway, lost, outliers)
+    return Diagnosis(fit.has_failed, runaway, lost, find_outliers(fit.matrix))
+
+
+def find_outliers(matrix: ModelMatrix) -> list[tuple[str, float]]:
+    spreads = matrix.scaling.spreads.max(axis=0)
+    far = matrix.batches.add_up(lambda batch: _outliers(batch, spreads))
+    return [(name, farthest(span)) for name, span in far.items()]
+
+
+def farthest(span: Span) -> float:
+    return max(map(float, span), key=abs)
 
 
 def _outliers(batch: Batch, spreads: Floats) -> dict[str, Span]:
-    """A sample says which columns are worth a pass. A long tail has no gap, and is no outlier."""
-    found, sample = {}, batch.design.part(0, batch.height, batch.height // _SAMPLED | 1)
+    spans, design = {}, batch.design
+    sample = design.part(0, batch.height, sampling_step(batch.height))
     for (at, level), spread in zip(batch.layout.dense, spreads, strict=True):
-        if level is not None or (sample.terms[at].values.dtype.kind != "f" and 2 * spread < FAR):
-            continue
-        distinct = np.unique(sample.values(sample.terms[at])).astype(np.float64)
-        if len(distinct) < 3 or batch.height < _FEWEST_TO_TELL:
-            continue
-        middle = distinct[len(distinct) // 2]
-        usual = np.sort(np.abs(distinct - middle))[len(distinct) // 2]
-        if 2 * spread > FAR * usual:
-            values = batch.design.values(batch.design.terms[at]).astype(np.float64)
-            distances = np.abs(values - middle)
-            ladder = np.append(usual, np.sort(distances[distances > usual]))
-            if len(jumps := np.flatnonzero(ladder[1:] > FAR * ladder[:-1])):
-                far = values[distances > ladder[jumps[0]]]
-                if 2 * len(far) < len(values):
-                    found[sample.terms[at].name] = Span(far.min(), far.max())
-    return found
+        term = design.terms[at]
+        if level is None and (term.values.dtype.kind == "f" or 2 * spread >= FAR):
+            every_row = partial(design.values, term)
+            if span := far_values(sample.values(sample.terms[at]), 2 * spread, every_row):
+                spans[term.name] = span
+    return spans
+
+
+def sampling_step(rows: int) -> int:
+    return rows // _SAMPLED | 1
+
+
+def far_values(sample: Numbers, width: float, every_row: Callable[[], Numbers]) -> Span | None:
+    """Those beyond a gap, if they are the fewer. A long tail has no gap, and is no outlier.
+
+    The `sample`, and the `width` of the whole range, say whether all the rows are worth a pass.
+    """
+    distinct = np.unique(sample).astype(np.float64)
+    if len(distinct) < 3 or len(sample) < _FEWEST_TO_TELL:
+        return None
+    middle = distinct[len(distinct) // 2]
+    usual = np.sort(np.abs(distinct - middle))[len(distinct) // 2]
+    if not width / FAR > usual:
+        return None
+    values = every_row().astype(np.float64)
+    distances = np.abs(values - middle)
+    ladder = np.append(usual, np.sort(distances[distances > usual]))
+    if not len(jumps := np.flatnonzero(ladder[1:] / FAR > ladder[:-1])):
+        return None
+    far = values[distances > ladder[jumps[0]]]
+    return Span(far.min(), far.max()) if 2 * len(far) < len(values) else None

@@ -9,6 +9,7 @@ from dfmatch._kernels.regression.blocks import Block
 from dfmatch._kernels.regression.equations import Working
 from dfmatch._statistics.regression.batch import Batch
 from dfmatch._statistics.regression.coding import Regression
+from dfmatch._statistics.regression.diagnosis import find_outliers
 from dfmatch._statistics.regression.fit import equations_at
 from dfmatch._statistics.regression.matrix import ModelMatrix
 from dfmatch._statistics.regression.newton import Descent, newton
@@ -22,6 +23,7 @@ _LARGEST_LOG = 200  # Of a factor. A step that goes further is then halved, and 
 class Tilt(NamedTuple):
     factors: Floats  # (n,)
     faults: list[list[str]]  # For each stratum, the columns that no weights can balance.
+    outliers: list[tuple[str, float]]
 
 
 def entropy_tilt(rows: Shards[Regression]) -> Tilt:
@@ -41,7 +43,8 @@ def entropy_tilt(rows: Shards[Regression]) -> Tilt:
     newton(problem, equations, coefficients, active)
     factors = np.exp(np.minimum(matrix.times(coefficients), _LARGEST_LOG))
     slopes = matrix.scaling.without_bases(coefficients)[1].slopes
-    return Tilt(factors, _faults(matrix, matrix.weights * factors, rank.is_kept, slopes))
+    faults = _faults(matrix, matrix.weights * factors, rank.is_kept, slopes)
+    return Tilt(factors, faults, find_outliers(matrix))
 
 
 def _working(batch: Batch, block: Block, rows: slice, logs: Floats, loss: Floats) -> Working:

@@ -1,6 +1,5 @@
 """A constraint for each SMD that the `balance` verb reports."""
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -12,11 +11,13 @@ from dfmatch._columns.design import MOST_CELLS, MOST_COLUMNS
 from dfmatch._columns.field import is_time
 from dfmatch._columns.stacking import stack_covariate
 from dfmatch._engine.threads import run_in_slices
-from dfmatch._errors import MatchError
+from dfmatch._errors import MatchError, warn
 from dfmatch._kernels.balance.rows import Covariates
 from dfmatch._statistics.balance import SMD_SHARES, smd_scale
+from dfmatch._statistics.regression.diagnosis import FAR, far_values, farthest, sampling_step
 from dfmatch._types import Estimand, Floats, Ints, Mask, Numbers
 from dfmatch._verbs.balancing.tolerances import Tolerances
+from dfmatch._verbs.fit_warnings import far_value
 
 _TILE = 4096
 
@@ -32,17 +33,29 @@ class _Part(NamedTuple):
     unit: float = 1.0
 
 
-class _Gapped(NamedTuple):
-    """`balance` describes these on the rows that have a value, which is no linear constraint."""
+class Promise(NamedTuple):
+    """A covariate in its own numbers, as `balance` describes it: on the rows that have a value."""
 
     name: str
     values: Numbers | Labels
-    allowances: Floats
+    scales: Floats  # Of the SMD: one, or one for each level.
+    tolerance: float
+
+    def is_kept(self, treated: Ints, controls: Ints) -> bool:
+        gaps = np.abs(known_means(self.values, treated) - known_means(self.values, controls))
+        largest = 1 if isinstance(self.values, Labels) else known_means(self.values, treated[:1])
+        rounding = 1e-12 * self.scales + 1e-14 * np.abs(np.nan_to_num(largest))
+        return not (gaps > self.tolerance * self.scales * (1 - 1e-10) + rounding).any()
 
 
 class Constraints:
-    """`before` marks the rows that set the SMDs' scale. All arrays are in input order."""
+    """`before` marks the rows that set the SMDs' scale. All arrays are in input order.
 
+    The search sees each number in its standard deviations, and each category's levels in order of
+    size. So it takes the same steps whatever their units and spellings are.
+    """
+
+    @np.errstate(invalid="ignore", divide="ignore", over="ignore")
     def __init__(
         self,
         tolerances: Tolerances,
@@ -52,13 +65,12 @@ class Constraints:
         estimand: Estimand,
         default: float,
     ) -> None:
-        self._is_treated, self._shares, self._gapped = (
-            is_treated,
-            SMD_SHARES[estimand],
-            list[_Gapped](),
-        )
+        self._is_treated, self._shares = is_treated, SMD_SHARES[estimand]
         self._groups = [np.flatnonzero(before & (is_treated == group)) for group in (False, True)]
         self._before = slice(None) if before.all() else np.flatnonzero(before)
+        self.promises = list[Promise]()
+        # With any of these rows, no match could keep its promises.
+        self.is_out_of_reach = np.zeros(len(before), bool)
         parts = [
             part
             for name, values in _reported(tolerances, columns, before)
@@ -71,52 +83,87 @@ class Constraints:
         self.allowances: Floats = np.maximum(allowances * (1 - 1e-9), 1e-13)
         self.covariates = _stacked(parts, len(is_treated))
 
+    @np.errstate(invalid="ignore", over="ignore")
     def overstepped(self, rows: Ints) -> Mask:
-        """The constraints of each covariate with gaps whose reported SMD is too large in `rows`."""
-        names = []
-        for name, values, allowances in self._gapped:
-            treated, controls = (
-                _known_means(values, rows[self._is_treated[rows] == group])
-                for group in (True, False)
-            )
-            names += [name] * bool(
-                (np.abs(treated - controls) > allowances * (1 - 1e-9) + 1e-15).any()
-            )
-        return np.isin(self.names, names)
+        """The constraints of each covariate whose reported SMD is too large in `rows`."""
+        rows = np.sort(rows)
+        groups = rows[self._is_treated[rows]], rows[~self._is_treated[rows]]
+        return np.isin(self.names, [one.name for one in self.promises if not one.is_kept(*groups)])
 
     def _parts(self, name: str, values: Numbers | Labels, tolerance: float) -> Iterator[_Part]:
+        values = self._by_size(values) if isinstance(values, Labels) else values
         gaps = gaps_in(values)
-        if gaps is None or not gaps[self._before].any():
-            yield self._part(name, _filled(values, gaps, 0), tolerance)
+        gaps = gaps if gaps is not None and gaps[self._before].any() else None
+        promise = Promise(name, values, self._scales(values, gaps), tolerance)
+        self.promises.append(promise)
+        if not (isinstance(values, Labels) or self._is_binary(values)):
+            values = self._within_reach(promise, values)
+        if gaps is None:
+            yield self._part(name, _filled(values, gaps_in(values), 0), tolerance, promise.scales)
             return
-        reported = tolerance * self._scales(values, gaps)
-        self._gapped.append(_Gapped(name, values, reported))
+        # Describing only the rows that have a value is no linear constraint.
         known = as_array(values)[self._before][~gaps[self._before]]
-        filled = self._part(
-            name, _filled(values, gaps, known.mean() if len(known) else 0), tolerance
-        )
+        values = _filled(values, gaps, known.mean() if len(known) else 0)
+        filled = self._part(name, values, tolerance, self._scales(values, None))
         # A mean of the known values moves by more than that of all, as they are fewer.
         share = 1 - max(gaps[rows].mean() for rows in self._groups if len(rows))
-        filled.allowances[: len(reported)] = np.minimum(
-            filled.allowances[: len(reported)], reported * share
-        )
+        reported = filled.allowances[: len(promise.scales)]
+        np.minimum(reported, tolerance * promise.scales * share, out=reported)
         yield filled
         if not filled.is_category:
-            yield self._part(name, gaps, tolerance)
+            self.promises.append(Promise(name, gaps, self._scales(gaps, None), tolerance))
+            yield self._part(name, gaps, tolerance, self.promises[-1].scales)
 
-    def _part(self, name: str, values: Numbers | Labels, tolerance: float) -> _Part:
-        scales = self._scales(values, None)
+    def _by_size(self, labels: Labels) -> Labels:
+        controls, treated = (
+            np.bincount(labels.codes[rows] + 1, minlength=len(labels.levels) + 1)[1:]
+            for rows in self._groups
+        )
+        order = np.lexsort((controls, treated))[::-1][
+            : max(np.count_nonzero(controls + treated), 1)
+        ]
+        codes = np.full(len(labels.levels) + 1, -1, np.int32)
+        codes[order] = np.arange(len(order), dtype=np.int32)
+        return Labels(codes[labels.codes], [labels.levels[at] for at in order])
+
+    def _within_reach(self, promise: Promise, values: Numbers) -> Numbers:
+        """A value far past all of the other group's would drown the rest in every sum."""
+        known = values[self._before]
+        known = known if gaps_in(known) is None else known[np.isfinite(known)]
+        low, high, scale = float(known.min()), float(known.max()), float(promise.scales[0])
+        far = far_values(known[:: sampling_step(len(known))], high - low, lambda: known)
+        if not scale < 1e150:
+            raise MatchError(
+                f"covariate {promise.name!r} has the value {max(low, high, key=abs):g}, too large "
+                "for a standard deviation. Make it a missing value, or rescale the column."
+            )
+        if far:
+            harm = "its mean can be balanced while the groups still differ"
+            is_out_of_scale = abs(farthest(far)) > FAR * scale
+            harm = "its rows have no like" if is_out_of_scale else harm
+            warn(far_value(promise.name, farthest(far), harm))
+        reach = FAR * scale * max(promise.tolerance, 1)
+        if not high - low > reach > 0:
+            return values
+        values, is_far = values.astype(np.float64), np.zeros(len(values), bool)
+        for rows, others in (self._groups, self._groups[::-1]):
+            theirs = values[others][np.isfinite(values[others])]
+            if len(theirs):
+                ends = theirs.min() - reach, theirs.max() + reach
+                is_far[rows] = (values[rows] < ends[0]) | (values[rows] > ends[1])
+        is_far &= np.isfinite(values)
+        self.is_out_of_reach |= is_far
+        near = values[~is_far & np.isfinite(values)]
+        return np.where(is_far, near.mean() if len(near) else 0, values)
+
+    def _part(self, name: str, values: Numbers | Labels, tolerance: float, scales: Floats) -> _Part:
         if isinstance(values, Labels):
             return _Part(name, values.codes, tolerance * scales, is_category=True)
         if self._is_binary(values):  # Counts stay whole numbers.
             return _Part(name, values, tolerance * scales)
         known = values[self._before]
-        low, high = float(known.min()), float(known.max())
-        # With a power of two, and a multiple of it, sums of whole numbers stay exact.
-        unit = 2.0 ** (math.frexp(max(float(scales[0]), high / 100 - low / 100))[1] - 1)
-        return _Part(
-            name, values, tolerance * scales, False, round(known.mean() / unit) * unit, unit
-        )
+        unit = max(float(scales[0]), float(known.max()) / 100 - float(known.min()) / 100) or 1
+        return _Part(name, values, tolerance * scales, False, float(known.mean()), unit)
 
     def _is_binary(self, values: Numbers) -> bool:
         def holds(part: Numbers) -> bool:
@@ -129,7 +176,7 @@ class Constraints:
         groups = [rows if gaps is None else rows[~gaps[rows]] for rows in self._groups]
         freedom = np.array([len(rows) for rows in groups], np.float64)
         if isinstance(values, Labels) or self._is_binary(values):
-            shares = np.column_stack([_known_means(values, rows) for rows in groups])
+            shares = np.column_stack([known_means(values, rows) for rows in groups])
             variances = shares * (1 - shares)
         else:
             variances = np.array([[_variance(values[rows]) for rows in groups]])
@@ -139,14 +186,13 @@ class Constraints:
 
 def _variance(values: Numbers) -> float:
     """Measured from its first value, a constant has none at all."""
-    return (
-        float(np.subtract(values, values[0], dtype=np.float64).var(ddof=1))
-        if len(values) > 1
-        else np.nan
-    )
+    if len(values) < 2:
+        return np.nan
+    variance = float(np.subtract(values, values[0], dtype=np.float64).var(ddof=1))
+    return np.inf if np.isnan(variance) else variance  # It has overflowed.
 
 
-def _known_means(values: Numbers | Labels, rows: Ints) -> Floats:
+def known_means(values: Numbers | Labels, rows: Ints) -> Floats:
     if isinstance(values, Labels):
         counts = np.bincount(values.codes[rows] + 1, minlength=len(values.levels) + 1)[1:]
         shares: Floats = counts / (counts.sum() or np.nan)
@@ -202,12 +248,12 @@ def _stacked(parts: list[_Part], height: int) -> Covariates:
             f"are {MOST_COLUMNS:,} of them, and {MOST_CELLS:,} numbers. Match within a large "
             "category with group_by, or merge its rare levels."
         )
-    found = Covariates(
+    stacked = Covariates(
         np.empty((height, len(numbers))), np.empty((height, len(parts) - len(numbers)), np.int32)
     )
     first = len(numbers)
     for at, part in enumerate(parts[len(numbers) :]):
-        found.levels[:, at], first = part.values + first, first + len(part.allowances)
+        stacked.levels[:, at], first = part.values + first, first + len(part.allowances)
 
     def fill(start: int, stop: int) -> None:
         tile = np.empty((len(numbers), _TILE + 8))
@@ -216,7 +262,7 @@ def _stacked(parts: list[_Part], height: int) -> Covariates:
             for column, part in zip(tile[:, : rows.stop - low], numbers, strict=True):
                 np.subtract(part.values[rows], part.centre, out=column)
                 column /= part.unit
-            found.numbers[rows] = tile[:, : rows.stop - low].T
+            stacked.numbers[rows] = tile[:, : rows.stop - low].T
 
     run_in_slices(fill, height)
-    return found
+    return stacked

@@ -12,7 +12,9 @@ from dfmatch._columns.missing import missing_rows
 from dfmatch._engine.balance.problem import Problem
 from dfmatch._engine.balance.solve import solve
 from dfmatch._engine.randomness import random_at
+from dfmatch._engine.sorting import sort_rows
 from dfmatch._errors import warn
+from dfmatch._kernels.arrays import Sorted
 from dfmatch._kernels.balance.rows import Merged
 from dfmatch._types import Mask, MissingCovariates
 from dfmatch._verbs.balancing.constraints import Constraints
@@ -58,18 +60,50 @@ def rows_before(columns: Covariates, treatment: pl.Series, missing: MissingCovar
 def balanced(
     merged: Merged,
     constraints: Constraints,
-    penalty: float,
-    seed: int | None,
+    penalty: float | None,
     free: Mask | None = None,
+    seed: int = 0,
 ) -> Balanced:
-    """`free` is the best selection without tolerances."""
+    """`free` is the best selection without tolerances. With no `penalty`, scores only give ranks.
+
+    The search draws by rank in `merged`, and takes the strata in the order of their lowest rows.
+    So neither the order of the input nor the type of a key has a part, unless scores tie.
+    """
+    places = _in_search_order(merged, ~constraints.is_out_of_reach[merged.rows])
+    rows = Merged._make([*(part[places.rows] for part in merged[:3]), places.starts])
+    selected = np.zeros(len(merged.rows), bool)
+    if not len(places.rows):
+        lost = 0 if free is None else int(np.count_nonzero(free)) // 2
+        return Balanced(selected, 0, lost, 0, constraints.names[0])
+    is_whole = len(places.rows) == len(merged.rows)
+    rows = rows._replace(scores=rows.scores * (penalty is not None))
+    free = free[places.rows] if is_whole and free is not None else None
+    best = _search(rows, constraints, penalty, free, seed)
+    selected[places.rows] = best.selected
+    return best._replace(selected=selected)
+
+
+def _in_search_order(merged: Merged, is_used: Mask) -> Sorted:
+    used, sizes = np.flatnonzero(is_used).astype(np.int32), np.diff(merged.starts)
+    if len(sizes) == 1:
+        return Sorted(np.empty(0), used, np.array([0, len(used)], np.int64))
+    firsts = merged.starts[:-1][sizes > 0]
+    ranks = np.argsort(np.lexsort((merged.rows[firsts], merged.scores[firsts]))).astype(np.int32)
+    ordered = sort_rows(np.zeros(len(used)), np.repeat(ranks, sizes[sizes > 0])[used], len(ranks))
+    return ordered._replace(rows=used[ordered.rows])
+
+
+def _search(
+    merged: Merged, constraints: Constraints, penalty: float | None, free: Mask | None, seed: int
+) -> Balanced:
+    penalty = math.inf if penalty is None else penalty
     low, high = float(merged.scores.min()), float(merged.scores.max())
     span = high / 2 - low / 2 or 1.0
     merged = merged._replace(scores=(merged.scores / 2 - low / 2) / span)  # From 0 to 1.
     # One more pair never adds more distance than the span.
     worth = max(min(penalty / 2 / span, 100.0), 1e-9)
     usual = min(worth, 0.2 * float(merged.scores.std())) or worth
-    draws = (random_at(merged.rows, (seed or 0) + 1) + 1) / (2.0**53 + 2)
+    draws = (random_at(np.arange(len(merged.rows), dtype=np.int64), seed + 1) + 1) / (2.0**53 + 2)
     noise = np.log(draws / (1 - draws)) * usual * (1e-2 if low == high else 1e-4)
     problem = Problem(
         merged, constraints.covariates, constraints.allowances, worth, 2e-4 * usual, noise

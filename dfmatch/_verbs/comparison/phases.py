@@ -25,6 +25,7 @@ from dfmatch._statistics.groups import GroupSizes, WeightedGroups
 from dfmatch._types import Floats, Ints, Mask, MissingCovariates
 from dfmatch._verbs.matched.rows import MatchedFields, MatchedRows
 from dfmatch._verbs.matched.set_sizes import SetSizes
+from dfmatch._verbs.matched.slips import refuse_an_unimputed_copy
 from dfmatch._verbs.scope import Scope
 
 Values = TypeVar("Values")
@@ -100,6 +101,7 @@ class Comparison:
     ) -> None:
         self.frame, self._has_before, fields, data = frame, has_before, frame.fields, frame.data
         self._before, self._data = before, data
+        refuse_an_unimputed_copy(frame)
         self._used: Mask = frame.is_matched | (has_before and before is None)
         self._gaps, self._before_gaps = Gaps(missing, remedy), Gaps(missing, remedy, " in before=")
         self._gaps.add(fields.treatment, frame.unlabelled, self._used)

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from dfmatch._arguments import as_limit
-from dfmatch._columns.field import Field, is_time
-from dfmatch._columns.numbers import check_numeric
+from dfmatch._columns.field import Data, Field, is_time
+from dfmatch._columns.numbers import as_held, check_numeric, read_numbers
 from dfmatch._columns.times import DAY, check_bound, microseconds
 from dfmatch._errors import MatchError, warn
 from dfmatch._statistics.sums import sum_by
@@ -17,6 +17,7 @@ from dfmatch._verbs.matched.rows import MatchedRows
 from dfmatch._verbs.scope import Scope
 
 _FEWEST_TO_TELL = 20
+_SINGLE = Field("", "time", -1, pl.Float32())
 
 
 def follow_up_field(scope: Scope, name: Hashable) -> Field:
@@ -29,6 +30,36 @@ def follow_up_field(scope: Scope, name: Hashable) -> Field:
     if time.dtype != pl.Duration:
         check_numeric(time)
     return time
+
+
+def followed_up_events(scope: Scope, prefix: str, time: Field | None) -> Field | None:
+    """The column of events that `follow_up` wrote beside that time, if it did."""
+    if not (time and time.name == prefix + "follow_up" and prefix + "event" in scope.backend.names):
+        return None
+    events = scope.backend.field(prefix + "event", "event")
+    return events if events.dtype.is_numeric() or events.dtype == pl.Boolean else None
+
+
+def count_late_events(followed: Field, data: Data, is_event: Mask) -> int:
+    """The rows with an event that `follow_up` has as censored."""
+    return int(np.count_nonzero(is_event & (read_numbers(followed, data[followed]) == 0)))
+
+
+def warn_of_late_events(outcome: Field, followed: Field, count: int) -> None:
+    if count:
+        warn(
+            f"{outcome} has an event in {count:,} rows that {followed.name!r} has as censored, so "
+            f"events after a crossover count as if they came at it. Pass {followed.name!r} as the "
+            "outcome. For another outcome, call follow_up with its own end and event."
+        )
+
+
+def at_the_marks(time: Field, times: Floats, marks: tuple[float, ...]) -> Floats:
+    """A float32 1.1 is above 1.1, and stays so as a float64. It is read as the 1.1 asked for."""
+    for mark in marks if time.dtype.is_float() else ():
+        for held in {float(as_held(time, mark)), float(as_held(_SINGLE, mark))} - {mark}:
+            times = np.where(times == held, mark, times)
+    return times
 
 
 def unit_of(time: Field) -> float:

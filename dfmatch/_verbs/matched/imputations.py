@@ -1,5 +1,6 @@
 """Which strata are imputed copies of each other."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +11,13 @@ from dfmatch._columns.strata import strata_of_rows
 from dfmatch._errors import MatchError
 from dfmatch._statistics.pooling import Copies
 from dfmatch._types import Ints
+
+# As mice, Stata, SAS and SPSS call that column, and as people do.
+_USUAL_NAMES = re.compile(r"[._]?(imp|imputation)_?|_mi_m|_mj|copy", re.IGNORECASE)
+
+
+def may_number_copies(name: object) -> bool:
+    return bool(_USUAL_NAMES.fullmatch(str(name)))
 
 
 def find_copies(column: Field, keys: Sequence[pl.Series], first_rows: Ints) -> tuple[Copies, Ints]:

@@ -18,6 +18,7 @@ from dfmatch._statistics.sums import one_of_each
 from dfmatch._types import Floats, Mask, MissingInEffect
 from dfmatch._verbs.matched.rows import MatchedFields, MatchedRows
 from dfmatch._verbs.matched.set_sizes import SetSizes
+from dfmatch._verbs.matched.slips import refuse_an_unimputed_copy
 
 SKIP_SETS = (
     "Pass missing='skip_sets' to leave those rows out and keep their sets even, or missing='skip' "
@@ -33,6 +34,7 @@ class OutcomeRows:
     ) -> None:
         missing = "skip_sets" if missing == "indicate" else missing
         self.frame = frame = MatchedRows(fields, data)
+        refuse_an_unimputed_copy(frame)
         self._missing, self._data = "skip" if fields.is_weighted else missing, data
         self.gaps = Gaps(missing, remedy)
         self.gaps.add(fields.treatment, frame.unlabelled, frame.is_matched)

@@ -12,6 +12,7 @@ from dfmatch._types import Ints, Mask, MissingInEffect
 from dfmatch._verbs.matched.outcome_rows import OutcomeRows
 from dfmatch._verbs.matched.rows import MatchedFields
 from dfmatch._verbs.matched.set_checks import SetChecks
+from dfmatch._verbs.matched.slips import warn_of_unpooled_copies
 
 MOST_LOST_SETS = 0.1
 
@@ -26,6 +27,8 @@ class OutcomeSample:
         (first_rows,), has_strata, self.sizes, self.people = rows.add_up(_sums)
         self.first_rows: Ints = np.where(has_strata, first_rows, -1)
         self.count = len(first_rows)
+        if fields.bystanders:
+            warn_of_unpooled_copies(rows.whole.frame)
         self.whole_sets = SetChecks(fields, rows.map(lambda shard: shard.whole_sets))
         if missing in ("skip_sets", "indicate"):
             self.whole_sets.warn_if_broken()

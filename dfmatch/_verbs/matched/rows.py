@@ -1,7 +1,7 @@
 """Reads a matched frame, which may have been through a file."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
 
@@ -19,6 +19,7 @@ from dfmatch._columns.treatment import read_treatment
 from dfmatch._errors import MatchError
 from dfmatch._statistics.sums import one_of_each
 from dfmatch._types import Floats, Indices, Ints, Mask, WeightEstimand
+from dfmatch._verbs.matched.imputations import may_number_copies
 from dfmatch._verbs.output_names import has_classes, has_weights
 from dfmatch._verbs.scope import Scope
 
@@ -38,6 +39,7 @@ class MatchedFields:
     has_classes: bool = False  # A weighted frame counts as one class.
     imputations: Field | None = None  # It is the last of `keys`, and no key of the report.
     subgroup: Field | None = None  # It parts the strata of an estimate, but not the sets.
+    bystanders: tuple[Field, ...] = ()  # Columns that the call does not name, but may show a slip.
 
     @property
     def is_weighted(self) -> bool:
@@ -74,7 +76,8 @@ class MatchedFields:
     def reading(self, more: Sequence[Field], cluster: Field | None = None) -> Reading:
         """A shard has all of a person's rows, or else all of a set's."""
         together = filter(None, [self.match.get("row"), self.match.get("id"), cluster])
-        return Reading([*self.fields, *more], self.treated, self.report_keys, list(together))
+        fields = [*self.fields, *more, *self.bystanders]
+        return Reading(fields, self.treated, self.report_keys, list(together))
 
 
 @dataclass
@@ -137,7 +140,21 @@ class MatchedFrame:
                 check_numeric(field)
         sampling = scope.sampling_weights(self.sampling_weights)
         keys, copies = self._keys(scope)
-        return MatchedFields(treatment, self.treated, keys, match, sampling, classes, copies)
+        fields = MatchedFields(treatment, self.treated, keys, match, sampling, classes, copies)
+        return replace(fields, bystanders=self._bystanders(scope, fields))
+
+    def _bystanders(self, scope: Scope, fields: MatchedFields) -> tuple[Field, ...]:
+        """Any may be forgotten sampling weights, or have the gaps of an unimputed copy."""
+        are_all_suspect = fields.imputations or (fields.is_weighted and not fields.sampling)
+        if not (are_all_suspect or any(map(may_number_copies, scope.backend.names))):
+            return ()
+        named = {field.name for field in fields.fields}
+        return tuple(
+            field
+            for field in scope.backend.number_fields()
+            if field.name not in named and not str(field.name).startswith(self.prefix or "match_")
+            if are_all_suspect or may_number_copies(field.name)
+        )
 
 
 class MatchedRows:

@@ -7,6 +7,7 @@ from dfmatch._errors import warn
 from dfmatch._types import WeightEstimand
 from dfmatch._verbs.matched.rows import MatchedFields, MatchedRows
 from dfmatch._verbs.matched.set_sizes import SetSizes
+from dfmatch._verbs.matched.slips import warn_of_forgotten_sampling
 
 
 class SetChecks:
@@ -22,6 +23,8 @@ class SetChecks:
     def warn_if_broken(self, skip_remedy: str = "", *, knows_sampling: bool = True) -> None:
         tally = self._sizes.add_up(SetSizes.tally, together=self._id)
         if self._fields.is_weighted:
+            if self._fields.bystanders and knows_sampling:
+                warn_of_forgotten_sampling(self._sizes.whole.frame)
             if tally.skipped_rows:
                 warn(
                     f"missing='skip' left out {tally.skipped_rows:,} weighted rows, so the groups "

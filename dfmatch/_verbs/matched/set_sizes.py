@@ -28,7 +28,7 @@ class SetSizes:
     """Of the matched rows among `kept`. Arrays have a row for each set, and (controls, treated)."""
 
     def __init__(self, frame: MatchedRows, kept: Mask, sampling: Floats | None = None) -> None:
-        self._frame = frame
+        self.frame = frame
         rows = np.flatnonzero(frame.is_matched & kept)
         self._skipped = int(np.count_nonzero(frame.is_matched)) - len(rows)
         sets, count = frame.sets
@@ -47,11 +47,11 @@ class SetSizes:
     @cached_property
     def has_matching_weights(self) -> bool:
         """False if the user has multiplied in other weights, whose sides need not be even."""
-        if self._frame.fields.is_weighted:
+        if self.frame.fields.is_weighted:
             return True
-        if self._frame.fields.has_classes:  # Each side of a class has one weight.
+        if self.frame.fields.has_classes:  # Each side of a class has one weight.
             means = self.totals.ravel()[self._sides] / self.counts.ravel()[self._sides]
-            return bool(_near(self._frame.weights[self._rows], means).all())
+            return bool(_near(self.frame.weights[self._rows], means).all())
         controls, treated = (self.totals[self.has_both] / self.counts[self.has_both]).T
         low, high = np.minimum(controls, treated), np.maximum(controls, treated)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -68,7 +68,7 @@ class SetSizes:
 
     def targets(self) -> Mask:
         """Whether a weighted frame's target has any controls, treated, and parts of rows."""
-        frame = self._frame
+        frame = self.frame
         targets = frame.amounts("target")
         is_in, is_partly_in = targets > 0, (targets > 0) & (targets != 1)
         kinds = is_in & ~frame.is_treated, is_in & frame.is_treated, is_partly_in
@@ -76,7 +76,7 @@ class SetSizes:
 
     def sides_weighted(self) -> Mask:
         """Whether any of the (controls, treated) has a weight other than 1, in all their sets."""
-        frame = self._frame
+        frame = self.frame
         weights, is_matched, is_treated = frame.weights, frame.is_matched, frame.is_treated
         if "row" in frame.fields.match:
             people, weights = frame.unit_weights()

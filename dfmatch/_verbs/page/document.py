@@ -1,5 +1,6 @@
 """The parts of a page, apart from how HTML or Word shows them. All their text is plain."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -40,3 +41,10 @@ class Drawing(NamedTuple):
 
 
 Part = Heading | Paragraph | Checks | Table | Drawing
+
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def fit_for_xml(text: str) -> str:
+    """One control character would make a Word file or an SVG unreadable."""
+    return _NOT_IN_XML.sub("\ufffd", text)

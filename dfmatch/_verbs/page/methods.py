@@ -62,7 +62,7 @@ def of_balance(design: Design) -> str:
 def of_an_outcome(design: Design, outcome: Outcome) -> str:
     spec, sample = outcome.spec, outcome.sample
     if spec.horizon is not None:
-        curves = "Aalen-Johansen" if sample.has_competing_events else "Kaplan-Meier"
+        curves = "Aalen-Johansen" if sample.competing else "Kaplan-Meier"
         how = f"from the pseudo-values of weighted {curves} curves"
     else:
         how = _MODELS.get(spec.measure_name, "from the weighted means")
@@ -70,7 +70,7 @@ def of_an_outcome(design: Design, outcome: Outcome) -> str:
         model = "logistic" if sample.is_binary else "linear"
         start = f"{how}, " if spec.horizon is not None else ""
         how = f"{start}by g-computation with a {model} regression on the covariates in each group"
-    if sample.has_competing_events and spec.measure_name in ("hazard_ratio", "rate_ratio"):
+    if sample.competing and spec.measure_name in ("hazard_ratio", "rate_ratio"):
         how += ", with follow-up ending at a competing event"
     text = (
         f"For {design.label(spec.outcome.name)}, we estimated the "

@@ -60,6 +60,8 @@ class ReportPage:
     def run(self, scope: Scope) -> Page:
         require_matplotlib()
         scope.local("report")
+        if self.time is not None and self.time in scope.selection(self.balance.covariates).columns:
+            raise MatchError(f"the follow-up time {self.time!r} is a covariate. Leave it out.")
         fields, effect = self.balance.matched.fields(scope), self._effect()
         with holding_warnings() as warnings:
             spec = effect.spec(scope) if effect else None

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from dfmatch._errors import warn
 from dfmatch._verbs.page.document import Drawing, Part, Table
 from dfmatch._verbs.page.pictures import Picture
+from dfmatch._verbs.page.saving import write_whole
 from dfmatch._verbs.plots.canvas import require_extra, require_matplotlib
 
 if TYPE_CHECKING:
@@ -45,11 +46,11 @@ class Page:
             require_extra("docx", "word")
             from dfmatch._verbs.page.word import word_file
 
-            file.write_bytes(word_file(self._title, self._parts))
+            write_whole(file, word_file(self._title, self._parts))
         else:
             if file.suffix.lower() in (".doc", ".odt", ".pdf", ".rtf"):
                 warn(f"{file.name!r} will hold HTML. End the name in .html, or in .docx for Word.")
-            file.write_bytes(self._html("page.html").encode("utf-8", "replace"))
+            write_whole(file, self._html("page.html").encode("utf-8", "replace"))
         return file.resolve()
 
     def _html(self, template: str) -> str:

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from dfmatch._verbs.page.document import Drawing
+from dfmatch._verbs.page.document import Drawing, fit_for_xml
 
 
 class Picture:
@@ -17,7 +17,7 @@ class Picture:
         self.caption, self._figure = drawing.caption, Figure((7, 3.8), layout="constrained")
         with _style():
             drawing.draw(self._figure.add_subplot())
-            self.svg = self._saved("svg", {"Date": None})
+            self.svg = fit_for_xml(self._saved("svg", {"Date": None}).decode()).encode()
         self._figure.set_layout_engine("none")  # Or each saving would move things a little.
         self.width, self.height = map(float, self._figure.get_size_inches())
 

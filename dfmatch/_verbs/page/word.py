@@ -1,7 +1,6 @@
 """A page as a Word file, with real tables and captions."""
 
 import io
-import re
 from typing import Any
 from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
@@ -11,31 +10,30 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Inches, Pt
 
-from dfmatch._verbs.page.document import Checks, Heading, Paragraph, Table
+from dfmatch._verbs.page.document import Checks, Heading, Paragraph, Table, fit_for_xml
 from dfmatch._verbs.page.pictures import Picture
 
 _WIDTH, _HEIGHT = 6.9, 8.2  # The most for a table or a picture, in inches.
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def word_file(title: str, parts: list[Any]) -> bytes:
     document = Document()
     section, about = document.sections[0], document.core_properties
     section.left_margin = section.right_margin = Inches(0.8)
-    about.title, about.author, about.comments = _plain(title)[:255], "", ""
-    document.add_heading(_plain(title), 0)
+    about.title, about.author, about.comments = fit_for_xml(title)[:255], "", ""
+    document.add_heading(fit_for_xml(title), 0)
     for part in parts:
         if isinstance(part, Heading):
-            document.add_heading(_plain(part.text), 1)
+            document.add_heading(fit_for_xml(part.text), 1)
         elif isinstance(part, Paragraph):
-            run = document.add_paragraph().add_run(_plain(part.text))
+            run = document.add_paragraph().add_run(fit_for_xml(part.text))
             run.font.size = Pt(9) if part.is_note else None
         elif isinstance(part, Checks):
             for check in part.listed:
                 item = document.add_paragraph(style="List Bullet")
                 state = "passes" if check.passes else "needs a look"
                 item.add_run(f"{check.title}: {state}. ").bold = True
-                item.add_run(_plain(check.text))
+                item.add_run(fit_for_xml(check.text))
         elif isinstance(part, Table):
             _add_table(document, part)
         else:
@@ -45,12 +43,10 @@ def word_file(title: str, parts: list[Any]) -> bytes:
     return _without_dates(file)
 
 
-def _plain(text: str) -> str:
-    return _NOT_IN_XML.sub("\ufffd", text)
-
-
 def _add_table(document: Any, part: Table) -> None:
-    document.add_paragraph(_plain(part.caption), "Caption").paragraph_format.keep_with_next = True
+    document.add_paragraph(
+        fit_for_xml(part.caption), "Caption"
+    ).paragraph_format.keep_with_next = True
     table = document.add_table(0, len(part.header), "Light Shading")
     table.autofit, look = False, table._tbl.tblPr.find(qn("w:tblLook"))
     look.set(qn("w:noHBand"), "1")
@@ -85,7 +81,7 @@ def _header_cells(table: Any) -> Any:
 
 def _write(cell: Any, text: str, side: WD_ALIGN_PARAGRAPH, *, is_bold: bool) -> None:
     paragraph = cell.paragraphs[0]
-    run, paragraph.alignment = paragraph.add_run(_plain(text)), side
+    run, paragraph.alignment = paragraph.add_run(fit_for_xml(text)), side
     run.font.size, run.bold = Pt(8.5), is_bold
 
 
@@ -94,7 +90,7 @@ def _add_picture(document: Any, picture: Picture) -> None:
     paragraph = document.add_paragraph()
     paragraph.add_run().add_picture(io.BytesIO(picture.png()), Inches(scale * picture.width))
     paragraph.paragraph_format.keep_with_next = True
-    document.add_paragraph(_plain(picture.caption), "Caption")
+    document.add_paragraph(fit_for_xml(picture.caption), "Caption")
 
 
 def _without_dates(file: io.BytesIO) -> bytes:

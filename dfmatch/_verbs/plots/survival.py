@@ -22,6 +22,7 @@ from dfmatch._verbs.plots.canvas import (
 )
 from dfmatch._verbs.reports.effect.options import Effect
 from dfmatch._verbs.reports.effect.sample import EffectSample
+from dfmatch._verbs.reports.effect.too_few import TooFew
 from dfmatch._verbs.reports.survival import Curves, risk_curves
 from dfmatch._verbs.scope import Scope
 
@@ -50,6 +51,7 @@ class SurvivalPlot:
         self.effect.verb = "plot.survival"
         backend, spec = scope.local("plot.survival"), self.effect.spec(scope)
         sample = EffectSample(spec, whole_table(backend.collect(spec.reading.fields)))
+        TooFew(sample).check_clusters()
         groups = group_names(sample.rows.whole.frame)
         known = {str(spec.outcome.name), str(self.effect.time), *groups.keys}
         given = given_labels(self.labels, known, "the groups, the outcome and the time")
@@ -74,8 +76,8 @@ def draw_survival(
     curves = risk_curves(sample, y)
     handles = [_draw_curve(ax, curves, group, is_risk) for group in shown]
     legend_above(ax, handles, list(shown.values()))
-    if spec.codes:
-        code = spec.codes.event
+    if spec.status:
+        code = spec.status.event
         event = given.get(event, code if isinstance(code, str) else f"{event}={code}")
     start = "Cumulative incidence of" if is_risk else "Share free of"
     ax.set_ylabel(f"{start} {given.get(event, event)}", **PLAIN_TEXT)

@@ -18,7 +18,7 @@ from dfmatch._statistics.conditional import ConditionalModel
 from dfmatch._statistics.variance import wald
 from dfmatch._types import Floats, Missing
 from dfmatch._verbs.fit_warnings import listed
-from dfmatch._verbs.matched.follow_up import follow_up_field
+from dfmatch._verbs.matched.follow_up import follow_up_field, followed_up_events
 from dfmatch._verbs.matched.rows import MatchedFrame
 from dfmatch._verbs.output_names import refuse_weights
 from dfmatch._verbs.reports.conditional_rows import ConditionalFields, ConditionalRows
@@ -47,16 +47,19 @@ class Conditional:
         backend, outcome = scope.local("conditional"), scope.numeric(self.outcome, "outcome")
         refuse_weights(scope, self.prefix, "conditional")
         selection = scope.selection(self.terms, "terms")
-        if outcome.name in selection.columns:
-            raise MatchError(f"{outcome} is among the terms. Leave it out of them.")
+        time = None if self.time is None else follow_up_field(scope, self.time)
+        for field in filter(None, (outcome, time)):
+            if field.name in selection.columns:
+                raise MatchError(f"{field} is among the terms. Leave it out of them.")
         fields = ConditionalFields(
             MatchedFrame(self.outcome, None, self.prefix).sets(scope, outcome),
             scope.covariates(selection),
             selection.formula,
-            None if self.time is None else follow_up_field(scope, self.time),
+            time,
             outcome.name == self.prefix + "case",
+            followed_up_events(scope, self.prefix, time),
         )
-        used = [*fields.matched.fields, *fields.terms, *filter(None, [fields.time])]
+        used = [*fields.matched.fields, *fields.terms, *filter(None, [time, fields.followed])]
         reading = Reading(used, keys=fields.matched.keys)
         return backend.report(Report(reading, partial(self.table, fields), SCHEMA))
 

@@ -18,7 +18,11 @@ from dfmatch._errors import MatchError, warn
 from dfmatch._kernels.statistics.conditional import SetRows
 from dfmatch._statistics.follow_up import timeline
 from dfmatch._types import Floats, Indices, Ints, Missing
-from dfmatch._verbs.matched.follow_up import check_not_negative
+from dfmatch._verbs.matched.follow_up import (
+    check_not_negative,
+    count_late_events,
+    warn_of_late_events,
+)
 from dfmatch._verbs.matched.rows import MatchedFields, MatchedRows
 
 MOST_STEPS = 2e10  # Of one exact likelihood: rows times cases times terms squared, in each set.
@@ -31,6 +35,7 @@ class ConditionalFields(NamedTuple):
     formula: str | None
     time: Field | None
     is_case_control: bool
+    followed: Field | None = None  # `match_event`, if the time is `match_follow_up`.
 
 
 class ConditionalRows:
@@ -53,6 +58,9 @@ class ConditionalRows:
             times = read_amounts(fields.time, data[fields.time])
             gaps.add(fields.time, ~np.isfinite(times), among)
             check_not_negative(fields.time, times[among])
+        if followed := fields.followed:
+            late = count_late_events(followed, data, frame.is_treated & among)
+            warn_of_late_events(self.outcome, followed, late)
         self._model, self._is_event = Model(terms, fields.formula, {}), frame.is_treated
         self._order(frame, np.flatnonzero(among & gaps.mask(frame.height)), times)
         if "row" in fields.matched.match and not fields.is_case_control:

@@ -10,6 +10,7 @@ import polars as pl
 
 from dfmatch._arguments import as_names
 from dfmatch._backends.shapes import Report, Schema, report_table
+from dfmatch._columns.covariates import as_levels, level_text
 from dfmatch._columns.field import Data, Field, check_distinct
 from dfmatch._columns.missing import Gaps
 from dfmatch._columns.shards import whole_table
@@ -44,10 +45,10 @@ class Subgroups:
         variables = [scope.backend.field(name, "subgroup") for name in names]
         if not variables:
             raise MatchError("by needs at least one column name.")
-        taken = [spec.fields.treatment, spec.outcome, *spec.fields.keys]
+        taken = [spec.fields.treatment, spec.outcome, *filter(None, [spec.time]), *spec.fields.keys]
         check_distinct(
             [*dict.fromkeys(field.name for field in taken), *(field.name for field in variables)],
-            "is in by twice, or is also the treatment, the outcome or a stratum. Leave it out.",
+            "is in by twice, or is the treatment, outcome, time or a stratum too. Leave it out.",
         )
         schema: Schema = {
             **dict.fromkeys(("variable", "level"), pl.String()),
@@ -74,6 +75,7 @@ def _levels(whole: EffectSpec, variable: Field, schema: Schema, data: Data) -> p
             "bands first."
         )
     spec = replace(whole, fields=replace(whole.fields, subgroup=variable))
+    data = {**data, variable: as_levels(variable, data[variable])}
     sample, keys = EffectSample(spec, whole_table(data)), [data[k] for k in spec.fields.report_keys]
     (found, estimate), smds = estimates(sample), _largest_smds(sample, data)
     each, copies = found, Copies(np.arange(sample.count, dtype=np.int32), np.ones(sample.count))
@@ -88,7 +90,7 @@ def _levels(whole: EffectSpec, variable: Field, schema: Schema, data: Data) -> p
     )
     columns = [
         [str(variable.name)] * len(values),
-        [f"{value:.15g}" if isinstance(value, float) else str(value) for value in values],
+        list(map(level_text, values)),
         *copies.mean(sample.people.counts).round().T[::-1].copy(),
         *effect_columns(spec, found),
         interaction_tests(sample, estimate, each, copies, strata)[strata],

@@ -1,9 +1,10 @@
 """Each group's risk of an event over time."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import partial
+from itertools import product
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -16,13 +17,16 @@ from dfmatch._errors import MatchError
 from dfmatch._statistics.estimate import Outcomes
 from dfmatch._statistics.follow_up import ROUNDING
 from dfmatch._statistics.incidence import Incidence, risk_limits
+from dfmatch._statistics.pooling import Copies
 from dfmatch._statistics.variance import ClusterSquares, cluster_squares, hc1, multiway
 from dfmatch._types import Floats, Ints
 from dfmatch._verbs.matched.follow_up import as_follow_up, as_text, unit_of
+from dfmatch._verbs.matched.imputations import find_copies
 from dfmatch._verbs.reports.effect.clusters import cluster_codes, crossings
 from dfmatch._verbs.reports.effect.options import Effect
 from dfmatch._verbs.reports.effect.sample import EffectSample
 from dfmatch._verbs.reports.effect.spec import EffectSpec
+from dfmatch._verbs.reports.effect.too_few import TooFew
 from dfmatch._verbs.scope import Scope
 
 FIGURES = ("at_risk", "risk", "std_error", "conf_low", "conf_high")
@@ -79,6 +83,7 @@ class Survival:
             if not listed:
                 raise MatchError(f"times must be a list of times, not {self.times!r}.")
             times = np.array([as_follow_up(time, "each of times", given) for given in listed])
+            spec = replace(spec, marks=tuple(times.tolist()))
         schema: Schema = {
             "group": spec.fields.treatment.dtype,
             "time": pl.Duration("us") if is_time(time.dtype) else pl.Float64(),
@@ -92,14 +97,18 @@ def _table(spec: EffectSpec, times: Floats | None, schema: Schema, data: Data) -
     y, groups = sample.observed, sample.rows.whole.groups
     curves, a_row = risk_curves(sample, y), np.full(2 * sample.count, -1, np.int64)
     a_row[groups.codes], line = groups.rows, curves.incidence.line
-    if times is None:
+    TooFew(sample).check_clusters()
+    if times is not None:
+        _check_followed(time, times, line.times)
+    if spec.fields.imputations:
+        codes, shown, figures = _pooled(sample, curves, times, data)
+    elif times is None:
         of_groups, places = np.nonzero(curves.incidence.events[::-1])
         order = np.argsort(line.strata[places], kind="stable")
         of_groups, places = 1 - of_groups[order], places[order]
-        codes: Ints = 2 * line.strata[places] + of_groups
+        codes = 2 * line.strata[places] + of_groups
         shown, figures = line.times[places], curves.figures[:, of_groups, places]
     else:
-        _check_followed(time, times, line.times)
         present = [code ^ 1 for code in range(len(a_row)) if a_row[code ^ 1] >= 0]
         parts = [curves.at(*divmod(code, 2), times) for code in present]
         codes, shown = np.array(present, np.int64).repeat(len(times)), np.tile(times, len(present))
@@ -108,7 +117,35 @@ def _table(spec: EffectSpec, times: Floats | None, schema: Schema, data: Data) -
         shown = np.rint(shown * unit_of(time)).astype(np.int64)
     labels = data[spec.fields.treatment].gather(a_row[codes])
     columns = [labels, shown, *map(np.ascontiguousarray, figures)]
-    return report_table(schema, columns, a_row[codes] if spec.fields.keys else None)
+    return report_table(schema, columns, a_row[codes] if spec.fields.report_keys else None)
+
+
+@np.errstate(invalid="ignore", divide="ignore", over="ignore")
+def _pooled(
+    sample: EffectSample, curves: Curves, times: Floats | None, data: Data
+) -> tuple[Ints, Floats, Floats]:
+    """Each row's group in one of its copies, its time, and its `FIGURES` by Rubin's rules."""
+    fields, line = sample.spec.fields, curves.incidence.line
+    keys = [data[key] for key in fields.report_keys]
+    copies, _ = find_copies(cast(Field, fields.imputations), keys, sample.first_rows)
+    parts = [(np.empty(0, np.int64), np.empty(0), np.empty((len(FIGURES), 0)))]
+    for parent, group in product(range(len(copies.counts)), (1, 0)):
+        strata = np.flatnonzero(copies.parents == parent)
+        if not (present := strata[sample.sizes.counts[strata, group] > 0]).size:
+            continue
+        is_step = (curves.incidence.events[group] > 0) & (copies.parents[line.strata] == parent)
+        shown = np.unique(line.times[is_step]) if times is None else times
+        at_risk, risks, errors, *_ = np.hstack(
+            [curves.at(at, group, shown) for at in strata.tolist()]
+        )
+        places = np.tile(np.arange(len(shown), dtype=np.int32), len(strata))
+        of_time = Copies(places, np.full(len(shown), len(strata), np.float64))
+        risks, variances, freedom = of_time.pooled(risks, errors**2, None)
+        limits = risk_limits(risks, np.sqrt(variances), sample.spec.level, freedom)
+        figures = np.array([of_time.mean(at_risk), risks, np.sqrt(variances), *limits])
+        parts.append((np.full(len(shown), 2 * present[0] + group, np.int64), shown, figures))
+    codes, shown, figures = map(np.hstack, zip(*parts, strict=True))
+    return codes, shown, figures
 
 
 def _check_followed(time: Field, times: Floats, followed: Floats) -> None:

@@ -11,14 +11,17 @@ import polars as pl
 from dfmatch._arguments import check_choice, check_text
 from dfmatch._columns.field import Data, Field, is_time
 from dfmatch._columns.missing import Gaps, not_finite
-from dfmatch._columns.numbers import read_finite
+from dfmatch._columns.numbers import as_typed, read_finite
+from dfmatch._columns.status import censoring_codes, check_codes, is_among
 from dfmatch._columns.times import read_amounts
-from dfmatch._errors import MatchError
+from dfmatch._errors import MatchError, warn
 from dfmatch._types import Crossover, Floats, Mask, Missing
 from dfmatch._verbs.matched.rows import MatchedFields, MatchedFrame, MatchedRows
 from dfmatch._verbs.output_names import taken_names
 from dfmatch._verbs.risk_sets.cohort import check_one_clock
 from dfmatch._verbs.scope import Scope
+
+_FEWEST_TO_TELL = 20
 
 
 class _Fields(NamedTuple):
@@ -33,6 +36,7 @@ class CohortFollowUp:
     end: Hashable
     event: Hashable
     treated_at: Hashable
+    censored: object
     crossover: Crossover
     missing: Missing
     prefix: str
@@ -59,6 +63,7 @@ class CohortFollowUp:
             scope.numeric(self.event, "event"),
         )
         check_one_clock(fields[:3])
+        check_codes(fields.event, "censored", censoring_codes(self.censored))
         schema = {
             self.prefix + "follow_up": pl.Duration("us")
             if is_time(fields.start.dtype)
@@ -78,15 +83,35 @@ class CohortFollowUp:
         events = read_finite(fields.event, data[fields.event], gaps, frame.is_matched)
         is_known = frame.is_matched & gaps.mask(frame.height)
         _check_times(frame, fields, is_known & (ends < starts), treated_at - starts)
+        is_censored = self._is_censored(fields.event, events, is_known)
         stops = np.where(is_known, ends, np.nan)
         if self.crossover != "ignore":
             stops = np.where(~frame.is_treated & (treated_at < stops), treated_at, stops)
         if self.crossover == "set":
             stops = np.minimum(stops, _last_crossovers(frame, stops, stops < ends))
-        events = np.where(is_known, np.where(stops < ends, 0, events), np.nan)
+        events = np.where(is_known, np.where(is_censored | (stops < ends), 0, events), np.nan)
+        if fields.end.dtype == fields.start.dtype:  # In float32, 1.1 less 0.1 is above 1.
+            stops, starts = as_typed(fields.end, stops), as_typed(fields.start, starts)
         lengths, codes = (pl.Series(part, nan_to_null=True) for part in (stops - starts, events))
         lengths = lengths.cast(pl.Int64) if is_time(dtypes[0]) else lengths
         return [lengths.cast(dtypes[0]), codes.cast(dtypes[1])]
+
+    def _is_censored(self, event: Field, codes: Floats, is_known: Mask) -> Mask:
+        censoring, known = censoring_codes(self.censored), codes[is_known]
+        is_censored = is_among(event, codes, censoring)
+        if 0 not in censoring and (known == 0).any():
+            raise MatchError(
+                f"{event} has 0, which censored={self.censored!r} makes an event, but follow_up "
+                "writes 0 for the censored. Give that event another code, or list 0 in censored=."
+            )
+        is_absent = censoring and len(known) >= _FEWEST_TO_TELL and not is_censored[is_known].any()
+        if is_absent and np.ptp(known):
+            warn(
+                f"censored={self.censored!r} never occurs in the matched rows of {event}, so each "
+                "of its codes stays an event. Pass the code of the censored as censored=, or "
+                "censored=None if there are none."
+            )
+        return is_censored
 
 
 def _check_times(frame: MatchedRows, fields: _Fields, ends_early: Mask, waits: Floats) -> None:

@@ -116,6 +116,11 @@ class OneCall:
             self._others += [arguments.get("time"), arguments.get("cluster")]
             if name in covariates:
                 raise MatchError(f"the outcome {name!r} is among the covariates. Leave it out.")
+            if arguments.get("time") in (*covariates, *self._exact):
+                raise MatchError(
+                    f"the follow-up time {arguments['time']!r} is among the covariates or in "
+                    "exact=, but it is part of the outcome. Leave it out."
+                )
         self._others = [
             n for n in (*self._others, self.cluster, self.frame.sampling_weights) if n is not None
         ]

@@ -88,6 +88,8 @@ def _literal(value: object) -> str:
         return "{" + ", ".join(f"{_literal(k)}: {_literal(v)}" for k, v in value.items()) + "}"
     if isinstance(value, timedelta | np.timedelta64):
         return repr(pd.Timedelta(value).to_pytimedelta())
+    if isinstance(value, pd.Interval):
+        return repr(str(value))
     if isinstance(value, SD):
         return f"dfmatch.SD({astuple(value)[0]!r})"
     return repr(value.item() if isinstance(value, np.generic) else value)

@@ -77,6 +77,8 @@ class Weight:
 
     def _columns(self, fields: ModelFields, table: Table) -> Shards[list[pl.Series]]:
         sample = WeightedSample(fields, table)
+        if fields.score and sample.count:
+            sample.warn_of_a_reversed_score(fields.score)
         weights = sample.rows.array(partial(_first_weights, self.estimand))
         if self.cap is not None:
             caps = group_quantiles(weights, sample.groups, sample.counts.ravel(), self.cap)

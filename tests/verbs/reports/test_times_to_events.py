@@ -78,6 +78,7 @@ def test_fine_and_gray_equals_the_expanded_model(frame):
 
 
 @pytest.mark.filterwarnings("ignore:cov_type not fully")
+@ignores("codes counted")
 def test_a_rate_ratio_is_a_poisson_model():
     frame = LARGE.with_columns(pl.col("time") + 0.5)
     t, counts, time, ids, weights = frame["t", "status", "time", "match_id", "match_weight"]

@@ -33,16 +33,13 @@ def balanced_owners(
     }
     before = rows_before(columns, sample.data[inputs.treatment], inputs.missing)
     default = default_tolerance(len(treated.rows))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        # For the ATC, the sample's groups have changed places already.
-        constraints = Constraints(tolerances, columns, sample.is_treated, before, "ATT", default)
+    # For the ATC, the sample's groups have changed places already.
+    constraints = Constraints(tolerances, columns, sample.is_treated, before, "ATT", default)
     strata = np.concatenate([controls.codes(), treated.codes()])
     scores, order, starts = sort_rows(sample.scores, strata, len(treated.starts) - 1)
     rows = np.concatenate([controls.rows, treated.rows])[order]
     free = np.concatenate([owner >= 0, control_counts(sample, owner) > 0])[order]
-    found = balanced(
-        Merged(scores, order >= len(owner), rows, starts), constraints, penalty, inputs.seed, free
-    )
+    found = balanced(Merged(scores, order >= len(owner), rows, starts), constraints, penalty, free)
     found.warn_of_lost_pairs()
     selected = np.empty(len(order), bool)
     selected[order] = found.selected

@@ -6,12 +6,12 @@ from datetime import timedelta
 from functools import partial
 from typing import Any
 
-from dfmatch._arguments import as_level, check_choice, check_flag, is_number
+from dfmatch._arguments import as_level, check_choice, check_flag
 from dfmatch._columns.covariates import Selection
+from dfmatch._columns.status import Status, censoring_codes
 from dfmatch._errors import MatchError, warn
 from dfmatch._types import Errors, MissingInEffect, WeightEstimand
-from dfmatch._verbs.matched.events import EventCodes
-from dfmatch._verbs.matched.follow_up import as_follow_up, follow_up_field
+from dfmatch._verbs.matched.follow_up import as_follow_up, follow_up_field, followed_up_events
 from dfmatch._verbs.matched.rows import MatchedFrame
 from dfmatch._verbs.reports.effect.measures import MEASURES
 from dfmatch._verbs.reports.effect.spec import COLUMNS, DETAILS, EffectSpec
@@ -59,7 +59,7 @@ class Effect:
         for name, is_given in needs_time.items():
             if is_given and self.time is None:
                 raise MatchError(f"{name} needs time=, the column of follow-up times.")
-        if self.event is None and not (is_number(self.censored) and self.censored == 0):
+        if self.event is None and censoring_codes(self.censored) != (0,):
             raise MatchError("censored= goes with event=. Pass the code of the event too.")
         if measure.takes_time and self.horizon is not None:
             raise MatchError(
@@ -108,11 +108,11 @@ class Effect:
         find = scope.numeric if self.event is None else backend.field
         outcome = find(self.outcome, "outcome")
         selection = Selection({}) if self.adjust is None else scope.selection(self.adjust, "adjust")
-        for field in (fields.treatment, outcome):
+        time = None if self.time is None else follow_up_field(scope, self.time)
+        for field in filter(None, (fields.treatment, outcome, time)):
             if field.name in selection.columns:
                 place = "the covariates" if self.verb == "report" else "adjust="
                 raise MatchError(f"{field} is in {place}. Leave it out of the covariates.")
-        time = None if self.time is None else follow_up_field(scope, self.time)
         if fields.has_cases and self.measure == "odds_ratio" and not time:
             warn(
                 f"{fields.treatment} marks the cases of risk sets, and this odds ratio pools the "
@@ -125,6 +125,10 @@ class Effect:
         if time and fields.has_cases and time.name != self.matched.prefix + "follow_up":
             name = self.matched.prefix + "time"
             start = backend.field(name, "match") if name in backend.names else None
+        is_followed_up = fields.has_cases and outcome.name == self.matched.prefix + "event"
+        status = None
+        if self.event is not None:
+            status = Status(outcome, self.event, censoring_codes(self.censored), is_followed_up)
         return EffectSpec(
             fields=fields,
             outcome=outcome,
@@ -132,7 +136,10 @@ class Effect:
             formula=selection.formula,
             time=time,
             horizon=horizon,
-            codes=None if self.event is None else EventCodes(outcome, self.event, self.censored),
+            status=status,
+            marks=() if horizon is None else (horizon,),
+            followed=followed_up_events(scope, self.matched.prefix, time),
+            is_followed_up=is_followed_up,
             start=start,
             cluster=None if self.cluster is None else backend.field(self.cluster, "cluster"),
             measure=MEASURES[self.measure],

@@ -6,13 +6,20 @@ import numpy as np
 
 from dfmatch._columns.covariates import read_covariate
 from dfmatch._columns.field import Data
+from dfmatch._columns.merging import Span, span_of
 from dfmatch._columns.missing import Gaps
+from dfmatch._columns.status import Code, tally_counts
 from dfmatch._columns.strata import add_key_gaps
 from dfmatch._errors import MatchError
 from dfmatch._statistics.follow_up import ROUNDING
 from dfmatch._statistics.moments import Moments
 from dfmatch._types import Floats, Mask
-from dfmatch._verbs.matched.follow_up import check_not_negative, unit_of
+from dfmatch._verbs.matched.follow_up import (
+    at_the_marks,
+    check_not_negative,
+    count_late_events,
+    unit_of,
+)
 from dfmatch._verbs.matched.outcome_rows import SKIP_SETS, OutcomeRows
 from dfmatch._verbs.reports.effect.spec import EffectSpec
 
@@ -22,13 +29,15 @@ class EffectRows(OutcomeRows):
         super().__init__(spec.fields, spec.missing, data, _gap_remedy(spec))
         self.spec, is_matched = spec, self.frame.is_matched
         self.is_competing: Mask | None = None
-        if spec.codes:
-            self.outcomes, self.is_competing = spec.codes.read(
+        if spec.status:
+            self.outcomes, self.is_competing = spec.status.read(
                 data[spec.outcome], self.gaps, is_matched
             )
         else:
             self.outcomes = self.read(spec.outcome)
-        self.follow_up = self.read(spec.time) / unit_of(spec.time) if spec.time else None
+        self.follow_up: Floats | None = None
+        if time := spec.time:
+            self.follow_up = at_the_marks(time, self.read(time) / unit_of(time), spec.marks)
         gaps = Gaps("indicate") if spec.missing == "indicate" else self.gaps
         self.covariates = {
             field: read_covariate(field, data[field], gaps, is_matched, is_declared=declared)
@@ -48,7 +57,15 @@ def _gap_remedy(spec: EffectSpec) -> str:
 class OutcomeSums(NamedTuple):
     moments: Moments
     events: Floats  # Of people, and by the horizon if there is one.
-    coded_rows: Floats  # With `event=`: those that have it, and those with a competing one.
+    statuses: dict[Code, int]  # With `event=`: the rows of each value.
+    counts: Floats | None  # For a rate of counts: the rows of each.
+    late_events: int
+    spans: list[Span]  # Of `amounts`.
+
+
+def amounts(rows: EffectRows) -> list[Floats]:
+    """The outcome, and any time."""
+    return [part[rows.groups.rows] for part in (rows.outcomes, rows.follow_up) if part is not None]
 
 
 def outcome_sums(rows: EffectRows) -> OutcomeSums:
@@ -57,7 +74,7 @@ def outcome_sums(rows: EffectRows) -> OutcomeSums:
     moments = rows.groups.moments(rows.outcomes)
     if (spec.measure.needs or spec.time) and not moments.is_binary:
         _check_counts(spec, rows.outcomes[used])
-    events, coded = np.zeros(people.totals.shape), np.zeros(2)
+    events, data = np.zeros(people.totals.shape), rows.frame.data
     if moments.is_binary or spec.time:
         counted = rows.outcomes[people.rows]
         if rows.follow_up is not None and spec.horizon is not None:
@@ -65,13 +82,19 @@ def outcome_sums(rows: EffectRows) -> OutcomeSums:
         events = people.total(counted)
     if spec.time and rows.follow_up is not None:
         check_not_negative(spec.time, rows.follow_up[used])
-    if rows.is_competing is not None:
-        coded = np.array([rows.outcomes[used].sum(), rows.is_competing[used].sum()])
-    return OutcomeSums(moments, events, coded)
+    is_event = (rows.outcomes > 0) & rows.frame.is_matched if spec.followed else np.empty(0, bool)
+    return OutcomeSums(
+        moments,
+        events,
+        spec.status.tally(data[spec.outcome].gather(used)) if spec.status else {},
+        tally_counts(rows.outcomes[used]) if spec.measure.is_of_rates else None,
+        count_late_events(spec.followed, data, is_event) if spec.followed else 0,
+        list(map(span_of, amounts(rows))),
+    )
 
 
 def _check_counts(spec: EffectSpec, values: Floats) -> None:
-    if spec.measure.is_of_rates:
+    if spec.measure.is_of_rates and not spec.is_followed_up:
         if len(others := values[(values < 0) | (values != np.floor(values))]):
             raise MatchError(
                 f"measure={spec.measure_name!r} needs a count of events, but {spec.outcome} has "

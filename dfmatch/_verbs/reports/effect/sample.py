@@ -7,8 +7,15 @@ from typing import cast
 import numpy as np
 
 from dfmatch._columns.field import Field
+from dfmatch._columns.fill_codes import (
+    CodeTally,
+    is_fill_code,
+    tally_fill_codes,
+    warn_of_fill_codes,
+)
 from dfmatch._columns.merging import Found
 from dfmatch._columns.shards import Table
+from dfmatch._columns.status import warn_if_codes_are_counted
 from dfmatch._errors import MatchError
 from dfmatch._statistics.estimate import Outcomes
 from dfmatch._statistics.follow_up import (
@@ -20,9 +27,9 @@ from dfmatch._statistics.follow_up import (
 )
 from dfmatch._statistics.incidence import Incidence
 from dfmatch._types import Floats
-from dfmatch._verbs.matched.follow_up import as_text, warn_of_another_start
+from dfmatch._verbs.matched.follow_up import as_text, warn_of_another_start, warn_of_late_events
 from dfmatch._verbs.matched.outcome_sample import OutcomeSample
-from dfmatch._verbs.reports.effect.rows import EffectRows, outcome_sums
+from dfmatch._verbs.reports.effect.rows import EffectRows, OutcomeSums, amounts, outcome_sums
 from dfmatch._verbs.reports.effect.spec import GROUP_NAMES, EffectSpec
 
 # Of a table in shards, for which the driver holds figures.
@@ -35,19 +42,31 @@ class EffectSample(OutcomeSample):
     def __init__(self, spec: EffectSpec, table: Table) -> None:
         self.spec, self.rows = spec, table.shards.map(partial(EffectRows, spec))
         super().__init__(spec.fields, spec.missing, self.rows, table.keys)
-        moments, self.events, coded = self.rows.add_up(outcome_sums)
+        sums = self.rows.add_up(outcome_sums)
+        moments, self.events = sums.moments, sums.events
         self.non_events = self.people.counts - self.events
         self.has_events = moments.is_binary or spec.time is not None
-        self.has_competing_events = bool(coded[1])
+        self.competing = spec.status.competing(sums.statuses) if spec.status else {}
         self.has_one_event_each = moments.is_binary
         self.is_binary = moments.is_binary and spec.horizon is None
-        if spec.codes:
-            spec.codes.check_counts(coded[0], coded[1], self.sizes.counts.sum())
+        self._check_values(sums)
         if spec.time and spec.start and self.rows.is_whole:
             rows = self.rows.whole
             times = cast(Floats, rows.follow_up)
             warn_of_another_start(rows.frame, spec.time, spec.start, times, rows.outcomes > 0)
         self._plain_means = moments.means
+
+    def _check_values(self, sums: OutcomeSums) -> None:
+        spec = self.spec
+        if spec.status:
+            spec.status.check(sums.statuses)
+        if sums.counts is not None and not self.has_one_event_each:
+            warn_if_codes_are_counted(spec.outcome, sums.counts)
+        if spec.followed:
+            warn_of_late_events(spec.outcome, spec.followed, sums.late_events)
+        for at, field in enumerate(filter(None, (spec.outcome, spec.time))):
+            if is_fill_code(sums.spans[at]).any():  # Only then is a further pass worth while.
+                warn_of_fill_codes(field, self.rows.add_up(partial(_fill_codes, at)))
 
     @property
     def outcomes(self) -> Outcomes:
@@ -70,7 +89,7 @@ class EffectSample(OutcomeSample):
             self.count,
             array(lambda rows: rows.follow_up[rows.groups.rows]) if spec.time else None,
             None,
-            array(lambda rows: rows.is_competing[rows.groups.rows]) if spec.codes else None,
+            array(lambda rows: rows.is_competing[rows.groups.rows]) if spec.status else None,
         )
         if not spec.time or spec.measure.is_of_rates:
             return y
@@ -111,6 +130,10 @@ class EffectSample(OutcomeSample):
                 )
         means, values = curves.pseudo_values(horizon, of_time=spec.measure.is_of_time)
         return y._replace(values=values), np.where(self.sizes.totals > 0, means, np.nan)
+
+
+def _fill_codes(at: int, rows: EffectRows) -> CodeTally:
+    return tally_fill_codes(amounts(rows)[at])
 
 
 def _distinct_times(rows: EffectRows) -> Found:

@@ -7,8 +7,8 @@ import polars as pl
 
 from dfmatch._backends.shapes import Reading
 from dfmatch._columns.field import Field
+from dfmatch._columns.status import Status
 from dfmatch._types import Errors, MissingInEffect, WeightEstimand
-from dfmatch._verbs.matched.events import EventCodes
 from dfmatch._verbs.matched.rows import MatchedFields
 from dfmatch._verbs.reports.effect.measures import Measure
 
@@ -31,7 +31,10 @@ class EffectSpec:
     formula: str | None
     time: Field | None
     horizon: float | None  # In the unit of `time`, or in days for durations.
-    codes: EventCodes | None
+    status: Status | None  # With `event=`.
+    marks: tuple[float, ...]  # The times at which risks are asked for.
+    followed: Field | None  # `match_event`, if the time is `match_follow_up`.
+    is_followed_up: bool  # Whether the outcome is `match_event`.
     start: Field | None  # `match_time`, if `time` may not count from it.
     cluster: Field | None
     measure: Measure
@@ -46,7 +49,7 @@ class EffectSpec:
 
     @property
     def reading(self) -> Reading:
-        optional = self.time, self.start, self.cluster, self.fields.subgroup
+        optional = self.time, self.start, self.followed, self.cluster, self.fields.subgroup
         more = [self.outcome, *self.covariates, *filter(None, optional)]
         return self.fields.reading(more, self.cluster)
 
@@ -57,7 +60,8 @@ class EffectSpec:
 
     @property
     def with_jackknife(self) -> str:
-        return ("Pass" if self.verb != "report" else "Call effect with") + " errors='jackknife'"
+        is_taken = self.verb == "effect"
+        return ("Pass" if is_taken else "Call effect with") + " errors='jackknife'"
 
     @property
     def is_hc3(self) -> bool:

@@ -31,7 +31,7 @@ class Estimates(NamedTuple):
     variances: Floats
     freedom: Floats | None
     means: Floats
-    risks: Floats  # Of both groups together, for an E-value.
+    risks: Floats  # Of both groups, for an E-value. 0 for counts, whose ratio is taken as it is.
     sizes: Floats
     sets: Floats
 
@@ -71,7 +71,7 @@ def estimates(sample: EffectSample) -> tuple[Estimates, Estimate]:
         np.where(np.isnan(estimate.value) | (variance < 0), np.nan, variance),
         freedom,
         rates(y).value if has_details and spec.measure.is_of_rates else means.value,
-        means.value.mean(axis=1),
+        means.value.mean(axis=1) if sample.has_one_event_each else np.zeros(sample.count),
         sample.people.effective_sizes(),
         count_sets(sample).astype(float) if has_sets else np.full(sample.count, np.nan),
     ), estimate

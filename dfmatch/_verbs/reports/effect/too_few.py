@@ -48,8 +48,7 @@ class TooFew:
             self.check_followed(spec.horizon)
         if spec.covariates and estimate.parameters is not None:
             self.check_terms(estimate.parameters / 2, counts if sample.is_binary else {})
-        if spec.cluster:
-            self.check_clusters()
+        self.check_clusters()
         if spec.errors == "sandwich" and not spec.fields.has_classes:
             self.check_sets()
 
@@ -166,8 +165,10 @@ class TooFew:
                 )
 
     def check_clusters(self) -> None:
-        spec, counts = self._sample.spec, effective_clusters(self._sample)
-        is_sandwich = spec.errors == "sandwich"
+        spec = self._sample.spec
+        if not spec.cluster:
+            return
+        counts, is_sandwich = effective_clusters(self._sample), spec.errors == "sandwich"
         fewest = FEWEST_CLUSTERS if is_sandwich else FEWEST_FOR_THE_JACKKNIFE
         if found := self._first(counts.min(axis=1) < fewest - 1e-9):
             at, where = found
