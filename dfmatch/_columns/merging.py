@@ -54,8 +54,8 @@ def span_of(values: Numbers) -> Span:
     return Span(*(np.asarray(end, np.float64) for end in (values.min(-1), values.max(-1))))
 
 
-class Found(NamedTuple):
+class Distinct(NamedTuple):
     codes: Ints  # Ascending.
 
-    def merged(self, other: "Found") -> "Found":
-        return Found(np.union1d(self.codes, other.codes))
+    def merged(self, other: "Distinct") -> "Distinct":
+        return Distinct(np.union1d(self.codes, other.codes))

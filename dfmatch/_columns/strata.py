@@ -57,7 +57,9 @@ def describe_stratum(keys: Sequence[Field], data: Data, row: int) -> str:
 def describe_strata(keys: Sequence[Field], data: Data, first_rows: Ints, picked: Mask) -> str:
     """The first of the picked strata, and how many more there are."""
     rows = first_rows[picked]
-    return describe_stratum(keys, data, rows[0]) + f" and {len(rows) - 1} more" * (len(rows) > 1)
+    return describe_stratum(keys, data, rows[0]) + (
+        (f" and {len(rows) - 1} more") if (len(rows) > 1) else ""
+    )
 
 
 def _number(key: pl.Series) -> tuple[Indices, int]:

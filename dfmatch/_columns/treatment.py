@@ -114,7 +114,7 @@ def _count(values: pl.Series) -> list[tuple[Any, int]]:
 def _describe(counts: Sequence[tuple[Any, int]]) -> str:
     commonest = sorted(counts, key=lambda item: (-item[1], item[0]))[:10]
     listed = ", ".join(f"{label!r} ({rows} row{'s' * (rows != 1)})" for label, rows in commonest)
-    return listed + ", ..." * (len(counts) > 10)
+    return listed + ((", ...") if (len(counts) > 10) else "")
 
 
 def _label_error(field: Field, found: str, treated: object) -> MatchError:

@@ -6,9 +6,9 @@ from functools import cache
 from typing import Any, Generic, Protocol, TypeVar, cast
 
 from dfmatch._backends.choose import backend_for
+from dfmatch._backends.scope import Scope
 from dfmatch._kernels.compiler.pacing import PROCESS
 from dfmatch._progress import shown
-from dfmatch._verbs.scope import Scope
 
 Frame = TypeVar("Frame")
 Options = TypeVar("Options")

@@ -4,10 +4,10 @@ from collections.abc import Hashable, Iterable
 from typing import cast
 
 from dfmatch._calipers import Caliper
+from dfmatch._design.calipers.caliper_curve import CaliperCurve
+from dfmatch._design.calipers.min_caliper import MinCaliper
 from dfmatch._namespaces.base import Frame, Namespace
 from dfmatch._types import Missing, Scale
-from dfmatch._verbs.calipers.caliper_curve import CaliperCurve
-from dfmatch._verbs.calipers.min_caliper import MinCaliper
 
 
 class CaliperVerbs(Namespace[Frame]):

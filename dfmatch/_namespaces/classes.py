@@ -2,13 +2,13 @@
 
 from collections.abc import Hashable, Iterable
 
+from dfmatch._design.balancing.tolerances import Tolerance
+from dfmatch._design.classes.cardinality import Cardinality
+from dfmatch._design.classes.coarsened import Bins, Coarsened
+from dfmatch._design.classes.subclass import Subclass
+from dfmatch._design.classes.trim import Trim
 from dfmatch._namespaces.base import Frame, Namespace
 from dfmatch._types import Drop, Estimand, Keep, Missing, MissingCovariates
-from dfmatch._verbs.balancing.tolerances import Tolerance
-from dfmatch._verbs.classes.cardinality import Cardinality
-from dfmatch._verbs.classes.coarsened import Bins, Coarsened
-from dfmatch._verbs.classes.subclass import Subclass
-from dfmatch._verbs.classes.trim import Trim
 
 
 class ClassVerbs(Namespace[Frame]):

@@ -3,6 +3,11 @@
 from collections.abc import Hashable, Iterable
 from datetime import timedelta
 
+from dfmatch._analysis.conditional import Conditional
+from dfmatch._analysis.effect.options import Effect
+from dfmatch._analysis.sensitivity import Sensitivity
+from dfmatch._analysis.subgroups import Subgroups
+from dfmatch._analysis.survival import Survival
 from dfmatch._namespaces.base import Frame, Namespace
 from dfmatch._types import (
     Alternative,
@@ -12,11 +17,6 @@ from dfmatch._types import (
     MissingOutcomes,
     WeightEstimand,
 )
-from dfmatch._verbs.reports.conditional import Conditional
-from dfmatch._verbs.reports.effect.options import Effect
-from dfmatch._verbs.reports.sensitivity import Sensitivity
-from dfmatch._verbs.reports.subgroups import Subgroups
-from dfmatch._verbs.reports.survival import Survival
 
 
 class EstimateVerbs(Namespace[Frame]):

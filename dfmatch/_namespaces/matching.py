@@ -4,6 +4,14 @@ from collections.abc import Hashable, Iterable
 from datetime import timedelta
 
 from dfmatch._calipers import SD, Caliper
+from dfmatch._design.balancing.tolerances import Tolerance
+from dfmatch._design.matching.complete import Complete
+from dfmatch._design.matching.full import Full
+from dfmatch._design.matching.maximal import Maximal
+from dfmatch._design.matching.nearest.options import Nearest
+from dfmatch._design.matching.optimal.options import Optimal
+from dfmatch._design.matching.rematch import Rematch
+from dfmatch._design.within import Within
 from dfmatch._distances import Distance
 from dfmatch._namespaces.base import Frame, Namespace
 from dfmatch._types import (
@@ -16,14 +24,6 @@ from dfmatch._types import (
     Scale,
     Ties,
 )
-from dfmatch._verbs.balancing.tolerances import Tolerance
-from dfmatch._verbs.matching.complete import Complete
-from dfmatch._verbs.matching.full import Full
-from dfmatch._verbs.matching.maximal import Maximal
-from dfmatch._verbs.matching.nearest.options import Nearest
-from dfmatch._verbs.matching.optimal.options import Optimal
-from dfmatch._verbs.matching.rematch import Rematch
-from dfmatch._verbs.within import Within
 
 
 class MatchingVerbs(Namespace[Frame]):

@@ -4,15 +4,15 @@ from collections.abc import Hashable, Iterable
 from datetime import timedelta
 from typing import cast
 
+from dfmatch._analysis.comparison.labels import LabelMap
+from dfmatch._analysis.comparison.quartiles import Medians
+from dfmatch._analysis.tables.table1 import Table1
 from dfmatch._namespaces.base import Frame, Namespace
+from dfmatch._paper.page.options import USUAL_TITLE, ReportPage
+from dfmatch._paper.page.page import Page
+from dfmatch._paper.study.options import OneCall, Outcomes
+from dfmatch._paper.study.result import Study
 from dfmatch._types import Estimand, MissingCovariates, WeightEstimand
-from dfmatch._verbs.comparison.labels import LabelMap
-from dfmatch._verbs.comparison.quartiles import Medians
-from dfmatch._verbs.page.options import USUAL_TITLE, ReportPage
-from dfmatch._verbs.page.page import Page
-from dfmatch._verbs.reports.table1 import Table1
-from dfmatch._verbs.study.options import OneCall, Outcomes
-from dfmatch._verbs.study.result import Study
 
 
 class PaperVerbs(Namespace[Frame]):

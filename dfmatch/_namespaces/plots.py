@@ -4,8 +4,15 @@ from collections.abc import Hashable, Iterable
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
+from dfmatch._analysis.comparison.labels import LabelMap
+from dfmatch._backends.scope import Scope
 from dfmatch._calipers import Caliper
 from dfmatch._namespaces.base import listing, options_for
+from dfmatch._paper.plots.balance import BalancePlot
+from dfmatch._paper.plots.calipers import CaliperPlot
+from dfmatch._paper.plots.distributions import CovariatePlot, ScorePlot
+from dfmatch._paper.plots.forest import ForestPlot
+from dfmatch._paper.plots.survival import SurvivalPlot
 from dfmatch._types import (
     Errors,
     Missing,
@@ -15,13 +22,6 @@ from dfmatch._types import (
     Scale,
     WeightEstimand,
 )
-from dfmatch._verbs.comparison.labels import LabelMap
-from dfmatch._verbs.plots.balance import BalancePlot
-from dfmatch._verbs.plots.calipers import CaliperPlot
-from dfmatch._verbs.plots.distributions import CovariatePlot, ScorePlot
-from dfmatch._verbs.plots.forest import ForestPlot
-from dfmatch._verbs.plots.survival import SurvivalPlot
-from dfmatch._verbs.scope import Scope
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

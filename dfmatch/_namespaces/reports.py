@@ -2,14 +2,14 @@
 
 from collections.abc import Hashable, Iterable
 
+from dfmatch._analysis.tables.balance import USUAL_ESTIMAND, Balance
+from dfmatch._analysis.tables.pairs import PairTable
+from dfmatch._analysis.tables.summary import Summary
 from dfmatch._namespaces.base import Frame, Namespace
 from dfmatch._types import (
     MissingCovariates,
     WeightEstimand,
 )
-from dfmatch._verbs.reports.balance import USUAL_ESTIMAND, Balance
-from dfmatch._verbs.reports.pairs import PairTable
-from dfmatch._verbs.reports.summary import Summary
 
 
 class ReportVerbs(Namespace[Frame]):

@@ -3,12 +3,12 @@
 from collections.abc import Hashable
 from datetime import timedelta
 
+from dfmatch._analysis.follow_up import CohortFollowUp
 from dfmatch._calipers import SD
+from dfmatch._design.risk_sets.options import RiskSet
+from dfmatch._design.within import Within
 from dfmatch._namespaces.base import Frame, Namespace
 from dfmatch._types import Closed, Crossover, Keep, Missing
-from dfmatch._verbs.risk_sets.follow_up import CohortFollowUp
-from dfmatch._verbs.risk_sets.options import RiskSet
-from dfmatch._verbs.within import Within
 
 
 class RiskSetVerbs(Namespace[Frame]):

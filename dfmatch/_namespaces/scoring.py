@@ -3,10 +3,10 @@
 from collections.abc import Hashable, Iterable
 from typing import Any
 
+from dfmatch._design.scoring.coefficients import CoefficientTable
+from dfmatch._design.scoring.propensity import Propensity
 from dfmatch._namespaces.base import Frame, Namespace
 from dfmatch._types import MissingCovariates
-from dfmatch._verbs.scoring.coefficients import CoefficientTable
-from dfmatch._verbs.scoring.propensity import Propensity
 
 
 class ScoringVerbs(Namespace[Frame]):

@@ -2,9 +2,9 @@
 
 from collections.abc import Hashable, Iterable
 
+from dfmatch._design.weighting.options import Weight
 from dfmatch._namespaces.base import Frame, Namespace
 from dfmatch._types import MissingCovariates, WeightEstimand
-from dfmatch._verbs.weighting.options import Weight
 
 
 class WeightVerbs(Namespace[Frame]):

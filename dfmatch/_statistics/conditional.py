@@ -7,7 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dfmatch._engine.threads import run_together, stop_if_cancelled, thread_slices
-from dfmatch._kernels.statistics.conditional import SetRows, Sums, add_cox_sets, add_logistic_sets
+from dfmatch._kernels.statistics.conditional import (
+    LikelihoodSums,
+    SetRows,
+    add_cox_sets,
+    add_logistic_sets,
+)
 from dfmatch._types import Floats, Mask
 
 _MOST_STEPS = 40
@@ -76,6 +81,8 @@ class ConditionalModel:
         return Likelihood(float(total), score, lower + np.tril(lower, -1).T)
 
 
-def _no_sums(depth: int, width: int) -> Sums:
+def _no_sums(depth: int, width: int) -> LikelihoodSums:
     depth += 8  # So that no two threads write to one cache line.
-    return Sums(np.zeros(depth), np.zeros((depth, width)), np.zeros((depth, width, width)))
+    return LikelihoodSums(
+        np.zeros(depth), np.zeros((depth, width)), np.zeros((depth, width, width))
+    )

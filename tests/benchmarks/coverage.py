@@ -12,7 +12,7 @@ from unittest.mock import patch
 import numpy as np
 
 from dfmatch import SD, MatchWarning
-from dfmatch._verbs.page import options
+from dfmatch._paper.page import options
 from tests.benchmarks import designs
 from tests.benchmarks.measure import print_header, print_row
 

@@ -8,6 +8,8 @@ import pytest
 
 from dfmatch import SD, Column, Euclidean, Lipschitz, Mahalanobis, MatchError, Piecewise
 from dfmatch._columns.short_text import number_short_texts
+from dfmatch._design.matching.nearest import with_reuse
+from dfmatch._design.matching.optimal import on_a_score
 from dfmatch._engine import sorting
 from dfmatch._engine.distances import prices, space, transport
 from dfmatch._engine.functions import width_function
@@ -17,8 +19,6 @@ from dfmatch._kernels.compiler.decorators import Kernel
 from dfmatch._kernels.monitor import STOP
 from dfmatch._statistics import ks
 from dfmatch._statistics.curves import selection
-from dfmatch._verbs.matching.nearest import with_reuse
-from dfmatch._verbs.matching.optimal import on_a_score
 from tests.support.both_ways import monitors, restored
 
 TOUR = []

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import dfmatch
-from dfmatch._verbs.reports.effect.measures import MEASURES, Measure
+from dfmatch._analysis.effect.measures import MEASURES, Measure
 from tests.support.split import Split
 from tests.support.studies import ROOT, confounded
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dfmatch._engine.threads import run_in_slices
-from dfmatch._kernels.balance.prizes import Heap, select_by_prizes
+from dfmatch._kernels.balance.prizes import SlopeHeap, select_by_prizes
 from dfmatch._kernels.balance.rows import Covariates, Merged, add_changes, find_flows, weigh_rows
 from dfmatch._types import Floats, Ints, Mask
 
@@ -66,10 +66,10 @@ class Problem:
         return np.subtract((self.worth + np.abs(multipliers) @ allowances) / 2, prizes, out=prizes)
 
     @cached_property
-    def _heaps(self) -> list[Heap]:
+    def _heaps(self) -> list[SlopeHeap]:
         treated = int(np.count_nonzero(self.merged.is_treated))
         sizes = len(self.noise) - treated + 1, treated + 1
-        return [Heap(np.zeros(size), np.empty(size, np.int32)) for size in sizes]
+        return [SlopeHeap(np.zeros(size), np.empty(size, np.int32)) for size in sizes]
 
     def best_for(self, prizes: Floats, near: Solution | None = None) -> Solution:
         selected = np.empty(len(prizes), bool)

@@ -6,7 +6,7 @@ from dfmatch._engine.balance.problem import Problem, Solution
 from dfmatch._engine.threads import stop_if_cancelled
 from dfmatch._kernels.balance.moves import best_gains, make_moves
 from dfmatch._kernels.balance.rows import find_flows
-from dfmatch._kernels.balance.shortlist import Pressure, Selection, Shortlist
+from dfmatch._kernels.balance.shortlist import Pressure, SearchState, Shortlist
 from dfmatch._types import Floats, Ints
 
 _SHORTLISTED = 300  # Of each of four kinds: treated or not, and selected or not.
@@ -61,10 +61,10 @@ def _searched(
     return problem.measured(state.selected, start)
 
 
-def _selection(problem: Problem, start: Solution) -> Selection:
+def _selection(problem: Problem, start: Solution) -> SearchState:
     flows, pairs = np.empty(len(start.selected), np.int32), np.array([start.pairs], np.int64)
     find_flows(problem.merged, start.selected, flows)
-    return Selection(start.selected.copy(), flows, start.differences.copy(), pairs)
+    return SearchState(start.selected.copy(), flows, start.differences.copy(), pairs)
 
 
 def rows_in_doubt(problem: Problem, start: Solution, multipliers: Floats, most: int) -> Ints:

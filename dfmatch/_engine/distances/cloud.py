@@ -13,7 +13,7 @@ from dfmatch._engine.sample import Sample, random_keys
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._engine.threads import run_in_slices, run_together
 from dfmatch._kernels.arrays import Measured, Pairs
-from dfmatch._kernels.distances.greedy import Members
+from dfmatch._kernels.distances.greedy import KindMembers
 from dfmatch._kernels.distances.metric import Metric, pair_distances
 from dfmatch._kernels.distances.points import hash_points, number_kinds
 from dfmatch._kernels.distances.tree import Tree
@@ -28,7 +28,7 @@ class Kinds(NamedTuple):
 
     tree: Tree
     strata: Indices
-    members: Members  # Their rows are indices into the cloud.
+    members: KindMembers  # Their rows are indices into the cloud.
 
     @property
     def sizes(self) -> Ints:
@@ -96,4 +96,4 @@ class Cloud:
         slots = np.empty(count, np.int32)
         slots[tree.kinds] = np.arange(count, dtype=np.int32)
         _, order, starts = sort_rows(np.zeros(len(rows)), slots[kinds], count)
-        return Kinds(tree, strata, Members(starts, rows[order], self.ranks[rows[order]]))
+        return Kinds(tree, strata, KindMembers(starts, rows[order], self.ranks[rows[order]]))

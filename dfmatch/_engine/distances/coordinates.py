@@ -9,7 +9,7 @@ import numpy as np
 from dfmatch._columns.covariates import Labels, as_array
 from dfmatch._columns.design import MOST_CELLS
 from dfmatch._columns.field import Field, is_text
-from dfmatch._columns.merging import Found
+from dfmatch._columns.merging import Distinct
 from dfmatch._columns.shards import Held, Shards
 from dfmatch._distances import Distance, Euclidean
 from dfmatch._engine.distances.whitening import Columns, Whitening
@@ -21,7 +21,7 @@ from dfmatch._kernels.distances.points import transform
 from dfmatch._types import Floats
 
 MOST_COORDINATES = 1_000
-Levels = list[Found | None]  # For each of the distance's columns, if it is a category.
+Levels = list[Distinct | None]  # For each of the distance's columns, if it is a category.
 
 
 def check_coordinate(distance: Distance, field: Field) -> None:
@@ -73,7 +73,7 @@ def basis_of(samples: Shards[Sample]) -> Basis:
 
 def _levels(sample: Sample) -> Levels:
     return [
-        Found(np.flatnonzero(np.bincount(values.codes[sample.rows])))
+        Distinct(np.flatnonzero(np.bincount(values.codes[sample.rows])))
         if isinstance(values, Labels)
         else None
         for values in sample.coordinates.values()

@@ -24,7 +24,7 @@ _LEFT_WAITING, _FEW_SPARE = 0.01, 0.1
 _ROUNDING = 2.0**-36  # As a share of the points' span.
 
 
-class Side(NamedTuple):
+class MarketSide(NamedTuple):
     points: Floats
     pairs: Ints  # How many each point may have.
 
@@ -35,7 +35,7 @@ class Quotes(NamedTuple):
     step: float  # That of the last auction.
 
 
-def quotes_for(seekers: Side, partners: Side, metric: Metric, penalty: float) -> Quotes:
+def quotes_for(seekers: MarketSide, partners: MarketSide, metric: Metric, penalty: float) -> Quotes:
     """The seekers want no more pairs than the partners have room for."""
     seekers, partners, span = _turned(seekers, partners, metric.width)
     rounding = _ROUNDING * span
@@ -50,7 +50,9 @@ def quotes_for(seekers: Side, partners: Side, metric: Metric, penalty: float) ->
     return Quotes(prices, Lists._make(np.asarray(part)[order] for part in lists), step)
 
 
-def _turned(seekers: Side, partners: Side, width: int) -> tuple[Side, Side, float]:
+def _turned(
+    seekers: MarketSide, partners: MarketSide, width: int
+) -> tuple[MarketSide, MarketSide, float]:
     """Centred, and mirrored so that the first axis runs from one side's mean to the other's."""
     points = np.concatenate([seekers.points, partners.points])
     coordinates, count = points[:, :width], len(seekers.points)
@@ -61,7 +63,11 @@ def _turned(seekers: Side, partners: Side, width: int) -> tuple[Side, Side, floa
         normal /= np.linalg.norm(normal)
         coordinates -= np.outer((coordinates * normal).sum(axis=1), 2 * normal)
     span = float(np.linalg.norm(np.ptp(coordinates, axis=0))) or 1.0
-    return Side(points[:count], seekers.pairs), Side(points[count:], partners.pairs), span
+    return (
+        MarketSide(points[:count], seekers.pairs),
+        MarketSide(points[count:], partners.pairs),
+        span,
+    )
 
 
 def _settled(seekers: Crowd, partners: Crowd, terms: Terms, share: float) -> tuple[Market, float]:
@@ -110,9 +116,9 @@ def _depth(market: Market, span: float) -> float:
 def _thinned(crowd: Crowd, terms: Terms) -> Crowd:
     """Every so many of its pairs. The side that has fewer never ends up with more."""
     pairs = np.diff(np.cumsum(np.append(0, crowd.pairs), dtype=np.int64) // _THINNING)
-    return _crowd(Side(crowd.tree.points[pairs > 0], pairs[pairs > 0]), terms)
+    return _crowd(MarketSide(crowd.tree.points[pairs > 0], pairs[pairs > 0]), terms)
 
 
-def _crowd(side: Side, terms: Terms) -> Crowd:
+def _crowd(side: MarketSide, terms: Terms) -> Crowd:
     tree = grown_tree(side.points.copy(), np.zeros(len(side.pairs), np.int32), 1, terms.metric)
     return Crowd(tree, side.pairs[tree.kinds])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfmatch._engine.distances.prices import Quotes, Side, quotes_for
+from dfmatch._engine.distances.prices import MarketSide, Quotes, quotes_for
 from dfmatch._engine.distances.trees import WIDE_LIST, empty_lists, free_prices, new_finds
 from dfmatch._engine.monitor import monitored
 from dfmatch._engine.threads import stop_if_cancelled
@@ -87,8 +87,8 @@ def cheapest_routes(problem: Transport) -> Routes:
 def _quotes(problem: Transport, stratum: int) -> Quotes:
     space, seekers, slots = problem.space, problem.seekers_of(stratum), problem.slots_of(stratum)
     sides = (
-        Side(space.seekers[seekers], problem.wants[seekers]),
-        Side(space.tree.points[slots], problem.room[slots]),
+        MarketSide(space.seekers[seekers], problem.wants[seekers]),
+        MarketSide(space.tree.points[slots], problem.room[slots]),
     )
     return quotes_for(*sides, space.metric, float(problem.penalties[stratum]))
 

@@ -12,7 +12,7 @@ from dfmatch._kernels.balance.partners import best_partner
 from dfmatch._kernels.balance.rows import Merged
 from dfmatch._kernels.balance.shortlist import (
     Pressure,
-    Selection,
+    SearchState,
     Shortlist,
     gap_cost,
     renew_costs,
@@ -24,7 +24,7 @@ from dfmatch._types import Floats, Indices
 
 
 @kernel(cost=Cost(5), compile_seconds=0.5)
-def best_gains(merged: Merged, state: Selection, prizes: Floats, gains: Floats) -> None:
+def best_gains(merged: Merged, state: SearchState, prizes: Floats, gains: Floats) -> None:
     """For each row, that of its best move. They start at minus infinity."""
     for stratum in range(len(merged.starts) - 1):
         start, stop = merged.starts[stratum], merged.starts[stratum + 1]
@@ -50,7 +50,7 @@ def _raise(flows: Indices, change: int) -> None:
 
 @kernel(cost=Cost(20), compile_seconds=2)
 def make_moves(
-    merged: Merged, state: Selection, short: Shortlist, p: Pressure, least: float, scratch: Floats
+    merged: Merged, state: SearchState, short: Shortlist, p: Pressure, least: float, scratch: Floats
 ) -> int:
     """Gives each row that would raise the flow its best move, if that gains over `least`."""
     places, selected, base, moves = short.places, state.selected, scratch, 0

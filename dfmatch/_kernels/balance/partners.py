@@ -3,7 +3,7 @@
 import numpy as np
 
 from dfmatch._kernels.balance.rows import Merged
-from dfmatch._kernels.balance.shortlist import Pressure, Selection, Shortlist
+from dfmatch._kernels.balance.shortlist import Pressure, SearchState, Shortlist
 from dfmatch._kernels.compiler.decorators import large_helper, twinned_helper
 from dfmatch._types import Floats
 
@@ -21,7 +21,7 @@ def _penalty(base: Floats, sign: float, values: Floats, pairs: int, p: Pressure)
 
 def _best_partner_in_numpy(
     merged: Merged,
-    state: Selection,
+    state: SearchState,
     short: Shortlist,
     p: Pressure,
     base: Floats,
@@ -56,7 +56,7 @@ def _best_partner_in_numpy(
 @twinned_helper(_best_partner_in_numpy)
 def best_partner(
     merged: Merged,
-    state: Selection,
+    state: SearchState,
     short: Shortlist,
     p: Pressure,
     base: Floats,

@@ -15,7 +15,7 @@ from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._types import Floats, Indices, Mask
 
 
-class Heap(NamedTuple):
+class SlopeHeap(NamedTuple):
     """The least key is first. A slope's distance from zero is its key plus the present score."""
 
     keys: Floats
@@ -23,7 +23,7 @@ class Heap(NamedTuple):
 
 
 @helper
-def _push(heap: Heap, at: int, key: float, row: int) -> None:
+def _push(heap: SlopeHeap, at: int, key: float, row: int) -> None:
     while at > 0 and heap.keys[unsigned((at - 1) >> 1)] > key:
         parent = (at - 1) >> 1
         heap.keys[unsigned(at)] = heap.keys[unsigned(parent)]
@@ -33,7 +33,7 @@ def _push(heap: Heap, at: int, key: float, row: int) -> None:
 
 
 @helper
-def _replace_first(heap: Heap, size: int, key: float, row: int) -> None:
+def _replace_first(heap: SlopeHeap, size: int, key: float, row: int) -> None:
     at = 0
     while 2 * at + 1 < size:
         child = 2 * at + 1
@@ -48,7 +48,7 @@ def _replace_first(heap: Heap, size: int, key: float, row: int) -> None:
 
 @helper
 def _add_row(
-    k: int, prize: float, score: float, home: Heap, size: int, other: Heap, others: int
+    k: int, prize: float, score: float, home: SlopeHeap, size: int, other: SlopeHeap, others: int
 ) -> None:
     """A row's slope goes to its group's heap, unless it beats the nearest on the other side."""
     key, row = -prize - score, k
@@ -60,7 +60,7 @@ def _add_row(
 
 @kernel(cost=Cost(30), compile_seconds=0.8)
 def select_by_prizes(
-    merged: Merged, prizes: Floats, left: Heap, right: Heap, selected: Mask
+    merged: Merged, prizes: Floats, left: SlopeHeap, right: SlopeHeap, selected: Mask
 ) -> None:
     """`left` has room for the controls and one more, and `right` for the treated and one more."""
     for stratum in range(len(merged.starts) - 1):

@@ -10,7 +10,7 @@ from dfmatch._kernels.compiler.lanes import dot, lane_sums
 from dfmatch._types import Floats, Indices, Ints, Mask
 
 
-class Selection(NamedTuple):
+class SearchState(NamedTuple):
     selected: Mask
     flows: Indices
     differences: Floats
@@ -95,7 +95,7 @@ def _set_gains(selected: Mask, short: Shortlist, worth: float, slopes: Floats) -
 
 
 @helper
-def renew_gains(state: Selection, short: Shortlist, p: Pressure, slopes: Floats) -> None:
+def renew_gains(state: SearchState, short: Shortlist, p: Pressure, slopes: Floats) -> None:
     worth = p.worth
     for j in range(len(slopes)):
         limit = p.allowances[j] * state.pairs[0] - p.margins[j]

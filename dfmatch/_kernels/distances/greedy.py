@@ -12,7 +12,7 @@ from dfmatch._kernels.monitor import should_stop
 from dfmatch._types import Floats, Indices, Ints
 
 
-class Members(NamedTuple):
+class KindMembers(NamedTuple):
     """The rows of each kind, in the order in which they are taken."""
 
     starts: Ints
@@ -21,7 +21,7 @@ class Members(NamedTuple):
 
 
 class Stock(NamedTuple):
-    members: Members
+    members: KindMembers
     prices: Prices
     held: Indices  # For each slot: how many of its rows are taken.
     served: Ints  # For each slot: how often its rows were used and given back, if that counts.
@@ -111,7 +111,7 @@ def take_turns(
 class Queue(NamedTuple):
     """The seekers' rows. Of each kind, the first `waiting` take part in a pass."""
 
-    members: Members
+    members: KindMembers
     waiting: Indices
     served: Indices
 

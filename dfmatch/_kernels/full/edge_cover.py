@@ -16,14 +16,14 @@ from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._types import Floats, Indices, Ints
 
 
-class Scores(NamedTuple):
+class ScoreLine(NamedTuple):
     scores: Floats
     treated_starts: Ints
     control_starts: Ints
     unit: float  # Scales scores, so that no sum of distances overflows.
 
 
-class Scratch(NamedTuple):
+class CoverScratch(NamedTuple):
     runs: Indices
     costs: Floats
     joined: Indices
@@ -50,7 +50,7 @@ def _find_runs(scores: Floats, i: int, x_stop: int, j: int, y_stop: int, runs: I
 
 
 @helper
-def _advance(line: Scores, scratch: Scratch, run: int, before: float) -> float:
+def _advance(line: ScoreLine, scratch: CoverScratch, run: int, before: float) -> float:
     """Fills in the run after `run`, and returns its `before`.
 
     `costs[p]` is the least cost of covering all rows up to p, and `before` that of all earlier
@@ -114,7 +114,7 @@ def _join(scores: Floats, last: int, a: int, first: int, b: int, edges: Indices,
 
 
 @kernel(cost=Cost(6), compile_seconds=2)
-def cover(line: Scores, scratch: Scratch, edges: Indices) -> int:
+def cover(line: ScoreLine, scratch: CoverScratch, edges: Indices) -> int:
     """Writes (control, treated) edges, and returns how many there are."""
     (scores, x_starts, y_starts, _), (runs, costs, joined) = line, scratch
     count = 0

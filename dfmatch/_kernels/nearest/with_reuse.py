@@ -11,7 +11,7 @@ from dfmatch._kernels.nearest.taking import Rules
 from dfmatch._types import Indices
 
 
-class Found(NamedTuple):
+class ReusedPairs(NamedTuple):
     """Pairs are counted on past the size of these arrays, until they exceed `most`."""
 
     treated: Indices
@@ -22,7 +22,7 @@ class Found(NamedTuple):
 
 @helper
 def give_back(
-    treated: Pool, i: int, controls: Pool, count: int, is_kept: bool, found: Found, pairs: int
+    treated: Pool, i: int, controls: Pool, count: int, is_kept: bool, found: ReusedPairs, pairs: int
 ) -> int:
     """Frees the held controls, and writes down their pairs if the set is kept."""
     for k in range(count):
@@ -36,7 +36,7 @@ def give_back(
 
 @kernel(cost=Cost(10), compile_seconds=3.5)
 def match_with_reuse(
-    treated: Pool, controls: Pool, rules: Rules, with_ties: bool, found: Found
+    treated: Pool, controls: Pool, rules: Rules, with_ties: bool, found: ReusedPairs
 ) -> int:
     """Returns the number of pairs."""
     pairs = 0

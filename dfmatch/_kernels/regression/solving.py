@@ -18,7 +18,7 @@ from dfmatch._kernels.vectors import add_multiple
 from dfmatch._types import Floats, Ints, Mask
 
 
-class Solver(NamedTuple):
+class NewtonSystem(NamedTuple):
     level_starts: Ints  # Stratum s has the intercepts in range(starts[s], starts[s + 1]).
     is_kept: Mask  # For each stratum and slope: whether it is in the model.
     tolerance: float  # The share of a column's squares that must be its own.
@@ -71,7 +71,7 @@ def _substitute(factor: Floats, gradient: Floats, change: Floats) -> float:
 
 
 @kernel(cost=Cost(3, lambda equations, *_: equations.gram.size), compile_seconds=1)
-def solve(equations: Equations, solver: Solver, active: Mask, step: Step) -> None:
+def solve(equations: Equations, solver: NewtonSystem, active: Mask, step: Step) -> None:
     for s in range(len(active)):
         if not active[s]:
             continue

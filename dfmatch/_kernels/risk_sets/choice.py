@@ -10,7 +10,7 @@ import numpy as np
 
 from dfmatch._kernels.arrays import first_past
 from dfmatch._kernels.compiler.decorators import helper, large_helper
-from dfmatch._kernels.risk_sets.pool import Pool, member_at, members_below
+from dfmatch._kernels.risk_sets.pool import AtRisk, member_at, members_below
 from dfmatch._types import Floats, Indices, Ints
 
 PLACE, TURN, RANDOM, TIED = range(4)  # The entries of `state`.
@@ -20,7 +20,7 @@ LOW, HIGH, CELL_START, CELL_STOP = range(4)
 _BELOW, _LEVEL = 3, 6
 
 
-class Layout(NamedTuple):
+class CohortLayout(NamedTuple):
     axis: Floats
     width: float  # The limit on the axis.
     rows: Indices
@@ -48,7 +48,7 @@ def _random_below(choice: Choice, bound: int) -> int:
 
 
 @helper
-def _is_eligible(layout: Layout, choice: Choice, place: int) -> bool:
+def _is_eligible(layout: CohortLayout, choice: Choice, place: int) -> bool:
     is_near = True
     for k in range(len(layout.limits)):
         gap = abs(layout.others[place, k] - layout.others[choice.state[PLACE], k])
@@ -57,7 +57,7 @@ def _is_eligible(layout: Layout, choice: Choice, place: int) -> bool:
 
 
 @large_helper
-def find_candidates(layout: Layout, pool: Pool, choice: Choice) -> tuple[int, int]:
+def find_candidates(layout: CohortLayout, pool: AtRisk, choice: Choice) -> tuple[int, int]:
     """Fills a range for each cell that the case reaches, and returns their number and total."""
     place, starts, ranges = choice.state[PLACE], layout.starts, choice.ranges
     cell, past = 0, len(starts) - 1
@@ -78,7 +78,7 @@ def find_candidates(layout: Layout, pool: Pool, choice: Choice) -> tuple[int, in
 
 @large_helper
 def draw(
-    layout: Layout, pool: Pool, choice: Choice, first: int, past: int, end: int, most: int
+    layout: CohortLayout, pool: AtRisk, choice: Choice, first: int, past: int, end: int, most: int
 ) -> int:
     """Adds eligible members of the ranges `first` to `past` uniformly to `taken[end:most]`.
 
@@ -112,7 +112,7 @@ def draw(
 
 @helper
 def _take_in_order(
-    layout: Layout, pool: Pool, choice: Choice, past: int, end: int, most: int
+    layout: CohortLayout, pool: AtRisk, choice: Choice, past: int, end: int, most: int
 ) -> int:
     """The lower score first, and then the earlier row."""
     ranges = choice.ranges
@@ -138,7 +138,7 @@ def _take_in_order(
 
 @large_helper
 def take_nearest(
-    layout: Layout, pool: Pool, choice: Choice, cells: int, draws: bool, end: int, most: int
+    layout: CohortLayout, pool: AtRisk, choice: Choice, cells: int, draws: bool, end: int, most: int
 ) -> int:
     """Goes outwards, and takes from all the members at one distance together."""
     ranges, axis = choice.ranges, layout.axis

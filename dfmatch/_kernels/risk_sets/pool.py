@@ -13,18 +13,18 @@ from dfmatch._kernels.compiler.instructions import count_bits, lowest_bit
 from dfmatch._types import Indices, Ints
 
 
-class Pool(NamedTuple):
+class AtRisk(NamedTuple):
     words: Ints
     counts: Indices  # From 1. Its length is a power of two.
 
 
-def empty_pool(size: int) -> Pool:
+def empty_pool(size: int) -> AtRisk:
     words = size // 32 + 1
-    return Pool(np.zeros(words, np.int64), np.zeros(1 << words.bit_length(), np.int32))
+    return AtRisk(np.zeros(words, np.int64), np.zeros(1 << words.bit_length(), np.int32))
 
 
 @helper
-def set_member(pool: Pool, place: int, is_in: bool) -> None:
+def set_member(pool: AtRisk, place: int, is_in: bool) -> None:
     word, bit = pool.words[unsigned(place >> 5)], np.int64(1) << (place & 31)
     if bool(word & bit) != is_in:
         pool.words[unsigned(place >> 5)] = word ^ bit
@@ -35,7 +35,7 @@ def set_member(pool: Pool, place: int, is_in: bool) -> None:
 
 
 @helper
-def members_below(pool: Pool, place: int) -> int:
+def members_below(pool: AtRisk, place: int) -> int:
     node = place >> 5
     total = count_bits(pool.words[node] & ((np.int64(1) << (place & 31)) - 1))
     while node:
@@ -45,7 +45,7 @@ def members_below(pool: Pool, place: int) -> int:
 
 
 @helper
-def member_at(pool: Pool, rank: int) -> int:
+def member_at(pool: AtRisk, rank: int) -> int:
     node, step = 0, len(pool.counts) >> 1
     while step:
         below = widen(pool.counts[unsigned(node + step)])

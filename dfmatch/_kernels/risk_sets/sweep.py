@@ -13,16 +13,16 @@ from dfmatch._kernels.risk_sets.choice import (
     TIED,
     TURN,
     Choice,
-    Layout,
+    CohortLayout,
     draw,
     find_candidates,
     take_nearest,
 )
-from dfmatch._kernels.risk_sets.pool import Pool, set_member
+from dfmatch._kernels.risk_sets.pool import AtRisk, set_member
 from dfmatch._types import Floats, Indices, Ints, Mask
 
 
-class Plan(NamedTuple):
+class DrawRules(NamedTuple):
     ratio: int
     min_ratio: int
     reuses: bool
@@ -86,12 +86,12 @@ def gather_spans(
 
 @kernel(cost=Cost(25), compile_seconds=6)
 def sweep(
-    layout: Layout,
-    pool: Pool,
+    layout: CohortLayout,
+    pool: AtRisk,
     entries: Events,
     exits: Events,
     cases: Cases,
-    plan: Plan,
+    plan: DrawRules,
     choice: Choice,
     people: Indices,
     is_spent: Mask,

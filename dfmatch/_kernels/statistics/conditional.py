@@ -17,7 +17,7 @@ class SetRows(NamedTuple):
     starts: Ints
 
 
-class Sums(NamedTuple):
+class LikelihoodSums(NamedTuple):
     """For several purposes at once, along the first axis. Matrices fill their lower half."""
 
     totals: Floats
@@ -26,7 +26,7 @@ class Sums(NamedTuple):
 
 
 @helper
-def _clear(sums: Sums, at: int) -> None:
+def _clear(sums: LikelihoodSums, at: int) -> None:
     sums.totals[at] = 0.0
     for j in range(sums.vectors.shape[1]):
         sums.vectors[at, j] = 0.0
@@ -35,7 +35,7 @@ def _clear(sums: Sums, at: int) -> None:
 
 
 @helper
-def _add_row(sums: Sums, at: int, x: Floats, row: int, weight: float) -> None:
+def _add_row(sums: LikelihoodSums, at: int, x: Floats, row: int, weight: float) -> None:
     sums.totals[at] += weight
     for j in range(x.shape[1]):
         sums.vectors[at, j] += weight * x[row, j]
@@ -44,7 +44,9 @@ def _add_row(sums: Sums, at: int, x: Floats, row: int, weight: float) -> None:
 
 
 @kernel(cost=Cost(20), compile_seconds=1.5)
-def add_cox_sets(rows: SetRows, linear: Floats, work: Sums, found: Sums, mean: Floats) -> None:
+def add_cox_sets(
+    rows: SetRows, linear: Floats, work: LikelihoodSums, found: LikelihoodSums, mean: Floats
+) -> None:
     """With Efron's ties. `work` holds those at risk, and then the tied events among them."""
     x, width = rows.x, rows.x.shape[1]
     for at in range(len(rows.starts) - 1):
@@ -79,7 +81,9 @@ def add_cox_sets(rows: SetRows, linear: Floats, work: Sums, found: Sums, mean: F
 
 
 @kernel(cost=Cost(20), compile_seconds=1.5)
-def add_logistic_sets(rows: SetRows, linear: Floats, work: Sums, found: Sums, gap: Floats) -> None:
+def add_logistic_sets(
+    rows: SetRows, linear: Floats, work: LikelihoodSums, found: LikelihoodSums, gap: Floats
+) -> None:
     """Over every choice of a set's cases, by the recursion of Gail, Lubin and Rubinstein (1981).
 
     For each count d, `work` holds the log of the total odds of all choices of d among the rows so

@@ -62,7 +62,7 @@ class ScoreTests(NamedTuple):
         return ScoreTests(self.curves + other.curves, *parts)
 
 
-class Passes:
+class CandidatePasses:
     """The sums behind the tests of a fit. Mappings are by stratum."""
 
     def __init__(self, fit: Fit) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dfmatch._statistics.curves.candidates import GroupCounts, finer_candidates, first_candidates
-from dfmatch._statistics.curves.score_tests import Passes, ScoreTests
+from dfmatch._statistics.curves.score_tests import CandidatePasses, ScoreTests
 from dfmatch._statistics.curves.terms import Curve, with_curves
 from dfmatch._statistics.regression.fit import Fit
 from dfmatch._statistics.regression.strata import fitted
@@ -128,7 +128,7 @@ def select_curves(plain: Fit) -> CurvedFit:
 
 
 def _pick_terms(fit: Fit, searches: dict[int, _Search], rows: Ints) -> None:
-    passes, tried = Passes(fit), {at: search.candidates for at, search in searches.items()}
+    passes, tried = CandidatePasses(fit), {at: search.candidates for at, search in searches.items()}
     if known := {at: tried[at] for at, s in searches.items() if s.may_hurry and s.information}:
         tried |= {at: searches[at].promising(scores) for at, scores in passes.scores(known).items()}
     tests = passes.tests({at: list(curves) for at, curves in tried.items()})
@@ -162,7 +162,7 @@ def largest_statistics(fit: Fit) -> dict[int, tuple[Curve, float, int]]:
     """By stratum: the candidate that the model misses most, its statistic, and their number."""
     x, counts, found = fit.matrix, GroupCounts(fit.matrix), {}
     listed = first_candidates(x, list(range(x.coding.count)), counts.rows)
-    for at, tests in Passes(fit).tests(listed).items():
+    for at, tests in CandidatePasses(fit).tests(listed).items():
         statistics = tests.statistics / counts.inflation[at]
         if tried := int(np.count_nonzero(statistics)):
             found[at] = listed[at][statistics.argmax()], float(statistics.max()), tried

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dfmatch._columns.design import Design
-from dfmatch._columns.merging import Agreed, Found, Span
+from dfmatch._columns.merging import Agreed, Distinct, Span
 from dfmatch._columns.shards import Shards
 from dfmatch._errors import MatchError
 from dfmatch._kernels.regression.blocks import Coefficients
@@ -39,7 +39,7 @@ class Regression(NamedTuple):
         )
 
 
-def used_cells(rows: Regression) -> dict[int, Found]:
+def used_cells(rows: Regression) -> dict[int, Distinct]:
     """For each category."""
     found = {}
     for at, term in enumerate(rows.design.terms):
@@ -47,11 +47,11 @@ def used_cells(rows: Regression) -> dict[int, Found]:
             cells = rows.cells(at)
             is_dense = (len(rows.starts) - 1) * len(term.levels) <= 4 * len(cells)
             used = np.flatnonzero(np.bincount(cells)) if is_dense else np.unique(cells)
-            found[at] = Found(used.astype(np.int64))
+            found[at] = Distinct(used.astype(np.int64))
     return found
 
 
-def _outline(rows: Regression) -> tuple[Agreed[Design], Ints, dict[int, Found]]:
+def _outline(rows: Regression) -> tuple[Agreed[Design], Ints, dict[int, Distinct]]:
     terms = [term._replace(values=np.empty(0)) for term in rows.design.terms]
     design = Design(terms, None, rows.design.has_intercept)
     return Agreed(design), np.diff(rows.starts), used_cells(rows)

@@ -11,7 +11,7 @@ from dfmatch._columns.shards import Shards
 from dfmatch._kernels.regression.blocks import Block, Coefficients, predict
 from dfmatch._kernels.regression.equations import Equations, Working
 from dfmatch._kernels.regression.leave_out import Whitened
-from dfmatch._kernels.regression.solving import Solver, Step, find_leverages, solve
+from dfmatch._kernels.regression.solving import NewtonSystem, Step, find_leverages, solve
 from dfmatch._statistics.regression.batch import Batch
 from dfmatch._statistics.regression.coding import Coding, Regression, scaling_for
 from dfmatch._statistics.sums import reduce_runs
@@ -87,7 +87,7 @@ class ModelMatrix:
         """(X'WX)^-1 X'values, or 0 where not `active`. It leaves Cholesky's factor in `gram`."""
         coding = self.coding
         step = Step(coding.no_coefficients(), np.zeros(is_kept.shape), *np.zeros((2, coding.count)))
-        solver = Solver(coding.level_starts, is_kept, tolerance, longest)
+        solver = NewtonSystem(coding.level_starts, is_kept, tolerance, longest)
         solve(equations, solver, self.every_stratum if active is None else active, step)
         return step
 

@@ -1,0 +1,69 @@
+"""Whether a bend or a product of the covariates is still out of balance after matching."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dfmatch._analysis.comparison.covariate_sums import CovariateRows
+from dfmatch._columns.covariates import Labels, as_array, gaps_in
+from dfmatch._columns.model import observed_sums, stand_in_means, with_gaps_indicated
+from dfmatch._columns.shards import Held
+from dfmatch._engine.sorting import sort_rows
+from dfmatch._statistics.curves.candidates import MOST_COLUMNS
+from dfmatch._statistics.curves.selection import largest_statistics
+from dfmatch._statistics.regression.coding import Regression
+from dfmatch._statistics.regression.fit import Fit
+from dfmatch._statistics.regression.strata import fit_strata
+
+
+class WorstCurve(NamedTuple):
+    name: str
+    stratum: int
+    statistic: float
+    tried: int  # In all strata.
+
+
+def worst_curve(rows: CovariateRows, formula: str | None) -> WorstCurve | None:
+    """By the score test in a model of the treatment on the covariates, among the matched rows.
+
+    So it measures the imbalance that adjusting for the covariates themselves would leave.
+    """
+    after, covariates = rows.phases.after, rows.stacked()
+    used = np.flatnonzero(after.has_both[after.strata] & (after.weights > 0))
+    used = used[sort_rows(np.zeros(len(used)), after.strata[used], after.count).rows]
+    picked, strata, weights = after.rows[used], after.strata[used], after.weights[used]
+    means = {}
+    for at, values in enumerate(covariates.values()):
+        if (gaps := gaps_in(values)) is not None and gaps[picked].any():
+            is_number = not isinstance(values, Labels)
+            means[at] = (
+                stand_in_means(*observed_sums(as_array(values)[picked], strata * 0, 1, weights))
+                if is_number
+                else None
+            )
+    height = len(as_array(next(iter(covariates.values()))))
+    model = with_gaps_indicated(covariates, formula, np.zeros(height, np.int32), means)
+    starts = np.cumsum(np.append(0, np.bincount(strata)[np.unique(strata)]), dtype=np.int64)
+    design = model.design(picked)._replace(has_intercept=True)
+    regression = Regression(design, starts, after.is_treated[used], weights / weights.mean())
+    found = fit_strata(Held(regression), True, _worst_in_each)
+    listed = [
+        curve._replace(stratum=at)
+        for at, curve in zip(np.unique(strata).tolist(), found, strict=True)
+        if curve
+    ]
+    if not listed:
+        return None
+    return max(listed, key=lambda curve: curve.statistic)._replace(
+        tried=sum(c.tried for c in listed)
+    )
+
+
+def _worst_in_each(fit: Fit) -> list[WorstCurve | None]:
+    x = fit.matrix
+    found = largest_statistics(fit) if len(x.coding.layout.dense) <= MOST_COLUMNS else {}
+    named = {
+        at: WorstCurve(curve.name(x.coding, x.scaling.spreads[at]), at, statistic, tried)
+        for at, (curve, statistic, tried) in found.items()
+    }
+    return [named.get(at) for at in range(x.coding.count)]

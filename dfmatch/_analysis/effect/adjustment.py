@@ -1,0 +1,151 @@
+"""`adjust`: whose predictions are averaged, and the two groups' models."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from dfmatch._analysis.effect.model_warnings import warn_of_models
+from dfmatch._analysis.effect.rows import EffectRows
+from dfmatch._analysis.effect.sample import EffectSample
+from dfmatch._columns.covariates import Labels, gaps_in
+from dfmatch._columns.design import Design
+from dfmatch._columns.model import observed_sums, stand_in_means, with_gaps_indicated
+from dfmatch._columns.shards import Result, Shards
+from dfmatch._errors import MatchError
+from dfmatch._statistics.estimate import Estimate, Outcomes
+from dfmatch._statistics.g_computation import (
+    ModelFaults,
+    mean_prediction,
+    model_faults,
+    of_both_groups,
+)
+from dfmatch._statistics.groups import both_groups
+from dfmatch._statistics.jackknife import prediction_shifts
+from dfmatch._statistics.regression.coding import Regression
+from dfmatch._statistics.regression.fit import Fit
+from dfmatch._statistics.regression.strata import fit_strata
+from dfmatch._statistics.sums import sum_by
+from dfmatch._statistics.weights import target_weights
+from dfmatch._types import Floats, Indices, Ints, Mask, Numbers, WeightEstimand
+
+
+class Adjustment:
+    def __init__(self, sample: EffectSample) -> None:
+        self._sample, y = sample, sample.outcomes
+        estimand = sample.spec.estimand or sample.whole_sets.read_estimand()
+        if estimand == "ATO" and sample.whole_sets.estimands != ["ATO"]:
+            raise MatchError("estimand='ATO' needs overlap weights. Pass it to weight too.")
+        self._targets = sample.rows.array(partial(_targets, estimand))
+        self._shares = _shares(y, self._targets)
+        self._filled, self._designs = (
+            np.flatnonzero(sample.sizes.counts.any(axis=1)),
+            _designs(sample),
+        )
+
+    def means(self) -> tuple[Estimate, Mask]:
+        """Also the strata that separation has left with none, of which it has warned."""
+        sample, spec = self._sample, self._sample.spec
+        wanted = {"with_leverage": spec.is_hc3, "with_sampling": spec.population}
+
+        def use(fit: Fit, shares: Floats, targets: Floats) -> tuple[Estimate, ModelFaults]:
+            return mean_prediction(fit, shares, **wanted), model_faults(fit, targets)
+
+        (controls, treated), faults = zip(*self._fit(use, self._shares, self._targets), strict=True)
+        means, has_both = of_both_groups(controls, treated), sample.sizes.has_both
+        if sample.is_binary:  # A group with one outcome only gets a warning of its own.
+            has_both &= both_groups((sample.events > 0) & (sample.non_events > 0))
+        is_lost = self._in_all_strata(
+            warn_of_models(sample, self._filled, has_both[self._filled], faults)
+        )
+        return means._replace(
+            value=np.where(
+                (has_both & ~is_lost)[:, None], self._in_all_strata(means.value), np.nan
+            ),
+            parameters=self._in_all_strata(np.asarray(means.parameters)),
+        ), is_lost
+
+    def shifts(self, clusters: Indices, count: int) -> Floats:
+        """How far each group's mean moves without each cluster, with no refit."""
+        parts = self._fit(prediction_shifts, self._shares, clusters)
+        left = 1 - sum_by(clusters, self._shares, count)
+        shifts = np.column_stack([sum_by(clusters, part, count) for part in parts])
+        return shifts / np.where(left > 1e-10, left, np.nan)[:, None]
+
+    def means_of(self, is_kept: Mask) -> Floats:
+        """By a fit on just those rows."""
+
+        def use(fit: Fit, shares: Floats) -> Floats:
+            return fit.matrix.total(shares * fit.means_and_slopes()[0])
+
+        y = self._sample.outcomes
+        means = self._fit(use, _shares(y, self._targets * is_kept), is_kept=is_kept)
+        return np.where(y.total(is_kept) > 0, self._in_all_strata(np.column_stack(means)), np.nan)
+
+    def _fit(
+        self, use: Callable[..., Result], *arrays: Numbers, is_kept: Mask | bool = True
+    ) -> list[Result]:
+        """For the controls' model, and the treated's."""
+        rows, regression = self._sample.rows, partial(_regression, self._filled, is_kept)
+        values = self._sample.outcomes.values
+        models = (rows.map(partial(regression, group), self._designs, values) for group in (0, 1))
+        return [fit_strata(model, self._sample.is_binary, use, *arrays) for model in models]
+
+    def _in_all_strata(self, figures: Numbers) -> Numbers:
+        spread = np.zeros((self._sample.count, *figures.shape[1:]), figures.dtype)
+        spread[self._filled] = figures
+        return spread
+
+
+def _shares(y: Outcomes, targets: Floats) -> Floats:
+    totals = y.total(targets).sum(axis=1)
+    return targets / y.of_stratum(np.where(totals > 0, totals, 1))
+
+
+def _targets(estimand: WeightEstimand, rows: EffectRows) -> Floats:
+    """The weights of the rows whose predictions are averaged."""
+    groups = rows.groups
+    targets = target_weights(groups.is_treated, estimand)
+    if estimand == "ATO":
+        targets = rows.frame.amounts("target")[groups.rows]
+    if "row" in rows.frame.fields.match:  # A reused person counts once.
+        units = rows.frame.roles[0][groups.rows]
+        targets /= np.bincount(units)[units]
+    return targets if rows.sampling is None else targets * rows.sampling[groups.rows]
+
+
+def _designs(sample: EffectSample) -> Shards[Design]:
+    means: dict[int, Floats | None] = {}
+    if sample.spec.missing == "indicate":
+        observed = sample.rows.add_up(_observed_sums)
+        means = {
+            at: stand_in_means(*sums) if sums else None
+            for at, (gaps, sums) in enumerate(observed)
+            if gaps
+        }
+    return sample.rows.map(partial(_design, means))
+
+
+def _observed_sums(rows: EffectRows) -> list[tuple[bool, tuple[Numbers, Numbers] | None]]:
+    """For each covariate: whether it has a gap, and if it is a number, its sums."""
+    groups, found = rows.groups, []
+    for values in rows.covariates.values():
+        gaps, sums = gaps_in(values), None
+        if not isinstance(values, Labels):
+            sums = observed_sums(values[groups.rows], groups.strata, groups.count, groups.weights)
+        found.append((gaps is not None and bool(gaps[groups.rows].any()), sums))
+    return found
+
+
+def _design(means: dict[int, Floats | None], rows: EffectRows) -> Design:
+    model = with_gaps_indicated(rows.covariates, rows.spec.formula, rows.strata, means)
+    return model.design(rows.groups.rows).gathered()._replace(has_intercept=True)
+
+
+def _regression(
+    filled: Ints, is_kept: Mask | bool, group: int, rows: EffectRows, design: Design, values: Floats
+) -> Regression:
+    groups = rows.groups
+    starts = np.cumsum(np.append(0, groups.counts[filled].sum(axis=1)), dtype=np.int64)
+    weights = groups.weights * ((groups.is_treated == group) & is_kept)
+    return Regression(design, starts, values, weights)

@@ -1,0 +1,154 @@
+"""The arguments of `effect`, and the columns that they name."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import partial
+from typing import Any
+
+from dfmatch._analysis.effect.measures import MEASURES
+from dfmatch._analysis.effect.spec import COLUMNS, DETAILS, EffectSpec
+from dfmatch._analysis.effect.table import effect_table
+from dfmatch._analysis.matched.follow_up import as_follow_up, follow_up_field, followed_up_events
+from dfmatch._analysis.matched.rows import MatchedFrame
+from dfmatch._arguments import as_level, check_choice, check_flag
+from dfmatch._backends.scope import Scope
+from dfmatch._columns.covariates import Selection
+from dfmatch._columns.status import Status, censoring_codes
+from dfmatch._errors import MatchError, warn
+from dfmatch._types import Errors, MissingInEffect, WeightEstimand
+
+
+@dataclass(kw_only=True)
+class Effect:
+    matched: MatchedFrame
+    outcome: Hashable
+    time: Hashable | None
+    missing: MissingInEffect
+    measure: str = "hazard_ratio"
+    horizon: float | timedelta | None = None
+    event: object = None
+    censored: object = 0
+    adjust: Iterable[Hashable] | str | None = None
+    cluster: Hashable | None = None
+    estimand: WeightEstimand | None = None
+    population: bool = False
+    errors: Errors = "sandwich"
+    details: bool = False
+    level: float = 0.95
+    verb: str = "effect"  # The one that the user called, whose arguments a remedy must name.
+
+    def __post_init__(self) -> None:
+        check_choice("measure", self.measure, list(MEASURES))
+        check_choice("missing", self.missing, MissingInEffect)
+        check_choice("errors", self.errors, Errors)
+        check_flag("population", self.population)
+        check_flag("details", self.details)
+        if self.estimand is not None:
+            check_choice("estimand", self.estimand, WeightEstimand)
+        self.level = as_level(self.level)
+        self._check_follow_up()
+
+    def _check_follow_up(self) -> None:
+        measure, asked = MEASURES[self.measure], f"measure={self.measure!r}"
+        needs_time = {
+            asked: measure.takes_time or measure.is_of_time,
+            "horizon=": self.horizon is not None,
+            "event=": self.event is not None,
+        }
+        for name, is_given in needs_time.items():
+            if is_given and self.time is None:
+                raise MatchError(f"{name} needs time=, the column of follow-up times.")
+        if self.event is None and censoring_codes(self.censored) != (0,):
+            raise MatchError("censored= goes with event=. Pass the code of the event too.")
+        if measure.takes_time and self.horizon is not None:
+            raise MatchError(
+                f"{asked} is about the whole follow-up, and takes no horizon=. Drop that, or use "
+                "measure='risk_ratio' for the risks by that time."
+            )
+        if self.time is not None and not measure.takes_time and self.horizon is None:
+            raise MatchError(
+                f"time= with {asked} needs horizon=, the time at which to compare the groups. Pass "
+                "that, or measure='hazard_ratio', or drop time=."
+            )
+        if measure.takes_time and self.adjust is not None:
+            raise MatchError(
+                f"adjust= cannot go with {asked}: covariates would make it another ratio, a "
+                "conditional one. Drop adjust=, or use measure='risk_ratio' with horizon=."
+            )
+
+    @property
+    def measure_title(self) -> str:
+        titles = {
+            "rmst": "difference in mean event-free time",
+            "subdistribution_ratio": "subdistribution hazard ratio",
+            "difference": "difference" if self.horizon is None else "risk difference",
+        }
+        title = titles.get(self.measure, self.measure.replace("_", " ")).capitalize()
+        if isinstance(self.horizon, timedelta):
+            return f"{title} by {self.horizon / timedelta(days=1):g} days"
+        return title if self.horizon is None else f"{title} by {self.time} = {self.horizon}"
+
+    def run(self, scope: Scope) -> Any:
+        spec = self.spec(scope)
+        if self.errors == "jackknife":
+            scope.backend.require_whole_table("errors='jackknife'")
+        if self.missing in ("skip_sets", "indicate") and (
+            spec.cluster or "row" in spec.fields.match
+        ):
+            scope.backend.require_whole_table(
+                f"missing={self.missing!r} with cluster=, or with people in several sets,",
+                "Filter out the sets that have a gap, or pass missing='skip'.",
+            )
+        return scope.backend.summed(spec.reading, partial(effect_table, spec), spec.schema)
+
+    def spec(self, scope: Scope) -> EffectSpec:
+        backend, fields = scope.backend, self.matched.fields(scope)
+        fields.check_estimand(self.estimand)
+        find = scope.numeric if self.event is None else backend.field
+        outcome = find(self.outcome, "outcome")
+        selection = Selection({}) if self.adjust is None else scope.selection(self.adjust, "adjust")
+        time = None if self.time is None else follow_up_field(scope, self.time)
+        for field in filter(None, (fields.treatment, outcome, time)):
+            if field.name in selection.columns:
+                place = "the covariates" if self.verb == "report" else "adjust="
+                raise MatchError(f"{field} is in {place}. Leave it out of the covariates.")
+        if fields.has_cases and self.measure == "odds_ratio" and not time:
+            warn(
+                f"{fields.treatment} marks the cases of risk sets, and this odds ratio pools the "
+                "sets. For a case-control study, call conditional, which is conditional logistic "
+                "regression. For a matched cohort, use a risk or hazard ratio."
+            )
+        start, horizon = None, None
+        if time and self.horizon is not None:
+            horizon = as_follow_up(time, "horizon", self.horizon)
+        if time and fields.has_cases and time.name != self.matched.prefix + "follow_up":
+            name = self.matched.prefix + "time"
+            start = backend.field(name, "match") if name in backend.names else None
+        is_followed_up = fields.has_cases and outcome.name == self.matched.prefix + "event"
+        status = None
+        if self.event is not None:
+            status = Status(outcome, self.event, censoring_codes(self.censored), is_followed_up)
+        return EffectSpec(
+            fields=fields,
+            outcome=outcome,
+            covariates=scope.covariates(selection),
+            formula=selection.formula,
+            time=time,
+            horizon=horizon,
+            status=status,
+            marks=() if horizon is None else (horizon,),
+            followed=followed_up_events(scope, self.matched.prefix, time),
+            is_followed_up=is_followed_up,
+            start=start,
+            cluster=None if self.cluster is None else backend.field(self.cluster, "cluster"),
+            measure=MEASURES[self.measure],
+            measure_name=self.measure,
+            estimand=self.estimand,
+            population=bool(self.population),
+            errors=self.errors,
+            verb=self.verb,
+            level=self.level,
+            missing=self.missing,
+            schema={**COLUMNS, **DETAILS} if self.details else COLUMNS,
+        )

@@ -1,0 +1,151 @@
+"""The outcomes that an effect is estimated from, in the whole table."""
+
+from functools import cached_property, partial
+from operator import attrgetter
+from typing import cast
+
+import numpy as np
+
+from dfmatch._analysis.effect.rows import EffectRows, OutcomeSums, amounts, outcome_sums
+from dfmatch._analysis.effect.spec import GROUP_NAMES, EffectSpec
+from dfmatch._analysis.matched.follow_up import as_text, warn_of_another_start, warn_of_late_events
+from dfmatch._analysis.matched.outcome_sample import OutcomeSample
+from dfmatch._columns.field import Field
+from dfmatch._columns.fill_codes import (
+    CodeTally,
+    is_fill_code,
+    tally_fill_codes,
+    warn_of_fill_codes,
+)
+from dfmatch._columns.merging import Distinct
+from dfmatch._columns.shards import Table
+from dfmatch._columns.status import warn_if_codes_are_counted
+from dfmatch._errors import MatchError
+from dfmatch._statistics.estimate import Outcomes
+from dfmatch._statistics.follow_up import (
+    ROUNDING,
+    Timeline,
+    moments_in_time,
+    timeline,
+    timeline_from,
+)
+from dfmatch._statistics.incidence import Incidence
+from dfmatch._types import Floats
+
+# Of a table in shards, for which the driver holds figures.
+MOST_TIMES, MOST_EVENTS = 100_000, 10_000_000
+
+
+class EffectSample(OutcomeSample):
+    """Making it also checks the outcome's values."""
+
+    def __init__(self, spec: EffectSpec, table: Table) -> None:
+        self.spec, self.rows = spec, table.shards.map(partial(EffectRows, spec))
+        super().__init__(spec.fields, spec.missing, self.rows, table.keys)
+        sums = self.rows.add_up(outcome_sums)
+        moments, self.events = sums.moments, sums.events
+        self.non_events = self.people.counts - self.events
+        self.has_events = moments.is_binary or spec.time is not None
+        self.competing = spec.status.competing(sums.statuses) if spec.status else {}
+        self.has_one_event_each = moments.is_binary
+        self.is_binary = moments.is_binary and spec.horizon is None
+        self._check_values(sums)
+        if spec.time and spec.start and self.rows.is_whole:
+            rows = self.rows.whole
+            times = cast(Floats, rows.follow_up)
+            warn_of_another_start(rows.frame, spec.time, spec.start, times, rows.outcomes > 0)
+        self._plain_means = moments.means
+
+    def _check_values(self, sums: OutcomeSums) -> None:
+        spec = self.spec
+        if spec.status:
+            spec.status.check(sums.statuses)
+        if sums.counts is not None and not self.has_one_event_each:
+            warn_if_codes_are_counted(spec.outcome, sums.counts)
+        if spec.followed:
+            warn_of_late_events(spec.outcome, spec.followed, sums.late_events)
+        for at, field in enumerate(filter(None, (spec.outcome, spec.time))):
+            if is_fill_code(sums.spans[at]).any():  # Only then is a further pass worth while.
+                warn_of_fill_codes(field, self.rows.add_up(partial(_fill_codes, at)))
+
+    @property
+    def outcomes(self) -> Outcomes:
+        """At a horizon, their values are pseudo-values."""
+        return self.observed if self.spec.horizon is None else self._at_horizon[0]
+
+    @property
+    def means(self) -> Floats:
+        return self._plain_means if self.spec.horizon is None else self._at_horizon[1]
+
+    @cached_property
+    def observed(self) -> Outcomes:
+        array, spec = self.rows.array, self.spec
+        y = Outcomes(
+            array(lambda rows: rows.outcomes[rows.groups.rows]),
+            array(attrgetter("groups.weights")),
+            array(attrgetter("groups.is_treated")),
+            array(attrgetter("groups.strata")),
+            array(lambda rows: rows.groups.codes.astype(np.int64)),
+            self.count,
+            array(lambda rows: rows.follow_up[rows.groups.rows]) if spec.time else None,
+            None,
+            array(lambda rows: rows.is_competing[rows.groups.rows]) if spec.status else None,
+        )
+        if not spec.time or spec.measure.is_of_rates:
+            return y
+        return y._replace(timeline=self._timeline(y))
+
+    def _timeline(self, y: Outcomes) -> Timeline:
+        times = cast(Floats, y.times)
+        if self.rows.is_whole:
+            return timeline(times, y.is_treated, y.strata, self.count)
+        distinct = self.rows.add_up(_distinct_times).codes
+        if len(distinct) > MOST_TIMES:
+            raise _too_many_times(self.spec)
+        if self.spec.measure.takes_time and self.events.sum() > MOST_EVENTS:
+            raise MatchError(
+                f"{self.spec.outcome} has {self.events.sum():,.0f} events, and a Cox model on "
+                f"Spark takes {MOST_EVENTS:,}. Use measure='rate_ratio', or horizon=."
+            )
+        return timeline_from(distinct, times, y.is_treated, y.strata, self.count)
+
+    @cached_property
+    def _at_horizon(self) -> tuple[Outcomes, Floats]:
+        spec, y = self.spec, self.observed
+        horizon, time, curves = cast(float, spec.horizon), cast(Field, spec.time), Incidence(y)
+        is_past = curves.ends * (1 + ROUNDING) < horizon
+        if (strata := is_past.any(axis=1) & self.sizes.has_both).any():
+            ends = curves.ends[strata.argmax()]
+            raise MatchError(
+                f"the horizon, {as_text(time, horizon)}, is past the follow-up of the "
+                f"{GROUP_NAMES[ends.argmin()]}{self.where(strata)}, which ends at "
+                f"{as_text(time, ends.min())}. Pass an earlier one, in the unit of {time}."
+            )
+        if curves.events.any() and not curves.events[:, curves.line.times <= horizon].any():
+            first = curves.line.times[curves.events.any(axis=0)].min()
+            if first > horizon * (1 + ROUNDING):
+                raise MatchError(
+                    f"the horizon, {as_text(time, horizon)}, comes before the first event, at "
+                    f"{as_text(time, first)}. Pass a later one, in the unit of {time}."
+                )
+        means, values = curves.pseudo_values(horizon, of_time=spec.measure.is_of_time)
+        return y._replace(values=values), np.where(self.sizes.totals > 0, means, np.nan)
+
+
+def _fill_codes(at: int, rows: EffectRows) -> CodeTally:
+    return tally_fill_codes(amounts(rows)[at])
+
+
+def _distinct_times(rows: EffectRows) -> Distinct:
+    times = cast(Floats, rows.follow_up)[rows.groups.rows]
+    distinct = np.unique(moments_in_time(times, rows.groups.strata))
+    if len(distinct) > MOST_TIMES:
+        raise _too_many_times(rows.spec)
+    return Distinct(distinct)
+
+
+def _too_many_times(spec: EffectSpec) -> MatchError:
+    return MatchError(
+        f"{spec.time} has over {MOST_TIMES:,} distinct times in all strata together, which is the "
+        "limit on Spark. Round them, as to whole days."
+    )

@@ -1,0 +1,109 @@
+"""From an outcome's columns to the table of estimates."""
+
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from dfmatch._analysis.effect.adjustment import Adjustment
+from dfmatch._analysis.effect.clusters import cluster_sums, count_sets
+from dfmatch._analysis.effect.jackknife import jackknife
+from dfmatch._analysis.effect.sample import EffectSample
+from dfmatch._analysis.effect.spec import COLUMNS, EffectSpec
+from dfmatch._analysis.effect.too_few import TooFew
+from dfmatch._analysis.matched.imputations import find_copies
+from dfmatch._backends.shapes import report_table
+from dfmatch._columns.shards import Table
+from dfmatch._statistics.e_values import e_values
+from dfmatch._statistics.estimate import Estimate
+from dfmatch._statistics.means import weighted_means
+from dfmatch._statistics.pooling import Copies
+from dfmatch._statistics.rates import rates
+from dfmatch._statistics.variance import hc1, hc3, multiway, wald
+from dfmatch._types import Floats, Ints
+
+
+class Estimates(NamedTuple):
+    """For each stratum. A ratio's value and variance are those of its logarithm."""
+
+    first_rows: Ints
+    values: Floats
+    variances: Floats
+    freedom: Floats | None
+    means: Floats
+    risks: Floats  # Of both groups, for an E-value. 0 for counts, whose ratio is taken as it is.
+    sizes: Floats
+    sets: Floats
+
+
+def effect_table(spec: EffectSpec, table: Table) -> pl.DataFrame:
+    found, _ = estimates(EffectSample(spec, table))
+    if spec.fields.imputations:
+        keys = [table.keys[key] for key in spec.fields.report_keys]
+        found = pooled(found, *find_copies(spec.fields.imputations, keys, found.first_rows))
+    first_rows = found.first_rows if spec.fields.report_keys else None
+    return report_table(spec.schema, effect_columns(spec, found), first_rows)
+
+
+@np.errstate(invalid="ignore", divide="ignore", over="ignore")
+def estimates(sample: EffectSample) -> tuple[Estimates, Estimate]:
+    spec, y = sample.spec, sample.outcomes
+    if spec.estimand and not spec.covariates:
+        sample.whole_sets.warn_if_contradicted(spec.estimand)
+    adjustment = Adjustment(sample) if spec.covariates and sample.sizes.counts.any() else None
+    checks = TooFew(sample)
+    if adjustment:
+        means, is_lost = adjustment.means()
+        checks.pass_over(is_lost)
+    else:
+        means = weighted_means(y, sample.means, sample.sizes.totals, with_leverage=spec.is_hc3)
+    estimate = spec.measure.estimator(y, means)
+    if spec.errors == "jackknife":
+        variance, freedom = jackknife(sample, adjustment, means, estimate)
+    else:
+        variance, freedom = _sandwich(sample, hc3(estimate) if spec.is_hc3 else estimate), None
+    checks.run(estimate, variance)
+    has_details = len(spec.schema) > len(COLUMNS)
+    has_sets = has_details and not spec.fields.is_weighted
+    return Estimates(
+        sample.first_rows,
+        estimate.value,
+        np.where(np.isnan(estimate.value) | (variance < 0), np.nan, variance),
+        freedom,
+        rates(y).value if has_details and spec.measure.is_of_rates else means.value,
+        means.value.mean(axis=1) if sample.has_one_event_each else np.zeros(sample.count),
+        sample.people.effective_sizes(),
+        count_sets(sample).astype(float) if has_sets else np.full(sample.count, np.nan),
+    ), estimate
+
+
+def _sandwich(sample: EffectSample, estimate: Estimate) -> Floats:
+    def variance(influence: Floats, parameters: Ints | None) -> Floats:
+        rows, clusters = sample.sizes.counts.sum(axis=1), cluster_sums(sample, influence)
+        return multiway({by: hc1(sums, rows, parameters) for by, sums in clusters.items()})
+
+    found = variance(estimate.influence, estimate.parameters)
+    if estimate.sampling:  # The residuals do not depend on the covariates, so the variances add.
+        found += variance(np.add(*estimate.sampling), np.ones(sample.count, np.int64)).clip(0)
+    return found
+
+
+@np.errstate(invalid="ignore", divide="ignore")
+def pooled(found: Estimates, copies: Copies, first_rows: Ints) -> Estimates:
+    averaged = map(copies.mean, (found.means, found.risks, found.sizes, found.sets))
+    figures = copies.pooled(found.values, found.variances, found.freedom)
+    return Estimates(first_rows, *figures, *averaged)
+
+
+@np.errstate(invalid="ignore", divide="ignore", over="ignore")
+def effect_columns(spec: EffectSpec, found: Estimates) -> list[Floats]:
+    as_risk_ratio, error = spec.measure.as_risk_ratio, np.sqrt(found.variances)
+    *limits, p_value = wald(found.values, error, spec.level, found.freedom)
+    shown, low, high = np.exp([found.values, *limits]) if as_risk_ratio else [found.values, *limits]
+    figures = [shown, error, low, high, p_value]
+    if len(spec.schema) > len(figures):
+        figures += [*found.means.T[::-1], *found.sizes.T[::-1], found.sets.round()]
+        if as_risk_ratio:
+            return [*figures, *e_values(as_risk_ratio, shown, low, high, found.risks)]
+        figures += [shown * np.nan] * 2
+    return figures

@@ -1,0 +1,197 @@
+"""Warns when an estimate does not exist, or rests on too little for its normal interval."""
+
+from typing import cast
+
+import numpy as np
+
+from dfmatch._analysis.effect.clusters import count_sets, effective_clusters, effective_sets
+from dfmatch._analysis.effect.sample import EffectSample
+from dfmatch._analysis.effect.spec import GROUP_NAMES
+from dfmatch._errors import warn
+from dfmatch._statistics.estimate import Estimate
+from dfmatch._statistics.follow_up import ROUNDING
+from dfmatch._types import Floats, Mask
+
+# Each is about where the simulations in docs/coverage.md fall below 90%.
+LEAST_EFFECTIVE_SIZE = 10
+FEWEST_CLUSTERS, FEWEST_FOR_THE_JACKKNIFE = 10, 2
+FEWEST_SETS = 20
+ROWS_FOR_A_TERM, EVENTS_FOR_A_TERM = 3, 1.5
+A_HANDFUL = 5
+
+
+class TooFew:
+    """Each check speaks only of the strata that no earlier one has."""
+
+    def __init__(self, sample: EffectSample) -> None:
+        self._sample, self._open = sample, sample.first_rows >= 0
+
+    def pass_over(self, strata: Mask) -> None:
+        self._open &= ~strata
+
+    def run(self, estimate: Estimate, variance: Floats) -> None:
+        sample, spec = self._sample, self._sample.spec
+        counts = {"events": sample.events} if sample.has_events else {}
+        if sample.has_events and not (spec.measure.takes_time or spec.measure.is_of_time):
+            counts["non-events"] = sample.non_events
+        self.check_both_groups()
+        for kind, people in counts.items():
+            if (spec.covariates and sample.is_binary) or kind in spec.measure.needs:
+                self.check_any(people, kind)
+        if spec.measure.takes_time and not spec.measure.is_of_rates:
+            self.check_overlap_in_time(np.isnan(estimate.value))
+        self.check_nulls(estimate.value, variance)
+        self.check_sizes()
+        for kind, people in counts.items():
+            self.check_enough(people, kind)
+        if spec.horizon is not None:
+            self.check_followed(spec.horizon)
+        if spec.covariates and estimate.parameters is not None:
+            self.check_terms(estimate.parameters / 2, counts if sample.is_binary else {})
+        self.check_clusters()
+        if spec.errors == "sandwich" and not spec.fields.has_classes:
+            self.check_sets()
+
+    def _first(self, is_short: Mask) -> tuple[int, str] | None:
+        picked = self._open & is_short
+        self._open &= ~picked
+        return (int(picked.argmax()), self._sample.where(picked)) if picked.any() else None
+
+    def check_both_groups(self) -> None:
+        if found := self._first(~self._sample.people.has_both):
+            warn(
+                f"the {self._sample.spec.fields.participle} rows{found[1]} do not include both "
+                "groups, so the estimate is null. Widen the limits of the match, or pool the "
+                "strata."
+            )
+
+    def check_nulls(self, value: Floats, variance: Floats) -> None:
+        if found := self._first(np.isnan(value)):
+            warn(
+                f"the means{found[1]} are not finite, or give no ratio, so the estimate is null. "
+                f"Rescale {self._sample.spec.outcome}, or use measure='difference'."
+            )
+        if found := self._first(variance < 0):
+            warn(
+                f"the clustered variance{found[1]} is negative, as it can be with few clusters, so "
+                "the error is null. Cluster in one way less, or pool the strata."
+            )
+        if found := self._first(np.isnan(variance)):
+            warn(
+                f"the estimate{found[1]} rests on {self._sample.sizes.counts[found[0]].sum():,.0f} "
+                "rows, in too few sets or clusters or with too many terms to show its noise, so "
+                "the error is null. Pool the strata, or use fewer covariates or finer clusters."
+            )
+
+    def check_any(self, counts: Floats, kind: str) -> None:
+        if found := self._first(counts.min(axis=1) == 0):
+            spec = self._sample.spec
+            remedy = "use measure='difference'" + (
+                (f" and {spec.without_adjustment}") if (spec.covariates) else ""
+            )
+            by_group, where = counts[found[0]], found[1]
+            warn(
+                f"the {GROUP_NAMES[by_group.argmin()]}{where} have no {kind}, against "
+                f"{by_group.max():.0f} in the other group, so the estimate is null. Report the "
+                f"counts, or {remedy}."
+            )
+
+    def check_overlap_in_time(self, is_null: Mask) -> None:
+        if found := self._first(is_null):
+            warn(
+                f"one group's events{found[1]} all come after the other's follow-up has ended, so "
+                "the hazard ratio is null. Check that both count time from the same start."
+            )
+
+    def check_sizes(self) -> None:
+        sizes = self._sample.people.effective_sizes()
+        if found := self._first(sizes.min(axis=1) < LEAST_EFFECTIVE_SIZE - 1e-9):
+            by_group, where = sizes[found[0]], found[1]
+            remedy = (
+                "weight with estimand='ATO' or cap="
+                if self._sample.spec.fields.is_weighted
+                else "match with a caliper or penalty, for the estimand that the smaller group "
+                "stands for"
+            )
+            warn(
+                f"the estimate{where} rests on an effective sample size of {by_group.min():.1f} "
+                f"{GROUP_NAMES[by_group.argmin()]}, so its interval and p-value cannot be "
+                f"trusted. If a few rows carry most of the weight, {remedy}. If the strata are "
+                "small, drop group_by here."
+            )
+
+    def check_enough(self, counts: Floats, kind: str) -> None:
+        if found := self._first(counts.min(axis=1) <= A_HANDFUL):
+            (controls, treated), where = counts[found[0]], found[1]
+            warn(
+                f"the estimate{where} rests on {treated:.0f} {kind} in the treated and "
+                f"{controls:.0f} in the controls, too few for its interval and p-value. Report the "
+                "counts, and use an exact test. A larger ratio= adds controls."
+            )
+
+    def check_followed(self, horizon: float) -> None:
+        """Few may be left because the rest have had an event. Only censoring does harm."""
+        y = self._sample.observed
+        is_followed = cast(Floats, y.times) * (1 + ROUNDING) >= horizon
+        is_censored = ~is_followed & (y.values == 0)
+        if y.is_competing is not None:
+            is_censored = is_censored & ~y.is_competing
+        followed = y.total(is_followed)
+        counts = np.where(y.total(is_censored) > followed, followed, np.inf)
+        if found := self._first(counts.min(axis=1) < LEAST_EFFECTIVE_SIZE):
+            at, where = found
+            warn(
+                f"the estimate{where} rests on {counts[at].min():.0f} "
+                f"{GROUP_NAMES[counts[at].argmin()]} who are still followed at the horizon, too "
+                "few for its interval. Pass an earlier horizon=."
+            )
+
+    def check_terms(self, terms: Floats, counts: dict[str, Floats]) -> None:
+        """`terms` are those of one group's model."""
+        spec, limits = self._sample.spec, dict.fromkeys(counts, EVENTS_FOR_A_TERM)
+        is_corrected = spec.errors == "jackknife" or spec.is_hc3
+        if not (counts or is_corrected):
+            counts, limits = (
+                {"rows": self._sample.people.effective_sizes()},
+                {"rows": ROWS_FOR_A_TERM},
+            )
+        for kind, people in counts.items():
+            if found := self._first(people.min(axis=1) < limits[kind] * terms):
+                at, where = found
+                warn(
+                    f"the estimate{where} rests on {people[at].min():.0f} {kind} in the "
+                    f"{GROUP_NAMES[people[at].argmin()]} for {terms[at]:.0f} terms, too few for "
+                    f"its interval. Adjust for fewer covariates, or {spec.without_adjustment}."
+                )
+
+    def check_clusters(self) -> None:
+        spec = self._sample.spec
+        if not spec.cluster:
+            return
+        counts, is_sandwich = effective_clusters(self._sample), spec.errors == "sandwich"
+        fewest = FEWEST_CLUSTERS if is_sandwich else FEWEST_FOR_THE_JACKKNIFE
+        if found := self._first(counts.min(axis=1) < fewest - 1e-9):
+            at, where = found
+            remedy = (
+                f"{spec.with_jackknife}, which holds with few clusters."
+                if is_sandwich and counts[at].min() >= FEWEST_FOR_THE_JACKKNIFE
+                else "No error can tell the treatment from those clusters. If they have both "
+                "groups, match within them and drop cluster=."
+            )
+            warn(
+                f"the estimate{where} rests on {counts[at].min():.1f} effective clusters of "
+                f"{spec.cluster} among the {GROUP_NAMES[counts[at].argmin()]}, too few for its "
+                f"interval and p-value. {remedy}"
+            )
+
+    def check_sets(self) -> None:
+        sample = self._sample
+        if (sample.sizes.effective_sizes() > 0.99 * sample.sizes.counts).all():
+            return  # Equal weights give each set the same part.
+        counts, sets = effective_sets(sample), count_sets(sample)
+        if found := self._first(counts < np.minimum(FEWEST_SETS, sets / 3)):
+            warn(
+                f"the estimate{found[1]} rests on a few heavy sets: its {sets[found[0]]:,} count "
+                f"as {counts[found[0]]:.1f}, so its interval is too narrow. "
+                f"{sample.spec.with_jackknife}, or trim the scores."
+            )

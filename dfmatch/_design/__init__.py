@@ -1,0 +1,1 @@
+"""Scores, matches, classes, weights and risk sets. It knows no estimate of an effect."""

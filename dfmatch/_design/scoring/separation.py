@@ -1,0 +1,70 @@
+"""Warns when the covariates predict some rows' treatment perfectly, and names the suspects."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dfmatch._columns.merging import Agreed, span_of
+from dfmatch._design.fit_warnings import listed, warn_of_terms
+from dfmatch._design.scoring.model_rows import ModelRows
+from dfmatch._design.scoring.model_sample import ModelSample
+from dfmatch._errors import warn
+from dfmatch._statistics.regression.diagnosis import Diagnosis
+
+
+def warn_of_fit(sample: ModelSample, found: Diagnosis, effect: str) -> None:
+    warn_of_terms("the logistic regression", found, sample.where)
+    if not (is_separated := found.has_failed).any():
+        return
+    first = int(is_separated.argmax())
+    suspects = _suspects(sample.rows.add_up(partial(_values_by_group, first)))
+    if found.outliers and not suspects:  # Such a row's logit is huge, but nothing is separated.
+        return
+    if found.runaway[first] and not suspects:
+        suspects = f" The terms that do it together: {listed(found.runaway[first])}."
+    warn(
+        f"the logistic regression did not converge{sample.where(is_separated)}: the covariates "
+        f"predict some rows' treatment perfectly (separation), so {effect}. Those rows have no "
+        "counterpart: filter them out, fit again, and report them. Drop or coarsen a covariate "
+        "only if it is no confounder, as when it follows from the treatment." + suspects
+    )
+
+
+class _Values(NamedTuple):
+    """Of one term: which levels each group has, or each group's span."""
+
+    term: Agreed[tuple[str, list[str] | None]]
+    groups: list[Any]
+
+
+def _values_by_group(stratum: int, shard: ModelRows) -> list[_Values]:
+    picked = slice(shard.starts[stratum], shard.starts[stratum + 1])
+    rows, is_treated = shard.rows(stratum), shard.is_treated[picked]
+    if shard.weights is not None:
+        rows, is_treated = rows[shard.weights[picked] > 0], is_treated[shard.weights[picked] > 0]
+    design, found = shard.model.design(rows), []
+    for term in design.terms:
+        values = design.values(term)
+        groups = [
+            span_of(group)
+            if term.levels is None
+            else np.bincount(group, minlength=len(term.levels)) > 0
+            for group in (values[is_treated], values[~is_treated])
+        ]
+        found.append(_Values(Agreed((term.name, term.levels)), groups))
+    return found
+
+
+def _suspects(terms: list[_Values]) -> str:
+    """A level in one group only is often a misspelt label."""
+    levels, numbers = [], []
+    for ((name, labels),), (treated, controls) in terms:
+        if labels is not None:
+            levels += [f"{name}={labels[code]!r}" for code in np.flatnonzero(treated != controls)]
+        elif np.less(*treated.merged(controls)) and (
+            treated.high <= controls.low or controls.high <= treated.low
+        ):
+            numbers.append(repr(name))
+    found = {"Levels found in one group only": levels, "Numbers that part the groups": numbers}
+    return "".join(f" {title}: {listed(names)}." for title, names in found.items() if names)

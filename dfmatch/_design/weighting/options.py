@@ -1,0 +1,100 @@
+"""The arguments of `weight`, and its steps."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from dfmatch._arguments import check_choice, check_text, is_number
+from dfmatch._backends.scope import Scope
+from dfmatch._columns.covariates import Selection
+from dfmatch._columns.shards import Shards, Table
+from dfmatch._design.output_names import refuse_taken_names, taken_names
+from dfmatch._design.scoring.model_rows import ModelRows
+from dfmatch._design.scoring.treatment_model import ModelFields, TreatmentModel
+from dfmatch._design.weighting.sample import WeightedSample
+from dfmatch._errors import MatchError
+from dfmatch._statistics.weights import group_quantiles, score_weights, target_weights
+from dfmatch._types import Floats, MissingCovariates, WeightEstimand
+
+
+@dataclass(kw_only=True)
+class Weight:
+    treatment: Hashable
+    score: Hashable | None
+    balance: Iterable[Hashable] | str | None
+    estimand: WeightEstimand
+    cap: float | None
+    sampling_weights: Hashable | None
+    treated: object
+    missing: MissingCovariates
+    prefix: str
+
+    def __post_init__(self) -> None:
+        check_choice("estimand", self.estimand, WeightEstimand)
+        check_choice("missing", self.missing, MissingCovariates)
+        check_text("prefix", self.prefix)
+        if self.cap is not None and not (is_number(self.cap) and 0.5 <= self.cap <= 1):
+            raise MatchError(f"cap must be a quantile from 0.5 to 1, as 0.99, not {self.cap!r}.")
+        if self.balance is None and self.score is None:
+            raise MatchError("weight needs a score, or the covariates as balance=. Pass one.")
+        if self.balance is None and self.missing == "indicate":
+            raise MatchError("missing='indicate' is for the covariates of balance=. Pass 'skip'.")
+        if self.balance is not None and self.estimand == "ATO":
+            raise MatchError(
+                "balance= has no target group for estimand='ATO'. Drop it: overlap weights from a "
+                "logistic score balance its covariates exactly."
+            )
+        if self.balance is not None and self.cap is not None:
+            raise MatchError("cap= would undo the exact balance of balance=. Drop one of the two.")
+
+    def run(self, scope: Scope) -> Any:
+        names = ["weight", "target"]
+        refuse_taken_names(self.prefix, taken_names(scope, self.prefix, [*names, "id", "class"]))
+        fields = self._fields(scope)
+        added = [self.prefix + name for name in names]
+        return scope.backend.with_fitted(added, fields.reading, partial(self._columns, fields))
+
+    def _fields(self, scope: Scope) -> ModelFields:
+        score = None if self.score is None else scope.numeric(self.score, "score")
+        if self.balance is not None and not (isinstance(self.balance, list) and not self.balance):
+            given = self.treatment, self.balance, self.treated, self.missing, self.sampling_weights
+            return replace(TreatmentModel(*given, False).fields(scope), score=score)
+        return ModelFields(
+            treatment=scope.treatment(self.treatment, self.treated),
+            treated=self.treated,
+            keys=scope.keys(),
+            covariates={},
+            selection=Selection({}),
+            missing=self.missing,
+            sampling=scope.sampling_weights(self.sampling_weights),
+            curves=False,
+            score=score,
+        )
+
+    def _columns(self, fields: ModelFields, table: Table) -> Shards[list[pl.Series]]:
+        sample = WeightedSample(fields, table)
+        if fields.score and sample.count:
+            sample.warn_of_a_reversed_score(fields.score)
+        weights = sample.rows.array(partial(_first_weights, self.estimand))
+        if self.cap is not None:
+            caps = group_quantiles(weights, sample.groups, sample.counts.ravel(), self.cap)
+            weights = np.minimum(weights, sample.of_group(caps))
+        if fields.covariates and sample.count:
+            weights = sample.balanced(weights, self.estimand)
+        sample.warn_of_heavy_rows(weights, self.estimand)
+        return sample.rows.map(partial(_in_input_order, self.estimand), weights)
+
+
+def _first_weights(estimand: WeightEstimand, rows: ModelRows) -> Floats:
+    if rows.scores is None:
+        return np.ones(len(rows.is_treated))
+    return score_weights(rows.scores, rows.is_treated, estimand)
+
+
+def _in_input_order(estimand: WeightEstimand, rows: ModelRows, weights: Floats) -> list[pl.Series]:
+    targets = weights if estimand == "ATO" else target_weights(rows.is_treated, estimand)
+    return [pl.Series(rows.in_input_order(values, 0)) for values in (weights, targets)]

@@ -1,0 +1,155 @@
+"""The rows that get a weight: their groups, their balancing, and the warning of heavy rows."""
+
+from functools import partial
+from operator import attrgetter
+
+import numpy as np
+
+from dfmatch._analysis.effect.spec import GROUP_NAMES
+from dfmatch._columns.field import Field
+from dfmatch._columns.shards import Table, by_row
+from dfmatch._design.fit_warnings import far_value, listed
+from dfmatch._design.scoring.model_rows import ModelRows
+from dfmatch._design.scoring.model_sample import ModelSample
+from dfmatch._design.scoring.treatment_model import ModelFields
+from dfmatch._errors import MatchError, warn
+from dfmatch._kernels.statistics.moments import Members
+from dfmatch._statistics.moments import Moments, weighted_moments
+from dfmatch._statistics.regression.coding import Regression
+from dfmatch._statistics.regression.entropy import entropy_tilt
+from dfmatch._statistics.regression.strata import in_batches
+from dfmatch._statistics.sums import sum_by
+from dfmatch._statistics.variance import effective_count
+from dfmatch._statistics.weights import target_weights
+from dfmatch._types import Floats, Ints, Numbers, WeightEstimand
+
+# A group is carried by a few rows if its effective size is under this share of its rows,
+LEAST_EFFECTIVE_SHARE = 0.25
+MOST_FOR_A_ROW = 0.15  # and about this much of its weight is in one row.
+_MOST_SMD = 1e-5
+_REWEIGHTED = {"ATT": [0], "ATC": [1], "ATE": [0, 1]}
+_TARGETS = {"ATT": "the treated", "ATC": "the controls", "ATE": "all the rows"}
+
+
+class WeightedSample(ModelSample):
+    """Figures are by stratum and group."""
+
+    def __init__(self, fields: ModelFields, table: Table) -> None:
+        super().__init__(fields, table, is_for_weights=True)
+        self.count, self.groups = len(self.first_rows), self.rows.array(_groups)
+        self.counts = self._total(np.ones_like(self.groups, dtype=np.float64))
+
+    def _total(self, values: Numbers) -> Floats:
+        return sum_by(self.groups, values, 2 * self.count).reshape(-1, 2)
+
+    def of_group(self, figures: Floats) -> Floats:
+        values: Floats = by_row(figures.take, self.groups)
+        return values
+
+    def balanced(self, weights: Floats, estimand: WeightEstimand) -> Floats:
+        is_treated = self.rows.array(attrgetter("is_treated"))
+        sampling = self.rows.array(partial(_sampling, self.mean_weights))
+        targets = sampling * target_weights(is_treated, estimand)
+        sizes = self._total(targets).sum(axis=1, keepdims=True)
+        weights = weights * self.of_group(sizes / self._total(weights * sampling))
+        found, outliers = np.ones_like(weights), dict[str, float]()
+        for group in _REWEIGHTED[estimand]:
+            is_member = is_treated == bool(group)
+            rows = self.rows.map(_regression, targets, weights * sampling * is_member)
+            factors, faults, far = in_batches(rows, entropy_tilt)
+            outliers.update(far)
+            if any(faults):
+                where = self.where(np.array(list(map(bool, faults))))
+                raise MatchError(
+                    f"no weights give the {GROUP_NAMES[group]}{where} the means of "
+                    f"{_TARGETS[estimand]}, which lie beyond their reach in "
+                    f"{listed(next(filter(None, faults)))}. Merge rare levels, filter out the rows "
+                    "that have no like, or weight on a score with estimand='ATO'."
+                )
+            found = np.where(is_member, weights * factors, found)
+        self._verify(found * sampling, outliers)
+        for name, value in outliers.items():
+            warn(far_value(name, value, "its mean can be balanced while the groups still differ"))
+        return found
+
+    def _verify(self, weights: Floats, outliers: dict[str, float]) -> None:
+        """In the columns' own numbers, since the fit sees them on the scale of their range."""
+        for name, moments in self.rows.add_up(_moments, weights).items():
+            spreads, gaps = np.sqrt(moments.variances), np.abs(np.diff(moments.means))[:, 0]
+            spread = np.where(spreads > 0, spreads, np.inf).min(axis=1)
+            is_off = gaps > _MOST_SMD * spread + 1e-13 * np.abs(moments.means).max(axis=1)
+            if is_off.any() and name in outliers:
+                raise MatchError(far_value(name, outliers[name], "no weights could balance it"))
+            if is_off.any():
+                raise MatchError(
+                    f"the weights leave an SMD of {(gaps / spread)[is_off].max():.2g} in {name!r}"
+                    f"{self.where(is_off)}, whose values lie too far apart to balance. Make any "
+                    "code for 'unknown' a missing value, or use the column's logarithm or rank."
+                )
+
+    def warn_of_a_reversed_score(self, score: Field) -> None:
+        """The treated's scores are the higher, unless they are the controls' probabilities.
+
+        It takes 3 standard errors to say so, unless the scores add up to the number of controls,
+        as those of a logistic regression for the controls do.
+        """
+        scores = self.rows.array(attrgetter("scores"))
+        sums, sizes = self._total(scores), self.counts.sum(axis=1)
+        means, shares = sums / self.counts, self.counts.prod(axis=1) / sizes
+        variances = (
+            self._total(scores * scores).sum(axis=1) / sizes - (sums.sum(axis=1) / sizes) ** 2
+        )
+        lead, error = shares @ (means[:, 0] - means[:, 1]), np.sqrt(abs(shares @ variances))
+        is_for_controls = np.isclose(sums.sum(), self.counts[:, 0].sum(), 1e-7) and sizes.sum() > 20
+        if lead > 1e-9 * shares.sum() and (lead > 3 * error or is_for_controls):
+            controls, treated = sums.sum(axis=0) / self.counts.sum(axis=0)
+            warn(
+                f"{score} is lower in the treated than in the controls, {treated:.3g} against "
+                f"{controls:.3g} on average, so it seems to be the probability of the other "
+                "group, and the weights make the imbalance worse. Fit it with the same treated=, "
+                "or pass 1 less it."
+            )
+
+    def warn_of_heavy_rows(self, weights: Floats, estimand: WeightEstimand) -> None:
+        """Sampling weights are the study's design, and have no part in it."""
+        squares = weights * weights
+        totals, seconds, fourths = map(self._total, (weights, squares, squares * squares))
+        sizes = effective_count(totals, seconds)
+        is_heavy = sizes < LEAST_EFFECTIVE_SHARE * self.counts
+        is_heavy &= (
+            fourths**0.25 > MOST_FOR_A_ROW * totals
+        )  # That is just above the largest weight.
+        if is_heavy.any() and estimand != "ATO":
+            at, group = np.argwhere(is_heavy)[0]
+            where = self.where(is_heavy[:, 0] | is_heavy[:, 1])
+            warn(
+                f"a few rows carry the {GROUP_NAMES[group]}{where}: "
+                f"their {self.counts[at, group]:,.0f} rows count as {sizes[at, group]:,.1f}, so "
+                "the estimate is noisy and its interval may be too narrow. Weight on a score with "
+                "estimand='ATO', or with cap=0.99."
+            )
+
+
+def _groups(rows: ModelRows) -> Ints:
+    strata = np.arange(len(rows.starts) - 1, dtype=np.int64)
+    return np.repeat(2 * strata, np.diff(rows.starts)) + rows.is_treated
+
+
+def _moments(rows: ModelRows, weights: Floats) -> dict[str, Moments]:
+    design, everyone = rows.design(), np.arange(len(weights), dtype=np.int64)
+    members = Members(everyone, _groups(rows).astype(np.int32), weights)
+    return {
+        term.name: weighted_moments(design.values(term), members, len(rows.starts) - 1)
+        for term in design.terms
+        if term.levels is None
+    }
+
+
+def _sampling(means: Floats, rows: ModelRows) -> Floats:
+    if rows.weights is None:
+        return np.ones(len(rows.is_treated))
+    return rows.weights / np.repeat(means, np.diff(rows.starts))
+
+
+def _regression(rows: ModelRows, targets: Floats, weights: Floats) -> Regression:
+    return Regression(rows.design()._replace(has_intercept=True), rows.starts, targets, weights)

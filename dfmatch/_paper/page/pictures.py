@@ -1,0 +1,41 @@
+"""A page's drawings, as figures that give the same bytes each time."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from dfmatch._paper.page.document import Drawing, fit_for_xml
+
+
+class Picture:
+    """It keeps what was drawn, and none of the data."""
+
+    def __init__(self, drawing: Drawing) -> None:
+        from matplotlib.figure import Figure
+
+        self.caption, self._figure = drawing.caption, Figure((7, 3.8), layout="constrained")
+        with _style():
+            drawing.draw(self._figure.add_subplot())
+            self.svg = fit_for_xml(self._saved("svg", {"Date": None}).decode()).encode()
+        self._figure.set_layout_engine("none")  # Or each saving would move things a little.
+        self.width, self.height = map(float, self._figure.get_size_inches())
+
+    def png(self) -> bytes:
+        with _style():
+            return self._saved("png", {}, min(200, 8000 / max(self.width, self.height)))
+
+    def _saved(self, kind: str, metadata: dict[str, None], dpi: float = 100) -> bytes:
+        file = io.BytesIO()
+        self._figure.savefig(file, format=kind, metadata=metadata, dpi=dpi)
+        return file.getvalue()
+
+
+@contextmanager
+def _style() -> Iterator[None]:
+    from matplotlib import rc_context
+
+    # Text stays text, so the reader's own fonts draw the scripts that matplotlib's lack.
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "dfmatch"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        yield

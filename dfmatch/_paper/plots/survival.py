@@ -1,0 +1,128 @@
+"""Each group's survival or risk over time, with bands and the numbers at risk."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+
+from dfmatch._analysis.comparison.group_names import group_names
+from dfmatch._analysis.comparison.labels import LabelMap, check_label_map, given_labels
+from dfmatch._analysis.effect.options import Effect
+from dfmatch._analysis.effect.sample import EffectSample
+from dfmatch._analysis.effect.too_few import TooFew
+from dfmatch._analysis.survival import Curves, risk_curves
+from dfmatch._arguments import check_choice, check_flag
+from dfmatch._backends.scope import Scope
+from dfmatch._columns.field import Field, is_time
+from dfmatch._columns.shards import whole_table
+from dfmatch._paper.plots.canvas import (
+    BLUE,
+    ORANGE,
+    PLAIN_TEXT,
+    axes,
+    legend_above,
+    require_matplotlib,
+)
+from dfmatch._statistics.follow_up import timeline
+from dfmatch._types import Floats, MissingOutcomes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_STYLES = {1: (BLUE, "-"), 0: (ORANGE, "--")}
+_MOST_STEPS_IN_A_BAND = 2000
+_LINE = 14  # In points.
+
+
+@dataclass(kw_only=True)
+class SurvivalPlot:
+    effect: Effect
+    labels: LabelMap
+    risk: bool
+    ax: "Axes | None"
+
+    def __post_init__(self) -> None:
+        check_choice("missing", self.effect.missing, MissingOutcomes)
+        check_flag("risk", self.risk)
+        check_label_map(self.labels)
+
+    def run(self, scope: Scope) -> "Axes":
+        require_matplotlib()
+        self.effect.verb = "plot.survival"
+        backend, spec = scope.local("plot.survival"), self.effect.spec(scope)
+        sample = EffectSample(spec, whole_table(backend.collect(spec.reading.fields)))
+        TooFew(sample).check_clusters()
+        groups = group_names(sample.rows.whole.frame)
+        known = {str(spec.outcome.name), str(self.effect.time), *groups.keys}
+        given = given_labels(self.labels, known, "the groups, the outcome and the time")
+        return draw_survival(sample, groups.labelled(given), given, axes(self.ax), risk=self.risk)
+
+
+def draw_survival(
+    sample: EffectSample, names: list[str], given: dict[str, str], ax: "Axes", *, risk: bool
+) -> "Axes":
+    """`names` are the controls' and the treated's."""
+    spec, y, time = sample.spec, sample.observed, cast(Field, sample.spec.time)
+    if sample.count > 1 or y.timeline is None:
+        strata = np.zeros(len(y.strata), np.int32)
+        line = timeline(cast(Floats, y.times), y.is_treated, strata, 1)
+        groups = y.is_treated.astype(np.int64)
+        y = y._replace(strata=strata, groups=groups, stratum_count=1, timeline=line)
+    event, shown = (
+        str(spec.outcome.name),
+        {g: names[g] for g in (1, 0) if (y.is_treated == g).any()},
+    )
+    is_risk = risk or (y.is_competing is not None and bool(y.is_competing.any()))
+    curves = risk_curves(sample, y)
+    handles = [_draw_curve(ax, curves, group, is_risk) for group in shown]
+    legend_above(ax, handles, list(shown.values()))
+    if spec.status:
+        code = spec.status.event
+        event = given.get(event, code if isinstance(code, str) else f"{event}={code}")
+    start = "Cumulative incidence of" if is_risk else "Share free of"
+    ax.set_ylabel(f"{start} {given.get(event, event)}", **PLAIN_TEXT)
+    unit = (" (days)") if (is_time(time.dtype)) else ""
+    ax.set_xlabel(given.get(str(time.name), f"{time.name}{unit}"), **PLAIN_TEXT)
+    ax.set_xlim(0, curves.incidence.line.times.max(initial=0) or 1)
+    low, high = ax.get_ylim()
+    ax.set_ylim(0 if is_risk else max(low, -0.01), min(high, 1.01))
+    ax.spines[["top", "right"]].set_visible(False)
+    _write_numbers_at_risk(ax, curves, shown, is_weighted=bool((y.weights != 1).any()))
+    return ax
+
+
+def _draw_curve(ax: "Axes", curves: Curves, group: int, is_risk: bool) -> Any:
+    incidence, (colour, style) = curves.incidence, _STYLES[group]
+    is_corner = (incidence.events[group] > 0) | (incidence.line.times == incidence.ends[0, group])
+    times = np.append(0, incidence.line.times[is_corner])
+    figures = np.pad(curves.figures[:, group, is_corner], [(0, 0), (1, 0)])
+    _, values, _, low, high = figures if is_risk else 1 - figures
+    few = np.linspace(0, len(times) - 1, min(len(times), _MOST_STEPS_IN_A_BAND), dtype=np.int64)
+    ax.fill_between(times[few], low[few], high[few], step="post", color=colour, alpha=0.18, lw=0)
+    return ax.step(times, values, where="post", color=colour, linestyle=style)[0]
+
+
+def _write_numbers_at_risk(
+    ax: "Axes", curves: Curves, names: dict[int, str], *, is_weighted: bool
+) -> None:
+    ticks = np.array([tick for tick in ax.get_xticks() if 0 <= tick <= ax.get_xlim()[1]])
+
+    def write(text: str, time: float, right: float, line: int, **style: Any) -> None:
+        ax.annotate(
+            text,
+            (time, 0),
+            (right, -36 - _LINE * line),
+            xycoords=("data", "axes fraction"),
+            textcoords="offset points",
+            va="top",
+            fontsize="small",
+            **style | PLAIN_TEXT,
+        )
+
+    first = curves.incidence.at_risk.max(initial=0)
+    margin = -12 - 2.5 * len(f"{first:,.0f}")
+    write("Weighted number at risk" if is_weighted else "Number at risk", 0, margin + 12, 0)
+    for line, (group, name) in enumerate(names.items(), 1):
+        write(name, 0, margin, line, ha="right")
+        for time, count in zip(ticks, curves.at(0, group, ticks)[0], strict=True):
+            write(f"{count:,.0f}", time, 0, line, ha="center")

@@ -1,0 +1,54 @@
+"""What `study` returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from dfmatch._paper.page.page import Page
+
+
+@dataclass(repr=False, eq=False)
+class Study:
+    """A whole study. It prints its results, and shows its page in a notebook.
+
+    Attributes:
+        matched: The frame with its score and match columns, unmatched rows included.
+        table1: As the verb gives it.
+        effects: `outcome`, `analysis` and `measure`, then the columns of `effect`. The analysis is
+            `"crude"`, `"matched"`, which is the main one, or `"weighted"`.
+        checks: `check`, `passes` and `text`.
+        methods: A paragraph for the paper.
+        code: Python that gives the same numbers from a frame `df`.
+    """
+
+    matched: Any
+    table1: Any
+    effects: Any
+    checks: Any
+    methods: str
+    code: str
+    _summary: str
+    _lay_out: Callable[[], Page]
+
+    @cached_property
+    def _page(self) -> Page:
+        return self._lay_out()
+
+    def save(self, path: str | PathLike[str]) -> Path:
+        """Writes a Word file if the name ends in .docx, and else one self-contained HTML file.
+
+        It returns the full path. HTML needs the extra `plot`, and Word the extra `word`.
+        """
+        return self._page.save(path)
+
+    def _repr_html_(self) -> str | None:
+        try:
+            return self._page._repr_html_()
+        except ImportError:  # A notebook then shows the text.
+            return None
+
+    def __repr__(self) -> str:
+        return self._summary

@@ -1,1 +1,0 @@
-"""The verbs that make a table from a matched frame."""
