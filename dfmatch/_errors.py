@@ -2,11 +2,32 @@
 
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
-from typing import Any
+from typing import Any, Literal, NamedTuple
+
+# Each is also the title of the check that a study or a report makes of it.
+# fmt: off
+Kind = Literal[
+    # Of a column or a formula.
+    "column type", "far value", "fill code", "formula", "competing events", "counted codes",
+    # Of a model.
+    "separation", "outcome separation", "one-sided terms", "collinear terms", "one group",
+    # Of a design.
+    "row order", "lost people", "cost of balance", "inflated SD", "wide classes", "caliper's edge",
+    "idle column", "all cases", "reversed score", "heavy rows", "estimand",
+    # Of a matched frame.
+    "no unmatched rows", "broken sets", "lost sets", "sampling weights", "stacked copies",
+    "follow-up", "risk sets",
+    # Of an estimate.
+    "no estimate", "no error", "no events", "few events", "small groups", "short follow-up",
+    "many terms", "few clusters", "confounded clusters", "heavy sets",
+    "file type",
+]
+# fmt: on
+Remedies = Mapping[Kind, str]
 
 
 class MatchError(ValueError):
@@ -19,30 +40,57 @@ class MatchWarning(UserWarning):
     """A result that may mislead. The message gives the figure, and the argument that mends it."""
 
 
-_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
+class Concern(NamedTuple):
+    """What a warning says. Code decides by its kind and its facts, and never by its words."""
+
+    kind: Kind
+    finding: str
+    remedy: str  # For the verb that found it. Another caller words its own.
+    columns: tuple[str, ...] = ()
+    people: int | None = None  # Those whom it is about, if they are known.
+
+    def reworded(self, remedies: Remedies) -> "Concern":
+        return self._replace(remedy=remedies.get(self.kind, self.remedy))
+
+
+_held: ContextVar[list[Concern] | None] = ContextVar("held", default=None)
 
 
 @contextmanager
-def holding_warnings() -> Iterator[list[str]]:
+def holding_warnings() -> Iterator[list[Concern]]:
     """Lists the warnings of the work inside, and gives none. Pass on those that still apply."""
-    messages: list[str] = []
-    token = _held.set(messages)
+    concerns: list[Concern] = []
+    token = _held.set(concerns)
     try:
-        yield messages
+        yield concerns
     finally:
         _held.reset(token)
 
 
-def warn(message: str) -> None:
+def plural(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def warn(
+    kind: Kind, finding: str, remedy: str, columns: Iterable[str] = (), people: int | None = None
+) -> None:
     """Points the warning at the first caller outside dfmatch."""
-    if (messages := _held.get()) is not None:
-        messages.append(message)
+    if (concerns := _held.get()) is not None:
+        concerns.append(Concern(kind, finding, remedy, tuple(columns), people))
         return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("dfmatch."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, MatchWarning, stacklevel=level)
+    warnings.warn(f"{finding} {remedy}".strip(), MatchWarning, stacklevel=level)
+
+
+def pass_on(concerns: Iterable[Concern], remedies: Remedies) -> list[Concern]:
+    """Warns of each once, with the remedies of the call that the user made."""
+    reworded = list(dict.fromkeys(concern.reworded(remedies) for concern in concerns))
+    for concern in reworded:
+        warn(*concern)
+    return reworded
 
 
 MatchError.__module__ = MatchWarning.__module__ = "dfmatch"

@@ -17,8 +17,8 @@ from dfmatch._arguments import as_level, check_choice, check_text
 from dfmatch._backends.scope import Scope
 from dfmatch._backends.shapes import Reading, Report, Schema, report_table
 from dfmatch._columns.field import Data
+from dfmatch._columns.frame_kind import require_sets
 from dfmatch._design.fit_warnings import listed
-from dfmatch._design.output_names import refuse_weights
 from dfmatch._errors import MatchError, warn
 from dfmatch._progress import counted
 from dfmatch._statistics.conditional import ConditionalModel
@@ -45,7 +45,7 @@ class Conditional:
 
     def run(self, scope: Scope) -> Any:
         backend, outcome = scope.local("conditional"), scope.numeric(self.outcome, "outcome")
-        refuse_weights(scope, self.prefix, "conditional")
+        require_sets(scope.backend.names, self.prefix, "conditional", takes_classes=True)
         selection = scope.selection(self.terms, "terms")
         time = None if self.time is None else follow_up_field(scope, self.time)
         for field in filter(None, (outcome, time)):
@@ -95,14 +95,17 @@ def _fit(rows: ConditionalRows, stratum: int, sets: slice) -> tuple[list[str], F
     fit = model.fit()
     if fit.is_infinite.any():
         warn(
+            "outcome separation",
             f"the events{where} are predicted perfectly (separation), so these terms are null: "
-            f"{listed(list(compress(names, fit.is_infinite)))}. Merge "
-            "rare levels, or report the counts."
+            f"{listed(list(compress(names, fit.is_infinite)))}.",
+            "Merge rare levels, or report the counts.",
         )
     elif events.sum() < FEWEST_EVENTS_FOR_A_TERM * len(names):
         warn(
-            f"the estimate{where} rests on {events.sum():,} events for {len(names)} terms, too few "
-            "for its intervals, and its ratios are too far from 1. Use fewer terms."
+            "few events",
+            f"the estimate{where} rests on {events.sum():,} events for {len(names)} terms, too "
+            "few for its intervals, and its ratios are too far from 1.",
+            "Use fewer terms.",
         )
     figures = np.array([fit.coefficients, fit.errors]) / scales
     return names, np.where(fit.is_infinite, np.nan, figures)

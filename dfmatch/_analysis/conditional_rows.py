@@ -63,7 +63,7 @@ class ConditionalRows:
             warn_of_late_events(self.outcome, followed, late)
         self._model, self._is_event = Model(terms, fields.formula, {}), frame.is_treated
         self._order(frame, np.flatnonzero(among & gaps.mask(frame.height)), times)
-        if "row" in fields.matched.match and not fields.is_case_control:
+        if fields.matched.kind.repeats_people and not fields.is_case_control:
             _warn_of_repeats(frame.units[0][self._rows[self._is_event[self._rows]]])
 
     def _order(self, frame: MatchedRows, rows: Ints, times: Floats) -> None:
@@ -84,9 +84,9 @@ class ConditionalRows:
             ranks = timeline(
                 times[rows], np.zeros(len(rows), bool), strata, len(self.first_rows)
             ).cells
-        found = sort_rows(ranks[is_used].astype(float), places[sets[is_used]], len(used))
-        self._rows, self._starts = rows[is_used][found.rows], found.starts
-        self._times = found.values.astype(np.int64)
+        ordered = sort_rows(ranks[is_used].astype(float), places[sets[is_used]], len(used))
+        self._rows, self._starts = rows[is_used][ordered.rows], ordered.starts
+        self._times = ordered.values.astype(np.int64)
 
     def where(self, stratum: int) -> str:
         return describe_stratum(self._keys, self._data, self.first_rows[stratum])
@@ -112,8 +112,10 @@ class ConditionalRows:
             x[at] -= x[at][starts[:-1]].repeat(sizes)
             scales[at] = np.abs(x[at]).mean() * 2 or 1
             x[at] /= scales[at]
-        found = SetRows(np.ascontiguousarray(x.T), self._is_event[rows], self._times[span], starts)
-        return [term.column_name(level) for term, level in columns], scales, found
+        set_rows = SetRows(
+            np.ascontiguousarray(x.T), self._is_event[rows], self._times[span], starts
+        )
+        return [term.column_name(level) for term, level in columns], scales, set_rows
 
     def _check_steps(self, sizes: Ints, events: Ints, width: int) -> None:
         steps = ((sizes - events) * 1.0 * events).sum() * (width**2 + 20)
@@ -143,7 +145,8 @@ def _warn_of_repeats(people: Indices) -> None:
     repeats = len(people) - np.count_nonzero(np.bincount(people))
     if repeats > MOST_REPEATS * len(people):
         warn(
-            f"{repeats:,} of the {len(people):,} events repeat that of a person in another set, so "
-            "the intervals are too narrow. Use effect, which clusters by person, or match with "
-            "replace=False."
+            "risk sets",
+            f"{repeats:,} of the {len(people):,} events repeat that of a person in another set, "
+            "so the intervals are too narrow.",
+            "Use effect, which clusters by person, or match with replace=False.",
         )

@@ -28,5 +28,9 @@ def as_percent(share: float) -> str:
     return ">99.9%" if 0.9995 <= share < 1 - 1e-12 else f"{share:z.1%}"
 
 
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def in_a_sentence(text: str) -> str:
     return text[:1].lower() + text[1:]

@@ -15,9 +15,7 @@ from dfmatch._columns.field import Data, Field, is_time
 from dfmatch._columns.missing import Gaps, not_finite
 from dfmatch._columns.numbers import as_typed, read_finite
 from dfmatch._columns.status import censoring_codes, check_codes, is_among
-from dfmatch._columns.times import read_amounts
-from dfmatch._design.output_names import taken_names
-from dfmatch._design.risk_sets.cohort import check_one_clock
+from dfmatch._columns.times import check_one_clock, read_amounts
 from dfmatch._errors import MatchError, warn
 from dfmatch._types import Crossover, Floats, Mask, Missing
 
@@ -53,7 +51,7 @@ class CohortFollowUp:
                 f"follow_up needs the result of risk_set, and this frame has no {start!r}. Match "
                 "with risk_set first, or pass the prefix= that it was given."
             )
-        if taken := taken_names(scope, self.prefix, ["follow_up", "event"]):
+        if taken := scope.taken_names(self.prefix, ["follow_up", "event"]):
             raise MatchError(f"the frame already has a column {taken[0]!r}. Drop or rename it.")
         matched = MatchedFrame(self.prefix + "case", None, self.prefix).fields(scope)
         fields = _Fields(
@@ -107,9 +105,10 @@ class CohortFollowUp:
         is_absent = censoring and len(known) >= _FEWEST_TO_TELL and not is_censored[is_known].any()
         if is_absent and np.ptp(known):
             warn(
+                "competing events",
                 f"censored={self.censored!r} never occurs in the matched rows of {event}, so each "
-                "of its codes stays an event. Pass the code of the censored as censored=, or "
-                "censored=None if there are none."
+                "of its codes stays an event.",
+                "Pass the code of the censored as censored=, or censored=None if there are none.",
             )
         return is_censored
 

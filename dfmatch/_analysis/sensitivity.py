@@ -16,8 +16,8 @@ from dfmatch._arguments import check_choice, is_number
 from dfmatch._backends.scope import Scope
 from dfmatch._backends.shapes import Report, report_table
 from dfmatch._columns.field import Data, Field
+from dfmatch._columns.frame_kind import require_sets
 from dfmatch._columns.shards import Held
-from dfmatch._design.output_names import refuse_classes
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._errors import MatchError, warn
 from dfmatch._kernels.arrays import Sorted
@@ -50,7 +50,7 @@ class Sensitivity:
         self._gammas = [float(gamma) for gamma in listed]
 
     def run(self, scope: Scope) -> Any:
-        refuse_classes(scope, self.matched.prefix, "sensitivity")
+        require_sets(scope.backend.names, self.matched.prefix, "sensitivity")
         backend, fields = scope.local("sensitivity"), self.matched.fields(scope)
         outcome = scope.numeric(self.outcome, "outcome")
         compute = partial(self.bounds, fields, outcome)
@@ -65,9 +65,10 @@ class Sensitivity:
         bounds, informative = rosenbaum_bounds(*_sorted_sets(rows, outcomes), count, self._gammas)
         if (is_few := rows.groups.has_both & (informative < FEWEST_SETS)).any():
             warn(
-                f"the estimate{where(is_few)} rests on {informative[is_few.argmax()]} sets "
-                "whose outcomes differ, too few for its p-values. Pool the strata, or use an "
-                "exact test."
+                "few events",
+                f"the estimate{where(is_few)} rests on {informative[is_few.argmax()]} sets whose "
+                "outcomes differ, too few for its p-values.",
+                "Pool the strata, or use an exact test.",
             )
         first_rows = rows.first_rows.repeat(len(self._gammas)) if fields.keys else None
         return report_table(SCHEMA, [np.tile(self._gammas, count), bounds.ravel()], first_rows)

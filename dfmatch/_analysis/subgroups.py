@@ -77,27 +77,27 @@ def _levels(whole: EffectSpec, variable: Field, schema: Schema, data: Data) -> p
     spec = replace(whole, fields=replace(whole.fields, subgroup=variable))
     data = {**data, variable: as_levels(variable, data[variable])}
     sample, keys = EffectSample(spec, whole_table(data)), [data[k] for k in spec.fields.report_keys]
-    (found, estimate), smds = estimates(sample), _largest_smds(sample, data)
-    each, copies = found, Copies(np.arange(sample.count, dtype=np.int32), np.ones(sample.count))
+    (reported, estimate), smds = estimates(sample), _largest_smds(sample, data)
+    each, copies = reported, Copies(np.arange(sample.count, dtype=np.int32), np.ones(sample.count))
     if spec.fields.imputations:
         copies, rows = find_copies(
             spec.fields.imputations, [*keys, data[variable]], each.first_rows
         )
-        found = pooled(each, copies, rows)
+        reported = pooled(each, copies, rows)
     strata, values = (
-        strata_of_rows(keys, found.first_rows)[0],
-        data[variable].gather(found.first_rows),
+        strata_of_rows(keys, reported.first_rows)[0],
+        data[variable].gather(reported.first_rows),
     )
     columns = [
         [str(variable.name)] * len(values),
         list(map(level_text, values)),
         *copies.mean(sample.people.counts).round().T[::-1].copy(),
-        *effect_columns(spec, found),
+        *effect_columns(spec, reported),
         interaction_tests(sample, estimate, each, copies, strata)[strata],
         copies.mean(smds),
     ]
     order = values.arg_sort().to_numpy()
-    return report_table(schema, columns, found.first_rows)[order]
+    return report_table(schema, columns, reported.first_rows)[order]
 
 
 def _largest_smds(sample: EffectSample, data: Data) -> Floats:
@@ -111,7 +111,9 @@ def _largest_smds(sample: EffectSample, data: Data) -> Floats:
     kept = np.flatnonzero(gaps.mask(rows.frame.height))
     estimand = spec.estimand or sample.whole_sets.estimands[0]
     describer = Describer(fields, spec.covariates, spec.formula, None, estimand, "indicate")
-    found = describer.figures(whole_table({f: values.gather(kept) for f, values in data.items()}))
-    sizes = np.abs([covariate.smds[1] for covariate in found.covariates])
-    largest[rows.strata[kept[found.first_rows]]] = np.fmax.reduce(sizes)
+    description = describer.figures(
+        whole_table({f: values.gather(kept) for f, values in data.items()})
+    )
+    sizes = np.abs([covariate.smds[1] for covariate in description.covariates])
+    largest[rows.strata[kept[description.first_rows]]] = np.fmax.reduce(sizes)
     return largest

@@ -21,9 +21,9 @@ from dfmatch._backends.scope import Scope
 from dfmatch._backends.shapes import Report, Schema, report_table
 from dfmatch._columns.field import Data, Field, is_time
 from dfmatch._columns.shards import whole_table
-from dfmatch._errors import MatchError
+from dfmatch._errors import MatchError, holding_warnings, pass_on
 from dfmatch._statistics.estimate import Outcomes
-from dfmatch._statistics.follow_up import ROUNDING
+from dfmatch._statistics.follow_up import ROUNDING, timeline
 from dfmatch._statistics.incidence import Incidence, risk_limits
 from dfmatch._statistics.pooling import Copies
 from dfmatch._statistics.variance import ClusterSquares, cluster_squares, hc1, multiway
@@ -41,10 +41,10 @@ class Curves(NamedTuple):
         line = self.incidence.line
         span = slice(*line.starts[stratum : stratum + 2])
         padded = np.pad(self.figures[:, group, span], [(0, 0), (1, 1)])
-        found = padded[:, np.searchsorted(line.times[span], times * (1 + ROUNDING), "right")]
-        found[0] = padded[0, 1 + np.searchsorted(line.times[span], times * (1 - ROUNDING))]
-        found[1:, found[0] == 0] = np.nan
-        return found
+        figures = padded[:, np.searchsorted(line.times[span], times * (1 + ROUNDING), "right")]
+        figures[0] = padded[0, 1 + np.searchsorted(line.times[span], times * (1 - ROUNDING))]
+        figures[1:, figures[0] == 0] = np.nan
+        return figures
 
 
 @np.errstate(invalid="ignore", divide="ignore", over="ignore")
@@ -75,7 +75,6 @@ class Survival:
     times: Iterable[float | timedelta] | None
 
     def run(self, scope: Scope) -> Any:
-        self.effect.verb = "survival"
         backend, spec = scope.local("survival"), self.effect.spec(scope)
         time, times = cast(Field, spec.time), None
         if self.times is not None:
@@ -92,12 +91,30 @@ class Survival:
         return backend.report(Report(spec.reading, partial(_table, spec, times, schema), schema))
 
 
+def of_all_strata(sample: EffectSample) -> Outcomes:
+    y = sample.observed
+    if sample.count > 1 or y.timeline is None:
+        strata = np.zeros(len(y.strata), np.int32)
+        line = timeline(cast(Floats, y.times), y.is_treated, strata, 1)
+        groups = y.is_treated.astype(np.int64)
+        y = y._replace(strata=strata, groups=groups, stratum_count=1, timeline=line)
+    return y
+
+
+def curve_sample(spec: EffectSpec, data: Data) -> EffectSample:
+    with holding_warnings() as concerns:
+        sample = EffectSample(spec, whole_table(data))
+        TooFew(sample).check_clusters()
+    remedy = "For the difference at one time, call effect with horizon= and errors='jackknife'."
+    pass_on(concerns, {"few clusters": remedy})
+    return sample
+
+
 def _table(spec: EffectSpec, times: Floats | None, schema: Schema, data: Data) -> pl.DataFrame:
-    sample, time = EffectSample(spec, whole_table(data)), cast(Field, spec.time)
+    sample, time = curve_sample(spec, data), cast(Field, spec.time)
     y, groups = sample.observed, sample.rows.whole.groups
     curves, a_row = risk_curves(sample, y), np.full(2 * sample.count, -1, np.int64)
     a_row[groups.codes], line = groups.rows, curves.incidence.line
-    TooFew(sample).check_clusters()
     if times is not None:
         _check_followed(time, times, line.times)
     if spec.fields.imputations:

@@ -1,6 +1,6 @@
 """Checks a call against a frame's schema, before any data is read."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 
 from dfmatch._backends.base import Backend, LocalBackend
@@ -10,6 +10,7 @@ from dfmatch._columns.numbers import check_numeric
 from dfmatch._columns.selection import check_covariates, select_covariates
 from dfmatch._columns.times import check_amounts
 from dfmatch._columns.treatment import check_treatment
+from dfmatch._errors import MatchError
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,18 @@ class Scope:
         if not isinstance(self.backend, LocalBackend):
             raise self.backend.not_offered(verb)
         return self.backend
+
+    def taken_names(self, prefix: str, names: Iterable[str]) -> list[str]:
+        added = [self.backend.fold(prefix + name) for name in names]
+        return [str(name) for name in self.backend.names if self.backend.fold(name) in added]
+
+    def require_room(self, prefix: str, names: Iterable[str]) -> None:
+        """For the columns that a verb adds."""
+        if taken := self.taken_names(prefix, names):
+            raise MatchError(
+                f"the frame already has a column {taken[0]!r}. "
+                f"Pass another prefix= than {prefix!r}, or drop or rename that column."
+            )
 
     def keys(self) -> tuple[Field, ...]:
         return tuple(self.backend.field(name, "stratum") for name in self.key_names)

@@ -66,17 +66,21 @@ def warn_of_numbers_as_categories(field: Field) -> None:
         is_plain = categories.dtype.kind in "iu" and not field.native.ordered
         if not (is_plain and int(categories.max()) - int(categories.min()) < 2 * len(categories)):
             warn(
+                "column type",
                 f"{field} is a category of {len(categories):,} numbers, such as {categories[0]}, "
-                "and each is taken as a level of its own. If they are amounts, read the file with "
-                "convert_categoricals=False, or use .astype(float). If they are ids, make them "
-                "text with .cat.rename_categories(str), or write C(name) in a formula."
+                "and each is taken as a level of its own.",
+                "If they are amounts, read the file with convert_categoricals=False, or use "
+                ".astype(float). If they are ids, make them text with "
+                ".cat.rename_categories(str), or write C(name) in a formula.",
             )
     elif words and any(map(is_number, categories)):
         warn(
+            "column type",
             f"{field} has {len(categories)} categories that mix numbers with text such as "
-            f"{words[0]!r}, and each is taken as a level of its own. If it is a number with value "
-            "labels, read the file with convert_categoricals=False, and make any code for "
-            "'unknown' a missing value. If they are levels, rename them all as text."
+            f"{words[0]!r}, and each is taken as a level of its own.",
+            "If it is a number with value labels, read the file with convert_categoricals=False, "
+            "and make any code for 'unknown' a missing value. If they are levels, rename them all "
+            "as text.",
         )
 
 

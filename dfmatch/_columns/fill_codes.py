@@ -56,8 +56,10 @@ def warn_of_fill_codes(field: Field, tally: CodeTally) -> None:
     if codes and (rows >= _FEWEST_OF_A_SHORT_CODE or max(map(abs, codes)) > 100):
         spelt = " or ".join(f"{code:.15g}" for code in sorted(codes))
         warn(
+            "fill code",
             f"{field} has {spelt} in {rows:,} rows, far from its other values, which run from "
-            f"{low:g} to {high:g}. If that is a code for 'unknown', make it a missing value."
+            f"{low:g} to {high:g}.",
+            "If that is a code for 'unknown', make it a missing value.",
         )
 
 

@@ -1,13 +1,14 @@
 """Finds missing values, and applies the call's `missing` policy to them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 import numpy as np
 import polars as pl
 
 from dfmatch._columns.field import Field
 from dfmatch._columns.merging import merged
-from dfmatch._errors import MatchError
+from dfmatch._errors import MatchError, plural
 from dfmatch._types import Floats, Mask, MissingCovariates, MissingOutcomes
 
 
@@ -29,9 +30,7 @@ _INDICATE = "Pass missing='indicate' to keep those rows, or missing='skip' to le
 
 def missing_error(counts: Mapping[str, int], remedy: str = SKIP_THEM) -> MatchError:
     """`counts` has each column with gaps, as it is described."""
-    listed = [
-        f"{name} has {count} missing value{'s' * (count != 1)}" for name, count in counts.items()
-    ]
+    listed = [f"{name} has {plural(count, 'missing value')}" for name, count in counts.items()]
     error = MatchError(f"{', '.join(listed)} (null, NaN, infinite or blank). {remedy}")
     error._gaps = dict(counts), remedy
     return error
@@ -43,6 +42,15 @@ def with_gaps_of(first: MatchError, second: MatchError) -> MatchError:
         return second if first._gaps else first
     (counts, remedy), (more, other) = first._gaps, second._gaps
     return missing_error(merged(counts, more), other if remedy == _INDICATE else remedy)
+
+
+@contextmanager
+def with_gap_remedy(remedy: str) -> Iterator[None]:
+    """For a caller whose `missing` takes other values than that of the verb inside."""
+    try:
+        yield
+    except MatchError as error:
+        raise (missing_error(error._gaps[0], remedy) if error._gaps else error) from None
 
 
 class Gaps:

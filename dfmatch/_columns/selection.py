@@ -42,3 +42,18 @@ def check_covariates(fields: Iterable[Field], selection: Selection) -> None:
         flags = [field.name for field in fields if field.dtype == pl.Boolean]
         for code in selection.code:
             check_operators(code, flags)
+
+
+def term_names(columns: Iterable[Hashable], formula: str | None) -> list[str]:
+    """Those of a model. A term that is just a column has that column's name."""
+    if formula is None:
+        return list(map(str, columns))
+    from dfmatch._columns.formulas.parsing import parse_formula
+    from dfmatch._columns.formulas.terms import other_terms, term_columns
+
+    names, others = list(columns), other_terms(formula)
+    return [
+        name
+        for term in parse_formula(formula)
+        for name in ([str(term)] if term in others else term_columns(term, names))
+    ]

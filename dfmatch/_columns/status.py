@@ -129,17 +129,18 @@ class Status:
         if doubtful:
             rows, censored = sum(competing[code] for code in doubtful), [*self.censored, *doubtful]
             warn(
-                f"{self.field} has {_spelt(doubtful)} in {rows:,} rows, which count as competing "
-                "events: they can never have the event afterwards. If they only left the study, "
-                f"pass censored=[{_spelt(censored)}]. If their status is not known, make it a "
-                "missing value."
+                "competing events",
+                f"{self.field} has {spelt(doubtful)} in {rows:,} rows, which count as competing "
+                "events: they can never have the event afterwards.",
+                f"If they only left the study, pass censored=[{spelt(censored)}]. If their "
+                "status is not known, make it a missing value.",
             )
 
     def _held(self, codes: tuple[Any, ...]) -> list[Code]:
         return list(codes) if is_text(self.field.dtype) else as_held(self.field, codes).tolist()
 
 
-def _spelt(codes: list[Any]) -> str:
+def spelt(codes: list[Any]) -> str:
     return ", ".join(repr(code) if isinstance(code, str) else f"{code:g}" for code in codes)
 
 
@@ -169,6 +170,8 @@ def warn_if_codes_are_counted(field: Field, rows: Floats) -> None:
     below = rows[low] ** 2 / (rows[low + 1] + 1) * low / (low + 1)
     if max(above, below) >= _SURELY_SEEN:
         warn(
-            f"{field} has only the values {_spelt(seen.tolist())}, as a status does, and each is "
-            "counted as that many events. If they are codes, pass event= and censored=."
+            "counted codes",
+            f"{field} has only the values {spelt(seen.tolist())}, as a status does, and each is "
+            "counted as that many events.",
+            "If they are codes, pass event= and censored=.",
         )

@@ -58,7 +58,7 @@ def describe_strata(keys: Sequence[Field], data: Data, first_rows: Ints, picked:
     """The first of the picked strata, and how many more there are."""
     rows = first_rows[picked]
     return describe_stratum(keys, data, rows[0]) + (
-        (f" and {len(rows) - 1} more") if (len(rows) > 1) else ""
+        f" and {len(rows) - 1} more" if len(rows) > 1 else ""
     )
 
 

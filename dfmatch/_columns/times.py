@@ -1,7 +1,8 @@
 """Dates, datetimes and durations as exact numbers of microseconds, and the limits on them."""
 
 import re
-from datetime import timedelta
+from collections.abc import Sequence
+from datetime import timedelta, tzinfo
 from typing import NamedTuple
 
 import numpy as np
@@ -36,8 +37,9 @@ def check_amounts(field: Field) -> None:
             if first is None
             else _DATE.search(first)
         ):
+            example = "" if first is None else f", such as {first!r}"
             raise MatchError(
-                f"{field} is text{f', such as {first!r}' * (first is not None)}. Parse its dates "
+                f"{field} is text{example}. Parse its dates "
                 "with their format, as in .str.to_date('%d/%m/%Y') (pandas: pd.to_datetime with "
                 "format=), or cast it if it holds numbers."
             )
@@ -94,3 +96,27 @@ def read_amounts(field: Field, values: pl.Series) -> Floats:
             "second beyond the year 2255. Cut them off with .dt.truncate (pandas: .dt.floor)."
         )
     return numbers
+
+
+def check_one_clock(fields: Sequence[Field]) -> None:
+    known = [field for field in fields if not field.is_blank]
+    for field in known[1:]:
+        if _clock(field) != _clock(known[0]):
+            remedy = (
+                "Put them in one time zone, with .dt.convert_time_zone or, where there is none, "
+                ".dt.replace_time_zone (pandas: .dt.tz_convert, .dt.tz_localize)."
+                if all(isinstance(time.dtype, pl.Date | pl.Datetime) for time in (field, known[0]))
+                else "Make the times all numbers, or all dates."
+            )
+            raise MatchError(
+                f"{known[0]} has {_clock(known[0])}, but {field} has {_clock(field)}. {remedy}"
+            )
+
+
+def _clock(field: Field) -> str:
+    if not isinstance(field.dtype, pl.Date | pl.Datetime):
+        return "durations" if is_time(field.dtype) else "numbers"
+    zone = getattr(field.dtype, "time_zone", None)
+    if zone and isinstance(field.native, str | tzinfo):
+        zone = field.native  # pandas' own.
+    return f"times in the zone {zone}" if zone else "dates or times with no zone"

@@ -11,7 +11,7 @@ from dfmatch._arguments import is_number
 from dfmatch._columns.field import Field, is_text
 from dfmatch._columns.missing import missing_rows
 from dfmatch._columns.numbers import DECODE_BYTES, is_sas_zero
-from dfmatch._errors import MatchError
+from dfmatch._errors import MatchError, plural
 from dfmatch._types import Mask
 
 
@@ -113,8 +113,8 @@ def _count(values: pl.Series) -> list[tuple[Any, int]]:
 
 def _describe(counts: Sequence[tuple[Any, int]]) -> str:
     commonest = sorted(counts, key=lambda item: (-item[1], item[0]))[:10]
-    listed = ", ".join(f"{label!r} ({rows} row{'s' * (rows != 1)})" for label, rows in commonest)
-    return listed + ((", ...") if (len(counts) > 10) else "")
+    listed = ", ".join(f"{label!r} ({plural(rows, 'row')})" for label, rows in commonest)
+    return listed + (", ..." if len(counts) > 10 else "")
 
 
 def _label_error(field: Field, found: str, treated: object) -> MatchError:

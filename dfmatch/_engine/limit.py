@@ -108,10 +108,11 @@ def _warn_if_separated(multiple: float, sample: Sample) -> None:
     )
     if inflated > 1.2 * usual:
         warn(
+            "inflated SD",
             f"{np.count_nonzero(is_far)} scores lie far out at 0 or 1, as separation leaves them. "
             f"They inflate SD({multiple:g}) to {inflated:.2f} logits, from {usual:.2f} without "
-            f"them. Filter out those rows and fit again, or pass the number {usual:.2g} instead "
-            "of SD."
+            "them.",
+            f"Filter out those rows and fit again, or pass the number {usual:.2g} instead of SD.",
         )
 
 

@@ -60,8 +60,8 @@ def _filled(kind: Any, arguments: Mapping[str, Any], unused: set[str]) -> Any:
 @cache
 def _fields_of(kind: Any) -> tuple[list[str], list[tuple[str, Any]]]:
     """All their names, and those that are dataclasses with their types."""
-    found = fields(kind)
-    return [f.name for f in found], [(f.name, f.type) for f in found if is_dataclass(f.type)]
+    own = fields(kind)
+    return [f.name for f in own], [(f.name, f.type) for f in own if is_dataclass(f.type)]
 
 
 def listing(title: str, namespace: object) -> str:

@@ -72,6 +72,7 @@ class MatchingVerbs(Namespace[Frame]):
         penalty: float | timedelta | SD | None = None,
         balance: Iterable[Hashable] | str | None = None,
         tolerance: Tolerance = None,
+        sampling_weights: Hashable | None = None,
         within: Within = None,
         estimand: PairEstimand = "ATT",
         treated: object = None,
@@ -96,6 +97,8 @@ class MatchingVerbs(Namespace[Frame]):
                 tolerance, over all strata together. It is for 1-to-1 pairs with no caliper.
             tolerance: A number, or a dict by covariate. By default it is 1 / sqrt(2 n) for n
                 treated rows, and at most 0.1. For a category, 0 gives equal counts of each level.
+            sampling_weights: With `balance`, a column that weights the SMDs, as it does in the
+                reports. A row of weight 0 stays unmatched.
             missing: With `balance`, `"indicate"` keeps the rows that lack a covariate.
             within: With `distance`, absolute limits on other columns, as `{"age": 2}`.
             estimand: `"ATC"` gives each control treated partners instead. Labels and signs stay.

@@ -8,10 +8,12 @@ from dfmatch._analysis.comparison.labels import LabelMap
 from dfmatch._analysis.comparison.quartiles import Medians
 from dfmatch._analysis.tables.table1 import Table1
 from dfmatch._namespaces.base import Frame, Namespace
-from dfmatch._paper.page.options import USUAL_TITLE, ReportPage
 from dfmatch._paper.page.page import Page
-from dfmatch._paper.study.options import OneCall, Outcomes
+from dfmatch._paper.plan import USUAL_TITLE
+from dfmatch._paper.report import ReportPage
+from dfmatch._paper.study.question import OutcomeArguments
 from dfmatch._paper.study.result import Study
+from dfmatch._paper.study.verb import OneCall
 from dfmatch._types import Estimand, MissingCovariates, WeightEstimand
 
 
@@ -95,7 +97,7 @@ class PaperVerbs(Namespace[Frame]):
         treatment: Hashable,
         covariates: Iterable[Hashable] | str,
         *,
-        outcomes: Outcomes = None,
+        outcomes: OutcomeArguments = None,
         estimand: Estimand = "ATT",
         exact: Hashable | list[Hashable] | None = None,
         subgroups: Hashable | list[Hashable] | None = None,
@@ -108,7 +110,7 @@ class PaperVerbs(Namespace[Frame]):
         treated: object = None,
         missing: MissingCovariates = "indicate",
         prefix: str = "match_",
-    ) -> Study:
+    ) -> Study[Frame]:
         """The advised path in one call: score, match, check, estimate and write up.
 
         It uses the other verbs, and its `code` shows how. It collects a lazy frame.
@@ -128,8 +130,8 @@ class PaperVerbs(Namespace[Frame]):
 
         Examples:
             >>> df = pl.DataFrame({"t": [1, 0, 0] * 100, "age": range(300), "y": [3, 1, 1] * 100})
-            >>> found = df.match.study("t", ["age"], outcomes="y")
-            >>> found.effects.select("analysis", pl.col("estimate").round(9)).rows()
+            >>> study = df.match.study("t", ["age"], outcomes="y")
+            >>> study.effects.select("analysis", pl.col("estimate").round(9)).rows()
             [('crude', 2.0), ('matched', 2.0), ('weighted', 2.0)]
         """
-        return cast(Study, self._run(OneCall, locals()))
+        return cast(Study[Frame], self._run(OneCall, locals()))

@@ -2,7 +2,8 @@
 
 from collections.abc import Hashable, Iterable
 
-from dfmatch._analysis.tables.balance import USUAL_ESTIMAND, Balance
+from dfmatch._analysis.matched.set_checks import USUAL_ESTIMAND
+from dfmatch._analysis.tables.balance import Balance
 from dfmatch._analysis.tables.pairs import PairTable
 from dfmatch._analysis.tables.summary import Summary
 from dfmatch._namespaces.base import Frame, Namespace

@@ -12,7 +12,7 @@ from unittest.mock import patch
 import numpy as np
 
 from dfmatch import SD, MatchWarning
-from dfmatch._paper.page import options
+from dfmatch._paper import report
 from tests.benchmarks import designs
 from tests.benchmarks.measure import print_header, print_row
 
@@ -50,7 +50,7 @@ def full(study):
 def objections(matched, study):
     """The report's failing checks, without the time that its pictures take."""
     score = "propensity" if "propensity" in matched.columns else None
-    with patch.object(options, "lay_out", lambda _, __, ___, checks, *more: checks):
+    with patch.object(report, "lay_out", lambda plan, findings, checks: checks):
         checks = matched.match.report("t", score, study.covariates, missing="indicate")
     return [check.title for check in checks if not check.passes]
 

@@ -97,7 +97,8 @@ def test_warnings_and_an_unscored_before_are_on_the_page():
     matched = SCORED.match.optimal("t", "s")
     with pytest.warns(MatchWarning, match="no unmatched rows"):
         assert (
-            "no unmatched rows" in checks_of(matched.match.report("t", "s", NAMES))["A warning"][1]
+            "no unmatched rows"
+            in checks_of(matched.match.report("t", "s", NAMES))["No unmatched rows"][1]
         )
     page = matched.match.report("t", "s", NAMES, before=SCORED.drop("s"))
     assert "pass the scored frame" in page._repr_html_()

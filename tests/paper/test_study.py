@@ -11,8 +11,9 @@ import pytest
 
 from dfmatch import MatchError, MatchWarning
 from tests.benchmarks import designs
-from tests.support.advice import ignores
+from tests.support.advice import ignores, ignoring
 from tests.support.outcomes import R, scored_as_in_r
+from tests.support.studies import followed_people
 
 NHEFS, NAMES = scored_as_in_r().drop("s"), R["covariates"]
 HOSTILE = {
@@ -153,3 +154,88 @@ def test_only_all_or_none_is_shown_as_such():
 def test_refusals(options, message):
     with pytest.raises(MatchError, match=message):
         NHEFS.match.study("t", NAMES, **options)
+
+
+def objections(study):
+    return dict(study.checks.filter(passes=False)["check", "text"].rows())
+
+
+def test_a_gap_in_the_outcome_leaves_the_subgroups_adjusted():
+    frame = followed_people(2_000).with_columns(
+        y=pl.when(pl.int_range(2_000) % 12 > 0).then("y"), old=pl.col("age") > 60
+    )
+    with ignoring("lost sets"):
+        study = frame.match.study("t", ["age", "x"], outcomes="y", subgroups="old")
+    assert "adjust=covariates" in study.code.partition("subgroups_1")[2].partition("table1")[0]
+    assert "not adjusted" not in study.methods
+
+
+@ignores("little data")
+def test_a_tiny_level_takes_the_adjustment_from_the_subgroups_and_says_why():
+    frame = NHEFS.with_columns(few=pl.int_range(pl.len()) % 27 == 0)
+    study = frame.match.study("t", NAMES, outcomes="y", subgroups="few")
+    assert "subgroups were not adjusted, because some were too small for the terms" in study.methods
+    assert study.code.count("subgroups_1") == 1
+
+
+@pytest.mark.parametrize("outcome", ["y", "dead"])
+@pytest.mark.parametrize("estimand", ["ATT", "ATC", "ATE"])
+@pytest.mark.parametrize("group", [0, 1])
+def test_a_level_that_a_handful_have_is_no_alarm(group, estimand, outcome):
+    frame = followed_people(2_000).with_columns(pl.col("t").shuffle(0))
+    is_rare = (pl.col("t") == group) & ((pl.col("t") == group).cum_sum() <= 4)
+    kinds = pl.Series(np.resize(["f", "m"], 2_000))
+    frame = frame.with_columns(kind=pl.when(is_rare).then(pl.lit("a few")).otherwise(kinds))
+    study = frame.match.study("t", ["age", "x", "kind"], outcomes=outcome, estimand=estimand)
+    assert not objections(study).keys() - {"Who was dropped"}
+    assert "0 or 1 for 4 people, with a rare value of kind" in study.methods
+
+
+def test_a_level_that_many_of_the_treated_alone_have_is_named():
+    frame = followed_people(2_000)
+    frame = frame.with_columns(kind=((pl.col("t") == 1) & (pl.col("x") > 1)).cast(pl.String))
+    with pytest.warns(MatchWarning):
+        study = frame.match.study("t", ["age", "x", "kind"], outcomes="y")
+    assert "kind='true'" in objections(study)["Separation"]
+
+
+@pytest.mark.parametrize(("sign", "place"), [(1, "nodes below 1"), (-1, "nodes above -1")])
+def test_a_region_that_only_one_group_has_is_named(sign, place):
+    nodes = np.random.default_rng(1).geometric(0.4, 3_000) - 1
+    treated = (
+        (followed_people(3_000)["t"].to_numpy() == 1) & (nodes > 0) & (np.arange(3_000) % 3 == 0)
+    )
+    frame = followed_people(3_000).with_columns(t=treated, nodes=sign * nodes)
+    study = frame.match.study("t", ["age", "x", "nodes"], outcomes="y")
+    count = study.matched.filter(pl.col("match_weight") > 0, nodes=0).height
+    assert objections(study)["Overlap"].startswith(f"{count} of the matched controls")
+    assert f"Leave out everyone with {place}" in objections(study)["Overlap"]
+    assert not objections(frame.filter(nodes != 0).match.study("t", ["age", "x", "nodes"]))
+
+
+def test_the_time_after_a_competing_event_is_not_called_event_free():
+    options = {"time": "time", "horizon": 8, "measure": "rmst", "event": 1}
+    study = followed_people().match.study("t", ["age", "x"], outcomes={"cause": options})
+    assert "event-free" not in study._repr_html_()
+    assert "which counts the time after a competing event" in " ".join(str(study).split())
+    assert "The event was 1, and 2 counted as competing events." in study.methods
+
+
+def test_the_reason_for_no_bound_on_hidden_bias_is_the_true_one():
+    frame = followed_people().with_columns(w=1 + pl.int_range(800) % 3)
+    page = frame.match.study("t", ["age", "x"], outcomes="y", sampling_weights="w")._repr_html_()
+    assert "bounds do not allow for sampling weights" in page
+
+
+@pytest.mark.parametrize("levels", [600, 800])
+def test_a_categorical_id_is_named(levels):
+    ids = (pl.int_range(800) % levels).cast(pl.String).cast(pl.Categorical)
+    with pytest.raises(MatchError, match=f"'patient' has {levels} levels"):
+        followed_people().with_columns(patient=ids).match.study("t", ["x", "patient"])
+
+
+def test_too_many_columns_for_curves_get_a_plain_score(monkeypatch):
+    monkeypatch.setattr("dfmatch._design.scoring.curves.MOST_COLUMNS", 3)
+    study = NHEFS.match.study("t", NAMES)
+    assert "curves" not in study.code
+    assert "too many for a search of their squares" in study.methods

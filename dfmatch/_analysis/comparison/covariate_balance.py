@@ -58,8 +58,8 @@ class BalanceMaker:
             totals, used = sums.levels.totals, np.flatnonzero(sums.levels.is_used)
             shares = totals / totals.sum(axis=1, keepdims=True)
             for code in used:
-                found = covariate(levels[code], shares[:, code], known.totals[0])
-                yield found._replace(is_implied=len(used) == 2 and code == used[0])
+                row = covariate(levels[code], shares[:, code], known.totals[0])
+                yield row._replace(is_implied=len(used) == 2 and code == used[0])
         if sums.moments is not None:
             means = np.array([phase.means for phase in sums.moments])
             is_binary = all(phase.is_binary for phase in sums.moments)

@@ -44,7 +44,7 @@ class CovariateRows:
     def __init__(
         self, covariates: Mapping[Field, bool], may_have_gaps: bool, comparison: Comparison
     ) -> None:
-        self.comparison, self._covariates = comparison, covariates
+        self.comparison, self.covariates = comparison, covariates
         self._may_have_gaps = may_have_gaps
         self._parts = {
             field: comparison.read(field, partial(read_covariate, is_declared=is_declared))
@@ -59,19 +59,18 @@ class CovariateRows:
         """Each column, by the positions of the comparison."""
         return {field: stack_covariate(field, parts, False) for field, parts in self._parts.items()}
 
-    def rows_with_gaps(self) -> tuple[int, int]:
-        """How many of the matched frame's matched rows lack a covariate, and how many they are."""
-        is_matched = self.comparison.frame.is_matched
-        has_gap = np.zeros(len(is_matched), bool)
+    def has_gap(self) -> Mask:
+        """Whether each row of the matched frame lacks a covariate."""
+        has_gap = np.zeros(self.comparison.frame.height, bool)
         for parts in self._parts.values():
             if (gaps := gaps_in(parts[0])) is not None:
                 has_gap |= gaps
-        return int(np.count_nonzero(has_gap & is_matched)), int(np.count_nonzero(is_matched))
+        return has_gap
 
     def of_columns(self, with_ks: bool) -> Iterator[CovariateSums]:
         for field, parts in counted("comparing covariates", self._parts.items()):
             is_date = is_time(field.dtype)
-            values = stack_covariate(field, parts, self._covariates[field] and not is_date)
+            values = stack_covariate(field, parts, self.covariates[field] and not is_date)
             sums = self._outline(str(field.name), values, missing_level(values))
             if isinstance(values, Labels):
                 yield sums._replace(levels=self._levels(values))

@@ -15,6 +15,7 @@ from dfmatch._analysis.matched.set_checks import SetChecks
 from dfmatch._backends.base import LocalBackend
 from dfmatch._backends.shapes import Reading
 from dfmatch._columns.field import Data, Field
+from dfmatch._columns.frame_kind import FrameKind
 from dfmatch._columns.merging import Agreed
 from dfmatch._columns.shards import Shards, Table
 from dfmatch._errors import warn
@@ -37,8 +38,8 @@ class Description:
         return self.rows.whole.comparison.frame
 
     @property
-    def is_weighted(self) -> bool:
-        return self.frame.fields.is_weighted
+    def kind(self) -> FrameKind:
+        return self.frame.fields.kind
 
     @property
     def phases(self) -> Phases:
@@ -72,16 +73,22 @@ class Describer:
         return backend.read(reading)
 
     def describe(self, table: Table, *, with_ks: bool = False) -> Description:
-        found = self.figures(table, with_ks=with_ks)
-        found.sets.warn_if_broken("Pass missing='indicate' to keep every row.")
-        found.sets.warn_if_contradicted(found.estimand)
-        if not found.has_before:
+        description = self.figures(table, with_ks=with_ks)
+        description.sets.warn_if_broken("Pass missing='indicate' to keep every row.")
+        description.sets.warn_if_contradicted(description.estimand)
+        if not description.has_before:
             warn(
+                "no unmatched rows",
                 "the frame has no unmatched rows, so the _before columns are null and the matched "
-                "rows set the scale of the SMD. Pass the frame that was matched as before=. "
-                "keep='all' serves too, when the match leaves some row out."
+                "rows set the scale of the SMD.",
+                "Pass the frame that was matched as before=. keep='all' serves too, when the "
+                "match leaves some row out.",
             )
-        return _averaged(found, self.fields.imputations) if self.fields.imputations else found
+        return (
+            _averaged(description, self.fields.imputations)
+            if self.fields.imputations
+            else description
+        )
 
     def figures(self, table: Table, *, with_ks: bool = False) -> Description:
         frames = table.shards.map(partial(MatchedRows, self.fields))
@@ -111,9 +118,9 @@ class Describer:
 
 
 @np.errstate(invalid="ignore", divide="ignore")
-def _averaged(found: Description, imputations: Field) -> Description:
-    keys = found.rows.whole.comparison.keys[:-1]
-    copies, first_rows = find_copies(imputations, keys, found.first_rows)
+def _averaged(description: Description, imputations: Field) -> Description:
+    keys = description.rows.whole.comparison.keys[:-1]
+    copies, first_rows = find_copies(imputations, keys, description.first_rows)
 
     def sizes(phase: GroupSizes) -> GroupSizes:
         totals, effective = copies.mean(phase.totals), copies.mean(phase.effective_sizes())
@@ -128,8 +135,11 @@ def _averaged(found: Description, imputations: Field) -> Description:
             scale=copies.mean(row.scale),
             figures=copies.mean(row.figures, 2),
         )
-        for row in found.covariates
+        for row in description.covariates
     ]
     return replace(
-        found, first_rows=first_rows, sizes=list(map(sizes, found.sizes)), covariates=covariates
+        description,
+        first_rows=first_rows,
+        sizes=list(map(sizes, description.sizes)),
+        covariates=covariates,
     )

@@ -62,12 +62,7 @@ def before_frame(
         earlier = Scope(backend_for(before), tuple(key.name for key in fields.keys))
         if (library := earlier.backend.library) != scope.backend.library:
             raise MatchError(f"it is a {library} frame and the matched frame is not. Convert one.")
-        name, row = fields.treatment.name, fields.match.get("row")
-        if (
-            row
-            and name == f"{str(row.name).removesuffix('row')}case"
-            and name not in earlier.backend.names
-        ):
+        if fields.kind.has_cases and (name := fields.treatment.name) not in earlier.backend.names:
             raise MatchError(
                 f"only risk_set's result has {name!r}. Call it with keep='all', and pass no "
                 "before=."
@@ -174,7 +169,7 @@ class Comparison:
     def _is_in_cohort(self, rows: Ints) -> Mask:
         """In risk sets, a case who served as a control before counts once, as a case."""
         frame = self.frame
-        if not (self._has_before and "row" in frame.fields.match):
+        if not (self._has_before and frame.fields.kind.repeats_people):
             return np.ones(len(rows), bool)
         people, count = frame.units
         is_case = np.bincount(people[frame.is_treated], minlength=count) > 0
@@ -185,7 +180,7 @@ class Comparison:
 def has_before(before: Before | None, frames: Shards[MatchedRows]) -> bool:
     """A frame with unmatched rows is its own "before", and so is a weighted one."""
     return before is not None or bool(
-        frames.add_up(lambda frame: frame.fields.is_weighted or not frame.is_matched.all())
+        frames.add_up(lambda frame: frame.fields.kind.is_weighted or not frame.is_matched.all())
     )
 
 

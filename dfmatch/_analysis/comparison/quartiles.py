@@ -21,12 +21,14 @@ def median_names(median: Medians) -> list[str]:
     return [] if median is None else list(map(str, as_names(median)))
 
 
-def find_quartiles(found: Description, names: list[str]) -> dict[str, Floats]:
+def find_quartiles(description: Description, names: list[str]) -> dict[str, Floats]:
     """Each is by phase, stratum, group and quartile."""
     if not names:
         return {}
-    stacked = {str(field.name): values for field, values in found.rows.whole.stacked().items()}
-    amounts = {row.column for row in found.covariates if row.variances is not None}
+    stacked = {
+        str(field.name): values for field, values in description.rows.whole.stacked().items()
+    }
+    amounts = {row.column for row in description.covariates if row.variances is not None}
     for name in names:
         if name not in amounts & stacked.keys():
             raise MatchError(
@@ -34,7 +36,9 @@ def find_quartiles(found: Description, names: list[str]) -> dict[str, Floats]:
                 "0 and 1. Mend its spelling, or leave it out."
             )
     return {
-        name: np.array([_of_groups(phase, as_array(stacked[name])) for phase in found.phases[:2]])
+        name: np.array(
+            [_of_groups(phase, as_array(stacked[name])) for phase in description.phases[:2]]
+        )
         for name in names
     }
 

@@ -11,6 +11,7 @@ from dfmatch._columns.shards import Held
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._statistics.curves.candidates import MOST_COLUMNS
 from dfmatch._statistics.curves.selection import largest_statistics
+from dfmatch._statistics.normal import normal_cdf
 from dfmatch._statistics.regression.coding import Regression
 from dfmatch._statistics.regression.fit import Fit
 from dfmatch._statistics.regression.strata import fit_strata
@@ -21,6 +22,12 @@ class WorstCurve(NamedTuple):
     stratum: int
     statistic: float
     tried: int  # In all strata.
+
+    @property
+    def chance(self) -> float:
+        """Of so large a statistic among so many, 1 - (1 - p)^tried (Sidak 1967)."""
+        alone = 2 * float(normal_cdf(-np.sqrt(self.statistic)))
+        return float(-np.expm1(self.tried * np.log1p(-alone)))
 
 
 def worst_curve(rows: CovariateRows, formula: str | None) -> WorstCurve | None:
@@ -46,10 +53,10 @@ def worst_curve(rows: CovariateRows, formula: str | None) -> WorstCurve | None:
     starts = np.cumsum(np.append(0, np.bincount(strata)[np.unique(strata)]), dtype=np.int64)
     design = model.design(picked)._replace(has_intercept=True)
     regression = Regression(design, starts, after.is_treated[used], weights / weights.mean())
-    found = fit_strata(Held(regression), True, _worst_in_each)
+    by_stratum = fit_strata(Held(regression), True, _worst_in_each)
     listed = [
         curve._replace(stratum=at)
-        for at, curve in zip(np.unique(strata).tolist(), found, strict=True)
+        for at, curve in zip(np.unique(strata).tolist(), by_stratum, strict=True)
         if curve
     ]
     if not listed:
@@ -61,9 +68,9 @@ def worst_curve(rows: CovariateRows, formula: str | None) -> WorstCurve | None:
 
 def _worst_in_each(fit: Fit) -> list[WorstCurve | None]:
     x = fit.matrix
-    found = largest_statistics(fit) if len(x.coding.layout.dense) <= MOST_COLUMNS else {}
+    largest = largest_statistics(fit) if len(x.coding.layout.dense) <= MOST_COLUMNS else {}
     named = {
         at: WorstCurve(curve.name(x.coding, x.scaling.spreads[at]), at, statistic, tried)
-        for at, (curve, statistic, tried) in found.items()
+        for at, (curve, statistic, tried) in largest.items()
     }
     return [named.get(at) for at in range(x.coding.count)]

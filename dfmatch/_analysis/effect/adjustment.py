@@ -6,12 +6,11 @@ from functools import partial
 import numpy as np
 
 from dfmatch._analysis.effect.model_warnings import warn_of_models
+from dfmatch._analysis.effect.outcome_model import OutcomeModel
 from dfmatch._analysis.effect.rows import EffectRows
 from dfmatch._analysis.effect.sample import EffectSample
-from dfmatch._columns.covariates import Labels, gaps_in
 from dfmatch._columns.design import Design
-from dfmatch._columns.model import observed_sums, stand_in_means, with_gaps_indicated
-from dfmatch._columns.shards import Result, Shards
+from dfmatch._columns.shards import Result
 from dfmatch._errors import MatchError
 from dfmatch._statistics.estimate import Estimate, Outcomes
 from dfmatch._statistics.g_computation import (
@@ -31,17 +30,14 @@ from dfmatch._types import Floats, Indices, Ints, Mask, Numbers, WeightEstimand
 
 
 class Adjustment:
-    def __init__(self, sample: EffectSample) -> None:
+    def __init__(self, sample: EffectSample, model: OutcomeModel) -> None:
         self._sample, y = sample, sample.outcomes
         estimand = sample.spec.estimand or sample.whole_sets.read_estimand()
         if estimand == "ATO" and sample.whole_sets.estimands != ["ATO"]:
             raise MatchError("estimand='ATO' needs overlap weights. Pass it to weight too.")
         self._targets = sample.rows.array(partial(_targets, estimand))
         self._shares = _shares(y, self._targets)
-        self._filled, self._designs = (
-            np.flatnonzero(sample.sizes.counts.any(axis=1)),
-            _designs(sample),
-        )
+        self._filled, self._designs = np.flatnonzero(sample.sizes.counts.any(axis=1)), model(sample)
 
     def means(self) -> tuple[Estimate, Mask]:
         """Also the strata that separation has left with none, of which it has warned."""
@@ -56,7 +52,7 @@ class Adjustment:
         if sample.is_binary:  # A group with one outcome only gets a warning of its own.
             has_both &= both_groups((sample.events > 0) & (sample.non_events > 0))
         is_lost = self._in_all_strata(
-            warn_of_models(sample, self._filled, has_both[self._filled], faults)
+            warn_of_models(sample, self._designs, self._filled, has_both[self._filled], faults)
         )
         return means._replace(
             value=np.where(
@@ -108,38 +104,10 @@ def _targets(estimand: WeightEstimand, rows: EffectRows) -> Floats:
     targets = target_weights(groups.is_treated, estimand)
     if estimand == "ATO":
         targets = rows.frame.amounts("target")[groups.rows]
-    if "row" in rows.frame.fields.match:  # A reused person counts once.
+    if rows.frame.fields.kind.repeats_people:  # A reused person counts once.
         units = rows.frame.roles[0][groups.rows]
         targets /= np.bincount(units)[units]
     return targets if rows.sampling is None else targets * rows.sampling[groups.rows]
-
-
-def _designs(sample: EffectSample) -> Shards[Design]:
-    means: dict[int, Floats | None] = {}
-    if sample.spec.missing == "indicate":
-        observed = sample.rows.add_up(_observed_sums)
-        means = {
-            at: stand_in_means(*sums) if sums else None
-            for at, (gaps, sums) in enumerate(observed)
-            if gaps
-        }
-    return sample.rows.map(partial(_design, means))
-
-
-def _observed_sums(rows: EffectRows) -> list[tuple[bool, tuple[Numbers, Numbers] | None]]:
-    """For each covariate: whether it has a gap, and if it is a number, its sums."""
-    groups, found = rows.groups, []
-    for values in rows.covariates.values():
-        gaps, sums = gaps_in(values), None
-        if not isinstance(values, Labels):
-            sums = observed_sums(values[groups.rows], groups.strata, groups.count, groups.weights)
-        found.append((gaps is not None and bool(gaps[groups.rows].any()), sums))
-    return found
-
-
-def _design(means: dict[int, Floats | None], rows: EffectRows) -> Design:
-    model = with_gaps_indicated(rows.covariates, rows.spec.formula, rows.strata, means)
-    return model.design(rows.groups.rows).gathered()._replace(has_intercept=True)
 
 
 def _regression(

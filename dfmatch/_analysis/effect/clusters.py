@@ -24,9 +24,9 @@ ClusterSums = dict[tuple[Clustering, ...], ClusterSquares]  # For each, and for 
 def crossings(spec: EffectSpec) -> list[list[tuple[Clustering, ...]]]:
     """For each clustering in use: itself, and its crossings with the later ones."""
     is_used: dict[Clustering, object] = {
-        "none": spec.fields.has_classes and not spec.cluster,
-        "id": not spec.fields.has_classes,
-        "row": "row" in spec.fields.match,
+        "none": not spec.fields.kind.has_sets and not spec.cluster,
+        "id": spec.fields.kind.has_sets,
+        "row": spec.fields.kind.repeats_people,
         "cluster": spec.cluster,
     }
     names = [name for name, is_in_use in is_used.items() if is_in_use]

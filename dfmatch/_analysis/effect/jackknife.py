@@ -36,9 +36,9 @@ def _clusterings(sample: EffectSample) -> list[tuple[Clustering, ...]]:
     fields = sample.spec.fields
     if sample.spec.cluster:
         return [("cluster",)]
-    if fields.has_classes:
+    if not fields.kind.has_sets:
         return [("none",)]
-    return [("id",), ("row",), ("id", "row")] if "row" in fields.match else [("id",)]
+    return [("id",), ("row",), ("id", "row")] if fields.kind.repeats_people else [("id",)]
 
 
 def _replicates(

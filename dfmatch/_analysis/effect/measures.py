@@ -23,6 +23,10 @@ class Measure(NamedTuple):
     is_of_time: bool = False  # Whether it compares the time free of an event, up to a horizon.
     is_of_rates: bool = False
 
+    @property
+    def is_ratio(self) -> bool:
+        return self.as_risk_ratio is not None
+
 
 MEASURES = {
     "difference": Measure(difference),

@@ -1,22 +1,29 @@
 """Warns of what went wrong in the two groups' outcome models."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
+from dfmatch._analysis.effect.rows import EffectRows
 from dfmatch._analysis.effect.sample import EffectSample
-from dfmatch._analysis.effect.spec import GROUP_NAMES
+from dfmatch._columns.design import Design
+from dfmatch._columns.shards import Shards
 from dfmatch._design.fit_warnings import listed, warn_of_terms
 from dfmatch._errors import warn
 from dfmatch._statistics.g_computation import ModelFaults
 from dfmatch._statistics.groups import both_groups
-from dfmatch._types import Ints, Mask
+from dfmatch._types import GROUP_NAMES, Ints, Mask
 
 MOST_CERTAIN_SHARE = 0.1
 
 
 def warn_of_models(
-    sample: EffectSample, fitted: Ints, matters: Mask, faults: Sequence[ModelFaults]
+    sample: EffectSample,
+    designs: Shards[Design],
+    fitted: Ints,
+    matters: Mask,
+    faults: Sequence[ModelFaults],
 ) -> Mask:
     """Of the `fitted` strata, only those that `matters` marks get a word.
 
@@ -26,10 +33,13 @@ def warn_of_models(
     def where(picked: Mask) -> str:
         return sample.where(np.isin(np.arange(sample.count, dtype=np.int64), fitted[picked]))
 
+    def who_has(names: list[str]) -> tuple[list[str], int]:
+        columns, people = sample.rows.add_up(partial(_people_apart, names), designs)
+        return list(columns), people
+
     controls, treated = (group.diagnosis for group in faults)
     lost = [list(dict.fromkeys(a + b)) for a, b in zip(controls.lost, treated.lost, strict=True)]
-    warn_of_terms("the outcome model", controls._replace(lost=lost), where)
-
+    warn_of_terms("the outcome model", controls._replace(lost=lost), where, who_has)
     wild = dict(controls.outliers)  # These have had their word.
     terms = [
         [[n for n in names if n not in wild] for names in group.unknown_terms] for group in faults
@@ -39,16 +49,17 @@ def warn_of_models(
         at = int(is_short.argmax())
         group = int(unknown[:, at].argmax())
         warn(
+            "one-sided terms",
             f"the {GROUP_NAMES[group]}{where(is_short)} cannot show the effect of "
             f"{unknown[group, at]} terms of the outcome model, such as a level that only the other "
-            f"group has, so those are taken as 0: {listed(terms[group][at])}. Merge "
-            "rare levels, or match within them with group_by."
+            f"group has, so those are taken as 0: {listed(terms[group][at])}.",
+            "Merge rare levels, or match within them with group_by.",
+            *who_has([name for group in terms for names in group for name in names]),
         )
-
     certain = np.column_stack([group.certain_rows for group in faults]) * matters[:, None]
     is_lost: Mask = ~both_groups(certain <= MOST_CERTAIN_SHARE * sample.sizes.counts[fitted])
     is_noisy = certain.any(axis=1) & ~is_lost & (not controls.outliers)
-    for picked, outcome in (
+    for picked, harm in (
         (is_lost, "the estimate is null"),
         (is_noisy, "the standard error leaves out their noise"),
     ):
@@ -56,10 +67,38 @@ def warn_of_models(
             at = int(picked.argmax())
             names = list(dict.fromkeys(controls.runaway[at] + treated.runaway[at]))
             warn(
+                "outcome separation",
                 f"the outcome model{where(picked)} predicts {certain[at].sum():.0f} rows perfectly "
-                f"(separation), so {outcome}. Adjust for "
-                "fewer or coarser covariates, and for none that follows from the outcome, or "
-                f"{sample.spec.without_adjustment}."
-                + ((f" The terms that do it: {listed(names)}.") if (names) else "")
+                f"(separation), so {harm}."
+                + (f" The terms that do it: {listed(names)}." if names else ""),
+                "Adjust for fewer or coarser covariates, and for none that follows from the "
+                "outcome, or drop adjust=.",
+                names,
+                None if picked is is_lost else int(certain[picked].sum()),
             )
     return is_lost
+
+
+def _people_apart(names: list[str], rows: EffectRows, design: Design) -> tuple[dict[str, int], int]:
+    """The terms that have those columns, and the rows with a level or value that is rare there.
+
+    In a category, they are the rows of each level that a group lacks. The column that is dropped
+    for it may be another's. A row of next to no weight is no one.
+    """
+    groups, terms = rows.groups, {}
+    counts = (
+        groups.weights > 1e-6 * groups.weights.mean() if len(groups.rows) else groups.weights > 0
+    )
+    is_apart = np.zeros(len(counts), bool)
+    for term in design.terms:
+        levels = [None] if term.levels is None else range(len(term.levels))
+        if counts.any() and (named := [at for at in levels if term.column_name(at) in names]):
+            values, terms[term.name] = design.values(term), 1
+            if term.levels is None:
+                is_apart |= values != np.median(values.astype(np.float64))
+            else:
+                sides = (values[counts & (groups.is_treated == group)] for group in (0, 1))
+                shared = np.intersect1d(*sides)
+                is_one_sided = ~np.isin(values, shared)
+                is_apart |= is_one_sided if is_one_sided.any() else np.isin(values, np.array(named))
+    return terms, int(np.count_nonzero(is_apart & counts))

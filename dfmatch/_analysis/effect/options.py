@@ -36,7 +36,6 @@ class Effect:
     errors: Errors = "sandwich"
     details: bool = False
     level: float = 0.95
-    verb: str = "effect"  # The one that the user called, whose arguments a remedy must name.
 
     def __post_init__(self) -> None:
         check_choice("measure", self.measure, list(MEASURES))
@@ -78,9 +77,14 @@ class Effect:
             )
 
     @property
+    def mean_time(self) -> str:
+        """After a competing event, a person goes on without the event, and is not event-free."""
+        return "mean event-free time" if self.event is None else "mean time without the event"
+
+    @property
     def measure_title(self) -> str:
         titles = {
-            "rmst": "difference in mean event-free time",
+            "rmst": f"difference in {self.mean_time}",
             "subdistribution_ratio": "subdistribution hazard ratio",
             "difference": "difference" if self.horizon is None else "risk difference",
         }
@@ -94,7 +98,7 @@ class Effect:
         if self.errors == "jackknife":
             scope.backend.require_whole_table("errors='jackknife'")
         if self.missing in ("skip_sets", "indicate") and (
-            spec.cluster or "row" in spec.fields.match
+            spec.cluster or spec.fields.kind.repeats_people
         ):
             scope.backend.require_whole_table(
                 f"missing={self.missing!r} with cluster=, or with people in several sets,",
@@ -111,21 +115,22 @@ class Effect:
         time = None if self.time is None else follow_up_field(scope, self.time)
         for field in filter(None, (fields.treatment, outcome, time)):
             if field.name in selection.columns:
-                place = "the covariates" if self.verb == "report" else "adjust="
-                raise MatchError(f"{field} is in {place}. Leave it out of the covariates.")
-        if fields.has_cases and self.measure == "odds_ratio" and not time:
+                raise MatchError(f"{field} is among the covariates to adjust for. Leave it out.")
+        if fields.kind.has_cases and self.measure == "odds_ratio" and not time:
             warn(
+                "risk sets",
                 f"{fields.treatment} marks the cases of risk sets, and this odds ratio pools the "
-                "sets. For a case-control study, call conditional, which is conditional logistic "
-                "regression. For a matched cohort, use a risk or hazard ratio."
+                "sets.",
+                "For a case-control study, call conditional, which is conditional logistic "
+                "regression. For a matched cohort, use a risk or hazard ratio.",
             )
         start, horizon = None, None
         if time and self.horizon is not None:
             horizon = as_follow_up(time, "horizon", self.horizon)
-        if time and fields.has_cases and time.name != self.matched.prefix + "follow_up":
+        if time and fields.kind.has_cases and time.name != self.matched.prefix + "follow_up":
             name = self.matched.prefix + "time"
             start = backend.field(name, "match") if name in backend.names else None
-        is_followed_up = fields.has_cases and outcome.name == self.matched.prefix + "event"
+        is_followed_up = fields.kind.has_cases and outcome.name == self.matched.prefix + "event"
         status = None
         if self.event is not None:
             status = Status(outcome, self.event, censoring_codes(self.censored), is_followed_up)
@@ -147,7 +152,6 @@ class Effect:
             estimand=self.estimand,
             population=bool(self.population),
             errors=self.errors,
-            verb=self.verb,
             level=self.level,
             missing=self.missing,
             schema={**COLUMNS, **DETAILS} if self.details else COLUMNS,

@@ -48,10 +48,8 @@ class EffectRows(OutcomeRows):
 
 
 def _gap_remedy(spec: EffectSpec) -> str:
-    if spec.verb == "report":
-        return "Pass missing='indicate', which leaves out only the sets that lack the outcome."
     indicate = "For a covariate, pass missing='indicate' to keep its rows. Otherwise: "
-    return indicate * bool(spec.covariates) + SKIP_SETS
+    return indicate + SKIP_SETS if spec.covariates else SKIP_SETS
 
 
 class OutcomeSums(NamedTuple):
@@ -101,7 +99,7 @@ def _check_counts(spec: EffectSpec, values: Floats) -> None:
                 f"{others[0]:g}. Pass a column of whole numbers from 0."
             )
         return
-    asked = spec.verb if "survival" in spec.verb else f"measure={spec.measure_name!r}"
+    asked = "an analysis in time" if spec.time else f"measure={spec.measure_name!r}"
     other = (
         "pass the code of interest as event=, and the others will compete with it"
         if spec.time

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from dfmatch._analysis.effect.rows import EffectRows, OutcomeSums, amounts, outcome_sums
-from dfmatch._analysis.effect.spec import GROUP_NAMES, EffectSpec
+from dfmatch._analysis.effect.spec import EffectSpec
 from dfmatch._analysis.matched.follow_up import as_text, warn_of_another_start, warn_of_late_events
 from dfmatch._analysis.matched.outcome_sample import OutcomeSample
 from dfmatch._columns.field import Field
@@ -30,7 +30,7 @@ from dfmatch._statistics.follow_up import (
     timeline_from,
 )
 from dfmatch._statistics.incidence import Incidence
-from dfmatch._types import Floats
+from dfmatch._types import GROUP_NAMES, Floats
 
 # Of a table in shards, for which the driver holds figures.
 MOST_TIMES, MOST_EVENTS = 100_000, 10_000_000

@@ -12,7 +12,6 @@ from dfmatch._columns.field import Field
 from dfmatch._columns.status import Status
 from dfmatch._types import Errors, MissingInEffect, WeightEstimand
 
-GROUP_NAMES = ("controls", "treated")
 COLUMNS: Mapping[str, pl.DataType] = dict.fromkeys(
     ("estimate", "std_error", "conf_low", "conf_high", "p_value"), pl.Float64()
 )
@@ -42,7 +41,6 @@ class EffectSpec:
     estimand: WeightEstimand | None
     population: bool
     errors: Errors
-    verb: str
     level: float
     missing: MissingInEffect
     schema: Mapping[str, pl.DataType]
@@ -54,16 +52,6 @@ class EffectSpec:
         return self.fields.reading(more, self.cluster)
 
     @property
-    def without_adjustment(self) -> str:
-        """How to ask for that, in a remedy."""
-        return "drop adjust=" if self.verb != "report" else "call effect, which need not adjust"
-
-    @property
-    def with_jackknife(self) -> str:
-        is_taken = self.verb == "effect"
-        return ("Pass" if is_taken else "Call effect with") + " errors='jackknife'"
-
-    @property
     def is_hc3(self) -> bool:
         """Classes are too few to cluster by."""
-        return self.fields.has_classes and not self.cluster and self.errors == "sandwich"
+        return not self.fields.kind.has_sets and not self.cluster and self.errors == "sandwich"

@@ -8,6 +8,7 @@ import polars as pl
 from dfmatch._analysis.effect.adjustment import Adjustment
 from dfmatch._analysis.effect.clusters import cluster_sums, count_sets
 from dfmatch._analysis.effect.jackknife import jackknife
+from dfmatch._analysis.effect.outcome_model import plain_model
 from dfmatch._analysis.effect.sample import EffectSample
 from dfmatch._analysis.effect.spec import COLUMNS, EffectSpec
 from dfmatch._analysis.effect.too_few import TooFew
@@ -37,12 +38,16 @@ class Estimates(NamedTuple):
 
 
 def effect_table(spec: EffectSpec, table: Table) -> pl.DataFrame:
-    found, _ = estimates(EffectSample(spec, table))
+    return table_of(EffectSample(spec, table))
+
+
+def table_of(sample: EffectSample) -> pl.DataFrame:
+    spec, (each, _) = sample.spec, estimates(sample)
     if spec.fields.imputations:
-        keys = [table.keys[key] for key in spec.fields.report_keys]
-        found = pooled(found, *find_copies(spec.fields.imputations, keys, found.first_rows))
-    first_rows = found.first_rows if spec.fields.report_keys else None
-    return report_table(spec.schema, effect_columns(spec, found), first_rows)
+        keys = [sample.keys[key] for key in spec.fields.report_keys]
+        each = pooled(each, *find_copies(spec.fields.imputations, keys, each.first_rows))
+    first_rows = each.first_rows if spec.fields.report_keys else None
+    return report_table(spec.schema, effect_columns(spec, each), first_rows)
 
 
 @np.errstate(invalid="ignore", divide="ignore", over="ignore")
@@ -50,7 +55,8 @@ def estimates(sample: EffectSample) -> tuple[Estimates, Estimate]:
     spec, y = sample.spec, sample.outcomes
     if spec.estimand and not spec.covariates:
         sample.whole_sets.warn_if_contradicted(spec.estimand)
-    adjustment = Adjustment(sample) if spec.covariates and sample.sizes.counts.any() else None
+    is_adjusted = spec.covariates and sample.sizes.counts.any()
+    adjustment = Adjustment(sample, plain_model) if is_adjusted else None
     checks = TooFew(sample)
     if adjustment:
         means, is_lost = adjustment.means()
@@ -64,7 +70,7 @@ def estimates(sample: EffectSample) -> tuple[Estimates, Estimate]:
         variance, freedom = _sandwich(sample, hc3(estimate) if spec.is_hc3 else estimate), None
     checks.run(estimate, variance)
     has_details = len(spec.schema) > len(COLUMNS)
-    has_sets = has_details and not spec.fields.is_weighted
+    has_sets = has_details and not spec.fields.kind.is_weighted
     return Estimates(
         sample.first_rows,
         estimate.value,
@@ -82,28 +88,28 @@ def _sandwich(sample: EffectSample, estimate: Estimate) -> Floats:
         rows, clusters = sample.sizes.counts.sum(axis=1), cluster_sums(sample, influence)
         return multiway({by: hc1(sums, rows, parameters) for by, sums in clusters.items()})
 
-    found = variance(estimate.influence, estimate.parameters)
+    total = variance(estimate.influence, estimate.parameters)
     if estimate.sampling:  # The residuals do not depend on the covariates, so the variances add.
-        found += variance(np.add(*estimate.sampling), np.ones(sample.count, np.int64)).clip(0)
-    return found
+        total += variance(np.add(*estimate.sampling), np.ones(sample.count, np.int64)).clip(0)
+    return total
 
 
 @np.errstate(invalid="ignore", divide="ignore")
-def pooled(found: Estimates, copies: Copies, first_rows: Ints) -> Estimates:
-    averaged = map(copies.mean, (found.means, found.risks, found.sizes, found.sets))
-    figures = copies.pooled(found.values, found.variances, found.freedom)
+def pooled(each: Estimates, copies: Copies, first_rows: Ints) -> Estimates:
+    averaged = map(copies.mean, (each.means, each.risks, each.sizes, each.sets))
+    figures = copies.pooled(each.values, each.variances, each.freedom)
     return Estimates(first_rows, *figures, *averaged)
 
 
 @np.errstate(invalid="ignore", divide="ignore", over="ignore")
-def effect_columns(spec: EffectSpec, found: Estimates) -> list[Floats]:
-    as_risk_ratio, error = spec.measure.as_risk_ratio, np.sqrt(found.variances)
-    *limits, p_value = wald(found.values, error, spec.level, found.freedom)
-    shown, low, high = np.exp([found.values, *limits]) if as_risk_ratio else [found.values, *limits]
+def effect_columns(spec: EffectSpec, each: Estimates) -> list[Floats]:
+    as_risk_ratio, error = spec.measure.as_risk_ratio, np.sqrt(each.variances)
+    *limits, p_value = wald(each.values, error, spec.level, each.freedom)
+    shown, low, high = np.exp([each.values, *limits]) if as_risk_ratio else [each.values, *limits]
     figures = [shown, error, low, high, p_value]
     if len(spec.schema) > len(figures):
-        figures += [*found.means.T[::-1], *found.sizes.T[::-1], found.sets.round()]
+        figures += [*each.means.T[::-1], *each.sizes.T[::-1], each.sets.round()]
         if as_risk_ratio:
-            return [*figures, *e_values(as_risk_ratio, shown, low, high, found.risks)]
+            return [*figures, *e_values(as_risk_ratio, shown, low, high, each.risks)]
         figures += [shown * np.nan] * 2
     return figures

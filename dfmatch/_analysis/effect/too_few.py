@@ -6,11 +6,10 @@ import numpy as np
 
 from dfmatch._analysis.effect.clusters import count_sets, effective_clusters, effective_sets
 from dfmatch._analysis.effect.sample import EffectSample
-from dfmatch._analysis.effect.spec import GROUP_NAMES
 from dfmatch._errors import warn
 from dfmatch._statistics.estimate import Estimate
 from dfmatch._statistics.follow_up import ROUNDING
-from dfmatch._types import Floats, Mask
+from dfmatch._types import GROUP_NAMES, Floats, Mask
 
 # Each is about where the simulations in docs/coverage.md fall below 90%.
 LEAST_EFFECTIVE_SIZE = 10
@@ -49,7 +48,7 @@ class TooFew:
         if spec.covariates and estimate.parameters is not None:
             self.check_terms(estimate.parameters / 2, counts if sample.is_binary else {})
         self.check_clusters()
-        if spec.errors == "sandwich" and not spec.fields.has_classes:
+        if spec.errors == "sandwich" and spec.fields.kind.has_sets:
             self.check_sets()
 
     def _first(self, is_short: Mask) -> tuple[int, str] | None:
@@ -58,75 +57,84 @@ class TooFew:
         return (int(picked.argmax()), self._sample.where(picked)) if picked.any() else None
 
     def check_both_groups(self) -> None:
-        if found := self._first(~self._sample.people.has_both):
+        if first := self._first(~self._sample.people.has_both):
             warn(
-                f"the {self._sample.spec.fields.participle} rows{found[1]} do not include both "
-                "groups, so the estimate is null. Widen the limits of the match, or pool the "
-                "strata."
+                "no estimate",
+                f"the {self._sample.spec.fields.kind.participle} rows{first[1]} do not include "
+                "both groups, so the estimate is null.",
+                "Widen the limits of the match, or pool the strata.",
             )
 
     def check_nulls(self, value: Floats, variance: Floats) -> None:
-        if found := self._first(np.isnan(value)):
+        if first := self._first(np.isnan(value)):
             warn(
-                f"the means{found[1]} are not finite, or give no ratio, so the estimate is null. "
-                f"Rescale {self._sample.spec.outcome}, or use measure='difference'."
+                "no estimate",
+                f"the means{first[1]} are not finite, or give no ratio, so the estimate is null.",
+                f"Rescale {self._sample.spec.outcome}, or use measure='difference'.",
             )
-        if found := self._first(variance < 0):
+        if first := self._first(variance < 0):
             warn(
-                f"the clustered variance{found[1]} is negative, as it can be with few clusters, so "
-                "the error is null. Cluster in one way less, or pool the strata."
+                "no error",
+                f"the clustered variance{first[1]} is negative, as it can be with few clusters, "
+                "so the error is null.",
+                "Cluster in one way less, or pool the strata.",
             )
-        if found := self._first(np.isnan(variance)):
+        if first := self._first(np.isnan(variance)):
             warn(
-                f"the estimate{found[1]} rests on {self._sample.sizes.counts[found[0]].sum():,.0f} "
-                "rows, in too few sets or clusters or with too many terms to show its noise, so "
-                "the error is null. Pool the strata, or use fewer covariates or finer clusters."
+                "no error",
+                f"the estimate{first[1]} rests on "
+                f"{self._sample.sizes.counts[first[0]].sum():,.0f} rows, in too few sets or "
+                "clusters or with too many terms to show its noise, so the error is null.",
+                "Pool the strata, or use fewer covariates or finer clusters.",
             )
 
     def check_any(self, counts: Floats, kind: str) -> None:
-        if found := self._first(counts.min(axis=1) == 0):
+        if first := self._first(counts.min(axis=1) == 0):
             spec = self._sample.spec
-            remedy = "use measure='difference'" + (
-                (f" and {spec.without_adjustment}") if (spec.covariates) else ""
-            )
-            by_group, where = counts[found[0]], found[1]
+            remedy = "use measure='difference'" + (" and drop adjust=" if spec.covariates else "")
+            by_group, where = counts[first[0]], first[1]
             warn(
+                "no events",
                 f"the {GROUP_NAMES[by_group.argmin()]}{where} have no {kind}, against "
-                f"{by_group.max():.0f} in the other group, so the estimate is null. Report the "
-                f"counts, or {remedy}."
+                f"{by_group.max():.0f} in the other group, so the estimate is null.",
+                f"Report the counts, or {remedy}.",
             )
 
     def check_overlap_in_time(self, is_null: Mask) -> None:
-        if found := self._first(is_null):
+        if first := self._first(is_null):
             warn(
-                f"one group's events{found[1]} all come after the other's follow-up has ended, so "
-                "the hazard ratio is null. Check that both count time from the same start."
+                "no estimate",
+                f"one group's events{first[1]} all come after the other's follow-up has ended, so "
+                "the hazard ratio is null.",
+                "Check that both count time from the same start.",
             )
 
     def check_sizes(self) -> None:
         sizes = self._sample.people.effective_sizes()
-        if found := self._first(sizes.min(axis=1) < LEAST_EFFECTIVE_SIZE - 1e-9):
-            by_group, where = sizes[found[0]], found[1]
+        if first := self._first(sizes.min(axis=1) < LEAST_EFFECTIVE_SIZE - 1e-9):
+            by_group, where = sizes[first[0]], first[1]
             remedy = (
                 "weight with estimand='ATO' or cap="
-                if self._sample.spec.fields.is_weighted
+                if self._sample.spec.fields.kind.is_weighted
                 else "match with a caliper or penalty, for the estimand that the smaller group "
                 "stands for"
             )
             warn(
+                "small groups",
                 f"the estimate{where} rests on an effective sample size of {by_group.min():.1f} "
-                f"{GROUP_NAMES[by_group.argmin()]}, so its interval and p-value cannot be "
-                f"trusted. If a few rows carry most of the weight, {remedy}. If the strata are "
-                "small, drop group_by here."
+                f"{GROUP_NAMES[by_group.argmin()]}, so its interval and p-value cannot be trusted.",
+                f"If a few rows carry most of the weight, {remedy}. If the strata are small, drop "
+                "group_by here.",
             )
 
     def check_enough(self, counts: Floats, kind: str) -> None:
-        if found := self._first(counts.min(axis=1) <= A_HANDFUL):
-            (controls, treated), where = counts[found[0]], found[1]
+        if first := self._first(counts.min(axis=1) <= A_HANDFUL):
+            (controls, treated), where = counts[first[0]], first[1]
             warn(
+                "few events",
                 f"the estimate{where} rests on {treated:.0f} {kind} in the treated and "
-                f"{controls:.0f} in the controls, too few for its interval and p-value. Report the "
-                "counts, and use an exact test. A larger ratio= adds controls."
+                f"{controls:.0f} in the controls, too few for its interval and p-value.",
+                "Report the counts, and use an exact test. A larger ratio= adds controls.",
             )
 
     def check_followed(self, horizon: float) -> None:
@@ -138,12 +146,14 @@ class TooFew:
             is_censored = is_censored & ~y.is_competing
         followed = y.total(is_followed)
         counts = np.where(y.total(is_censored) > followed, followed, np.inf)
-        if found := self._first(counts.min(axis=1) < LEAST_EFFECTIVE_SIZE):
-            at, where = found
+        if first := self._first(counts.min(axis=1) < LEAST_EFFECTIVE_SIZE):
+            at, where = first
             warn(
+                "short follow-up",
                 f"the estimate{where} rests on {counts[at].min():.0f} "
                 f"{GROUP_NAMES[counts[at].argmin()]} who are still followed at the horizon, too "
-                "few for its interval. Pass an earlier horizon=."
+                "few for its interval.",
+                "Pass an earlier horizon=.",
             )
 
     def check_terms(self, terms: Floats, counts: dict[str, Floats]) -> None:
@@ -156,12 +166,14 @@ class TooFew:
                 {"rows": ROWS_FOR_A_TERM},
             )
         for kind, people in counts.items():
-            if found := self._first(people.min(axis=1) < limits[kind] * terms):
-                at, where = found
+            if first := self._first(people.min(axis=1) < limits[kind] * terms):
+                at, where = first
                 warn(
+                    "many terms",
                     f"the estimate{where} rests on {people[at].min():.0f} {kind} in the "
                     f"{GROUP_NAMES[people[at].argmin()]} for {terms[at]:.0f} terms, too few for "
-                    f"its interval. Adjust for fewer covariates, or {spec.without_adjustment}."
+                    "its interval.",
+                    "Adjust for fewer covariates, or drop adjust=.",
                 )
 
     def check_clusters(self) -> None:
@@ -170,28 +182,35 @@ class TooFew:
             return
         counts, is_sandwich = effective_clusters(self._sample), spec.errors == "sandwich"
         fewest = FEWEST_CLUSTERS if is_sandwich else FEWEST_FOR_THE_JACKKNIFE
-        if found := self._first(counts.min(axis=1) < fewest - 1e-9):
-            at, where = found
-            remedy = (
-                f"{spec.with_jackknife}, which holds with few clusters."
-                if is_sandwich and counts[at].min() >= FEWEST_FOR_THE_JACKKNIFE
-                else "No error can tell the treatment from those clusters. If they have both "
-                "groups, match within them and drop cluster=."
-            )
-            warn(
+        if first := self._first(counts.min(axis=1) < fewest - 1e-9):
+            at, where = first
+            finding = (
                 f"the estimate{where} rests on {counts[at].min():.1f} effective clusters of "
                 f"{spec.cluster} among the {GROUP_NAMES[counts[at].argmin()]}, too few for its "
-                f"interval and p-value. {remedy}"
+                "interval and p-value."
             )
+            if is_sandwich and counts[at].min() >= FEWEST_FOR_THE_JACKKNIFE:
+                warn(
+                    "few clusters",
+                    finding,
+                    "Pass errors='jackknife', which holds with few clusters.",
+                )
+            else:
+                warn(
+                    "confounded clusters",
+                    f"{finding} No error can tell the treatment from those clusters.",
+                    "If they have both groups, match within them and drop cluster=.",
+                )
 
     def check_sets(self) -> None:
         sample = self._sample
         if (sample.sizes.effective_sizes() > 0.99 * sample.sizes.counts).all():
             return  # Equal weights give each set the same part.
         counts, sets = effective_sets(sample), count_sets(sample)
-        if found := self._first(counts < np.minimum(FEWEST_SETS, sets / 3)):
+        if first := self._first(counts < np.minimum(FEWEST_SETS, sets / 3)):
             warn(
-                f"the estimate{found[1]} rests on a few heavy sets: its {sets[found[0]]:,} count "
-                f"as {counts[found[0]]:.1f}, so its interval is too narrow. "
-                f"{sample.spec.with_jackknife}, or trim the scores."
+                "heavy sets",
+                f"the estimate{first[1]} rests on a few heavy sets: its {sets[first[0]]:,} count "
+                f"as {counts[first[0]]:.1f}, so its interval is too narrow.",
+                "Pass errors='jackknife', or trim the scores.",
             )

@@ -48,9 +48,11 @@ def count_late_events(followed: Field, data: Data, is_event: Mask) -> int:
 def warn_of_late_events(outcome: Field, followed: Field, count: int) -> None:
     if count:
         warn(
+            "follow-up",
             f"{outcome} has an event in {count:,} rows that {followed.name!r} has as censored, so "
-            f"events after a crossover count as if they came at it. Pass {followed.name!r} as the "
-            "outcome. For another outcome, call follow_up with its own end and event."
+            "events after a crossover count as if they came at it.",
+            f"Pass {followed.name!r} as the outcome. For another outcome, call follow_up with its "
+            "own end and event.",
         )
 
 
@@ -74,7 +76,7 @@ def as_follow_up(time: Field, name: str, given: object) -> float:
 
 
 def as_text(time: Field, length: float) -> str:
-    return f"{length:,.6g}" + ((" days") if (is_time(time.dtype)) else "")
+    return f"{length:,.6g}" + (" days" if is_time(time.dtype) else "")
 
 
 def check_not_negative(time: Field, times: Floats) -> None:
@@ -105,8 +107,10 @@ def warn_of_another_start(
     )
     if is_repeated or is_on_one_clock:
         warn(
+            "follow-up",
             f"{time} does not count from {start.name!r} in the {len(rows):,} matched rows, so it "
-            "includes time before the treatment. Call follow_up, and pass the columns that it adds."
+            "includes time before the treatment.",
+            "Call follow_up, and pass the columns that it adds.",
         )
 
 

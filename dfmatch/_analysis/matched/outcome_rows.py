@@ -35,7 +35,7 @@ class OutcomeRows:
         missing = "skip_sets" if missing == "indicate" else missing
         self.frame = frame = MatchedRows(fields, data)
         refuse_an_unimputed_copy(frame)
-        self._missing, self._data = "skip" if fields.is_weighted else missing, data
+        self._missing, self._data = "skip" if fields.kind.is_weighted else missing, data
         self.gaps = Gaps(missing, remedy)
         self.gaps.add(fields.treatment, frame.unlabelled, frame.is_matched)
         add_key_gaps(self.gaps, fields.estimate_keys, data, frame.is_matched)
@@ -64,7 +64,7 @@ class OutcomeRows:
 
     def lost_sets(self) -> tuple[int, int, dict[str, int]]:
         """Those that gaps leave with one group, all that had both, and each column's gaps."""
-        if self.frame.fields.is_weighted:  # Each row is its own set.
+        if self.frame.fields.kind.is_weighted:  # Each row is its own set.
             rows = int(self.whole_sets.counts.sum())
             return rows - int(self.usable_sets.counts.sum()), rows, self.gaps.counts
         whole, usable = (
@@ -125,7 +125,7 @@ class OutcomeRows:
     def people(self) -> WeightedGroups:
         """The same, with a reused row counted once."""
         groups = self.groups
-        if "row" not in self.frame.fields.match:
+        if not self.frame.fields.kind.repeats_people:
             return groups
         units, count = self.frame.roles[0][groups.rows], self.frame.roles[1]
         picked, weights = one_of_each(units, groups.weights, count)

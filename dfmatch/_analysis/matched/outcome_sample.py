@@ -23,7 +23,7 @@ class OutcomeSample:
     def __init__(
         self, fields: MatchedFields, missing: MissingInEffect, rows: Shards[OutcomeRows], keys: Data
     ) -> None:
-        self._fields, self._keys = fields, keys
+        self._fields, self.keys = fields, keys
         (first_rows,), has_strata, self.sizes, self.people = rows.add_up(_sums)
         self.first_rows: Ints = np.where(has_strata, first_rows, -1)
         self.count = len(first_rows)
@@ -33,16 +33,16 @@ class OutcomeSample:
         if missing in ("skip_sets", "indicate"):
             self.whole_sets.warn_if_broken()
             lost = rows.add_up(OutcomeRows.lost_sets, together=fields.match.get("id"))
-            _warn_of_lost_sets(*lost, "rows" if fields.is_weighted else "sets")
+            _warn_of_lost_sets(*lost, "rows" if fields.kind.is_weighted else "sets")
         else:
             SetChecks(fields, rows.map(lambda shard: shard.usable_sets)).warn_if_broken(
                 "Leave them out before weighting."
-                if fields.is_weighted
+                if fields.kind.is_weighted
                 else "Pass missing='skip_sets' to drop or reweight their partners too."
             )
 
     def where(self, strata: Mask) -> str:
-        return describe_strata(self._fields.estimate_keys, self._keys, self.first_rows, strata)
+        return describe_strata(self._fields.estimate_keys, self.keys, self.first_rows, strata)
 
 
 def _warn_of_lost_sets(lost: int, sets: int, gaps: dict[str, int], noun: str) -> None:
@@ -54,8 +54,10 @@ def _warn_of_lost_sets(lost: int, sets: int, gaps: dict[str, int], noun: str) ->
             else "Impute it, or leave out the rows that lack it first, and say so."
         )
         warn(
+            "lost sets",
             f"gaps drop {lost:,} of the {sets:,} {noun}, so the estimate is about the other "
-            f"{sets - lost:,}. Most are in {worst}, which lacks {gaps[worst]:,} values. {remedy}"
+            f"{sets - lost:,}. Most are in {worst}, which lacks {gaps[worst]:,} values.",
+            remedy,
         )
 
 

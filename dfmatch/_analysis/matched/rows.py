@@ -14,11 +14,11 @@ from dfmatch._arguments import check_text
 from dfmatch._backends.scope import Scope
 from dfmatch._backends.shapes import Reading
 from dfmatch._columns.field import Data, Field
+from dfmatch._columns.frame_kind import FrameKind, frame_kind
 from dfmatch._columns.numbers import check_numeric, filled, read_numbers
 from dfmatch._columns.shards import strata_in
 from dfmatch._columns.strata import number_strata
 from dfmatch._columns.treatment import read_treatment
-from dfmatch._design.output_names import has_classes, has_weights
 from dfmatch._errors import MatchError
 from dfmatch._statistics.sums import one_of_each
 from dfmatch._types import Floats, Indices, Ints, Mask, WeightEstimand
@@ -34,26 +34,12 @@ class MatchedFields:
     treatment: Field
     treated: object
     keys: tuple[Field, ...]
+    kind: FrameKind
     match: Mapping[str, Field]  # By name without the prefix. A class counts as an id.
     sampling: Field | None = None
-    has_classes: bool = False  # A weighted frame counts as one class.
     imputations: Field | None = None  # It is the last of `keys`, and no key of the report.
     subgroup: Field | None = None  # It parts the strata of an estimate, but not the sets.
     bystanders: tuple[Field, ...] = ()  # Columns that the call does not name, but may show a slip.
-
-    @property
-    def is_weighted(self) -> bool:
-        return "target" in self.match
-
-    @property
-    def has_cases(self) -> bool:
-        """Whether the groups are those of risk sets."""
-        row = self.match.get("row")
-        return bool(row and self.treatment.name == f"{str(row.name).removesuffix('row')}case")
-
-    @property
-    def participle(self) -> str:
-        return "weighted" if self.is_weighted else "matched"
 
     @property
     def report_keys(self) -> tuple[Field, ...]:
@@ -68,7 +54,7 @@ class MatchedFields:
         return [self.treatment, *self.keys, *self.match.values(), *filter(None, [self.sampling])]
 
     def check_estimand(self, estimand: WeightEstimand | None) -> None:
-        if estimand == "ATO" and self.match and not self.is_weighted:
+        if estimand == "ATO" and self.kind not in (FrameKind.WEIGHTS, FrameKind.UNMATCHED):
             raise MatchError(
                 "estimand='ATO' is for a frame from weight, and this one is matched. Leave it out."
             )
@@ -117,35 +103,33 @@ class MatchedFrame:
         treatment = scope.treatment(self.treatment, self.treated)
         sampling = scope.sampling_weights(self.sampling_weights)
         keys, copies = self._keys(scope)
-        return MatchedFields(treatment, self.treated, keys, {}, sampling, False, copies)
+        return MatchedFields(
+            treatment, self.treated, keys, FrameKind.UNMATCHED, {}, sampling, copies
+        )
 
     def fields(self, scope: Scope, *, distances: bool = False) -> MatchedFields:
         return self.sets(scope, scope.treatment(self.treatment, self.treated), distances=distances)
 
     def sets(self, scope: Scope, treatment: Field, *, distances: bool = False) -> MatchedFields:
         """`treatment` may be any column that parts the rows in two."""
-        classes = has_classes(scope, self.prefix)
-        names = ["id", *["distance"] * (distances and not classes), "weight"]
-        names += ["row"] * (self.prefix + "row" in scope.backend.names)
-        if has_weights(scope, self.prefix):
-            classes, names = True, ["weight", "target"]
+        kind = frame_kind(scope.backend.names, self.prefix, treatment.name)
+        names = [*kind.value, "distance"] if distances and kind.has_sets else kind.value
         match = {
-            name: scope.backend.field(
-                self.prefix + ("class" if classes and name == "id" else name), "match"
-            )
+            "id" if name == "class" else name: scope.backend.field(self.prefix + name, "match")
             for name in names
+            if name != "case"
         }
         for field in match.values():
             if field.dtype != pl.String:
                 check_numeric(field)
         sampling = scope.sampling_weights(self.sampling_weights)
         keys, copies = self._keys(scope)
-        fields = MatchedFields(treatment, self.treated, keys, match, sampling, classes, copies)
+        fields = MatchedFields(treatment, self.treated, keys, kind, match, sampling, copies)
         return replace(fields, bystanders=self._bystanders(scope, fields))
 
     def _bystanders(self, scope: Scope, fields: MatchedFields) -> tuple[Field, ...]:
         """Any may be forgotten sampling weights, or have the gaps of an unimputed copy."""
-        are_all_suspect = fields.imputations or (fields.is_weighted and not fields.sampling)
+        are_all_suspect = fields.imputations or (fields.kind.is_weighted and not fields.sampling)
         if not (are_all_suspect or any(map(may_number_copies, scope.backend.names))):
             return ()
         named = {field.name for field in fields.fields}
@@ -164,7 +148,7 @@ class MatchedRows:
             fields.treatment, data[fields.treatment], fields.treated
         )
         self.height = len(self.is_treated)
-        if fields.is_weighted:  # Only a row that was skipped weighs 0.
+        if fields.kind.is_weighted:  # Only a row that was skipped weighs 0.
             is_skipped = self._parse(fields.match["weight"]).to_numpy() == 0
             self.ids = pl.Series(pa.array(np.zeros(self.height, np.int64), mask=is_skipped))
         elif fields.match:
@@ -185,7 +169,7 @@ class MatchedRows:
         count = 0 if invalid is None else int((invalid & self.is_matched).sum())
         if count:
             raise MatchError(
-                f"{field} is missing or invalid in {count} {self.fields.participle} rows. "
+                f"{field} is missing or invalid in {count} {self.fields.kind.participle} rows. "
                 "Pass the frame as the verb returned it."
             )
 
@@ -222,7 +206,7 @@ class MatchedRows:
 
     def unit_weights(self) -> tuple[Ints, Floats]:
         """One row of each unit in each group, and its total weight there."""
-        if "row" not in self.fields.match:
+        if not self.fields.kind.repeats_people:
             return np.arange(self.height, dtype=np.int64), self.weights
         return one_of_each(self.roles[0], self.weights, self.roles[1])
 

@@ -38,7 +38,7 @@ class SetSizes:
         self._sides, self._rows = sides, rows
         # Classes may have been weighted by these totals.
         self.sampled_totals: Numbers = self.totals
-        if sampling is not None and frame.fields.has_classes:
+        if sampling is not None and not frame.fields.kind.has_sets:
             self.sampled_totals = sum_by(
                 sides, frame.weights[rows] * sampling[rows], 2 * count
             ).reshape(-1, 2)
@@ -47,9 +47,9 @@ class SetSizes:
     @cached_property
     def has_matching_weights(self) -> bool:
         """False if the user has multiplied in other weights, whose sides need not be even."""
-        if self.frame.fields.is_weighted:
+        if self.frame.fields.kind.is_weighted:
             return True
-        if self.frame.fields.has_classes:  # Each side of a class has one weight.
+        if not self.frame.fields.kind.has_sets:  # Each side of a class has one weight.
             means = self.totals.ravel()[self._sides] / self.counts.ravel()[self._sides]
             return bool(_near(self.frame.weights[self._rows], means).all())
         controls, treated = (self.totals[self.has_both] / self.counts[self.has_both]).T
@@ -78,7 +78,7 @@ class SetSizes:
         """Whether any of the (controls, treated) has a weight other than 1, in all their sets."""
         frame = self.frame
         weights, is_matched, is_treated = frame.weights, frame.is_matched, frame.is_treated
-        if "row" in frame.fields.match:
+        if frame.fields.kind.repeats_people:
             people, weights = frame.unit_weights()
             is_matched, is_treated = is_matched[people], is_treated[people]
         is_uneven = is_matched & ((weights < 1 - 1e-6) | (weights > 1 + 1e-6))

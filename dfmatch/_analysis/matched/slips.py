@@ -43,10 +43,11 @@ def warn_of_unpooled_copies(frame: MatchedRows) -> None:
             rows = np.unique(_numbers(frame, field)[frame.is_matched], return_counts=True)[1]
             if len(rows) > 1 and rows.min() >= max(0.8 * rows.max(), _FEWEST_TO_TELL):
                 warn(
-                    f"column {field.name!r} seems to number {len(rows)} stacked copies, whose rows "
-                    "are counted as different people, so the intervals are too narrow. Pool them "
-                    f"with imputations={field.name!r}, which effect and survival take. If it "
-                    "numbers no copies, rename it."
+                    "stacked copies",
+                    f"column {field.name!r} seems to number {len(rows)} stacked copies, whose "
+                    "rows are counted as different people, so the intervals are too narrow.",
+                    f"Pool them with imputations={field.name!r}, which effect and survival take. "
+                    "If it numbers no copies, rename it.",
                 )
 
 
@@ -68,9 +69,10 @@ def warn_of_forgotten_sampling(frame: MatchedRows) -> None:
         # A logistic score does that to the weights that are its own odds.
         if is_even and not np.isclose((weights + 1) * sizes, 1)[weights % 1 > 0].all():
             warn(
+                "sampling weights",
                 f"the weights make the groups alike only with column {field.name!r} as sampling "
-                f"weights, and this call has none. Pass sampling_weights={field.name!r}, or "
-                "whichever column weight was given."
+                "weights, and this call has none.",
+                f"Pass sampling_weights={field.name!r}, or whichever column weight was given.",
             )
             return
 

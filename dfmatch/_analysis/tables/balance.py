@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -12,6 +12,7 @@ from dfmatch._analysis.comparison.covariate_balance import STATISTICS
 from dfmatch._analysis.comparison.description import Describer
 from dfmatch._analysis.comparison.phases import before_frame
 from dfmatch._analysis.matched.rows import MatchedFrame
+from dfmatch._analysis.matched.set_checks import USUAL_ESTIMAND
 from dfmatch._arguments import check_choice
 from dfmatch._backends.scope import Scope
 from dfmatch._backends.shapes import report_table
@@ -22,13 +23,6 @@ SCHEMA: Mapping[str, pl.DataType] = {
     "covariate": pl.String(),
     **{f"{name}_{phase}": pl.Float64() for name in STATISTICS for phase in ("before", "after")},
 }
-
-
-class _Default(str):
-    """Equal to its text, and yet known not to have been passed."""
-
-
-USUAL_ESTIMAND = cast(WeightEstimand, _Default("ATT"))
 
 
 @dataclass(kw_only=True)
@@ -52,7 +46,9 @@ class Balance:
         find = self.matched.fields_if_matched if self.before is None else self.matched.fields
         fields = find(scope)
         fields.check_estimand(self.estimand)
-        estimand = None if fields.is_weighted and self.estimand is USUAL_ESTIMAND else self.estimand
+        estimand = (
+            None if fields.kind.is_weighted and self.estimand is USUAL_ESTIMAND else self.estimand
+        )
         selection = scope.selection(self.covariates)
         covariates = scope.covariates(selection)
         earlier = before_frame(
@@ -62,9 +58,12 @@ class Balance:
 
 
 def _table(describer: Describer, table: Table) -> pl.DataFrame:
-    found = describer.describe(table, with_ks=True)
-    first_rows, names = found.first_rows, [covariate.name for covariate in found.covariates]
-    figures = np.array([covariate.figures for covariate in found.covariates])
+    description = describer.describe(table, with_ks=True)
+    first_rows, names = (
+        description.first_rows,
+        [covariate.name for covariate in description.covariates],
+    )
+    figures = np.array([covariate.figures for covariate in description.covariates])
     figures = figures.reshape(len(names), len(SCHEMA) - 1, len(first_rows)).transpose(1, 2, 0)
     return report_table(
         SCHEMA,

@@ -13,8 +13,8 @@ from dfmatch._analysis.matched.set_checks import set_checks
 from dfmatch._backends.scope import Scope
 from dfmatch._backends.shapes import Pairing
 from dfmatch._columns.field import Data, check_distinct
+from dfmatch._columns.frame_kind import require_sets
 from dfmatch._columns.match_columns import MATCH_COLUMNS
-from dfmatch._design.output_names import refuse_classes
 
 
 @dataclass(kw_only=True)
@@ -23,7 +23,7 @@ class PairTable:
 
     def run(self, scope: Scope) -> Any:
         backend = scope.local("pairs")
-        refuse_classes(scope, self.matched.prefix, "pairs")
+        require_sets(scope.backend.names, self.matched.prefix, "pairs")
         fields = self.matched.fields(scope, distances=True)
         match_columns = {
             self.matched.prefix + name: dtype

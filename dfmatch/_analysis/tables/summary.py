@@ -17,7 +17,7 @@ from dfmatch._columns.field import Data, Field
 from dfmatch._columns.stacking import stack_keys
 from dfmatch._columns.strata import strata_of_rows
 from dfmatch._columns.treatment import read_treatment
-from dfmatch._errors import MatchError, warn
+from dfmatch._errors import Concern, MatchError, warn
 from dfmatch._types import Floats, Ints, Mask
 
 SCHEMA: Mapping[str, pl.DataType] = {
@@ -36,9 +36,10 @@ SCHEMA: Mapping[str, pl.DataType] = {
 _SUMS = [*list(SCHEMA)[:5], "treated_rows", "pair_distances", "treated_distances"]
 _SUMS += ["weights", "squared_weights"]
 _SUMS_BEFORE = ["treated_before", "controls_before"]
-_NO_UNMATCHED_ROWS = (
-    "the frame has no unmatched rows, and the unmatched counts of 0 are of this frame's rows only. "
-    "To count the rows that the match dropped, pass the frame that was matched as before=."
+_NO_UNMATCHED_ROWS = Concern(
+    "no unmatched rows",
+    "the frame has no unmatched rows, and the unmatched counts of 0 are of this frame's rows only.",
+    "To count the rows that the match dropped, pass the frame that was matched as before=.",
 )
 
 Figures = dict[str, Any]  # Each has a value for each stratum.
@@ -52,11 +53,11 @@ class Summary:
     def run(self, scope: Scope) -> Any:
         fields = self.matched.fields(scope, distances=True)
         before = before_frame(scope, fields, self.before, lambda _: [])
-        if fields.is_weighted:
+        if fields.kind.is_weighted:
             what = "summary of a weighted frame"
             scope.backend.require_whole_table(what, "table1 gives its sizes.")
             parts = {}
-        elif "row" in fields.match:
+        elif fields.kind.repeats_people:
             parts = {"id": [_of_sets], "row": [_of_people]}
         else:
             parts = {"id": [_of_sets, _of_people]}
@@ -69,9 +70,9 @@ class Summary:
             count = partial(_count_before, before.treatment, fields.treated, before.keys)
             passes.append(Pass(None, count))
         elif parts and not fields.match["id"].may_have_nulls:
-            warn(_NO_UNMATCHED_ROWS)
+            warn(*_NO_UNMATCHED_ROWS)
         whole = Report(reading, partial(_summarise, fields, before), SCHEMA)
-        finish = partial(_finish, fields.has_classes)
+        finish = partial(_finish, not fields.kind.has_sets)
         return scope.backend.totals(
             Totals(whole, fields.treatment, passes, sums, ["max_distance"], finish)
         )
@@ -84,9 +85,9 @@ def _summarise(fields: MatchedFields, before: Before | None, data: Data) -> pl.D
     if before:
         earlier = _count_before(before.treatment, fields.treated, before.keys, data)
         figures = _joined(figures, earlier, stack_keys(fields.keys, before.keys, data), rows.height)
-    elif rows.is_matched.all() and not fields.is_weighted:
-        warn(_NO_UNMATCHED_ROWS)
-    table = _finish(fields.has_classes, pl.DataFrame(figures))
+    elif rows.is_matched.all() and not fields.kind.is_weighted:
+        warn(*_NO_UNMATCHED_ROWS)
+    table = _finish(not fields.kind.has_sets, pl.DataFrame(figures))
     return table.insert_column(0, pl.Series("row", figures["row"])) if fields.keys else table
 
 
@@ -132,7 +133,7 @@ def _total(rows: MatchedRows, among: Mask | Ints, values: Floats | None = None) 
 
 
 def _of_sets(rows: MatchedRows) -> Figures:
-    if rows.fields.has_classes:
+    if not rows.fields.kind.has_sets:
         rows.require(rows.fields.treatment, rows.unlabelled)
         distances, leaves = np.zeros(rows.height), np.empty(0, np.int64)
     else:

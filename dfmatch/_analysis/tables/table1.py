@@ -52,30 +52,30 @@ class Table1:
         return scope.backend.summed(describer.reading, partial(self._table, describer), SCHEMA)
 
     def _table(self, describer: Describer, table: Table) -> pl.DataFrame:
-        found = describer.describe(table)
+        description = describer.describe(table)
         names, medians = (
-            labelled(found.covariates, self.labels),
-            find_quartiles(found, self._medians),
+            labelled(description.covariates, self.labels),
+            find_quartiles(description, self._medians),
         )
-        strata = table_rows(found, names, medians, is_matched=bool(describer.fields.match))
+        strata = table_rows(description, names, medians, is_matched=bool(describer.fields.match))
         rows = [row for stratum in strata for row in stratum]
-        first_rows = found.first_rows.repeat([len(stratum) for stratum in strata])
+        first_rows = description.first_rows.repeat([len(stratum) for stratum in strata])
         columns = [[row[at] for row in rows] for at in range(len(SCHEMA))]
         return report_table(SCHEMA, columns, first_rows if describer.fields.report_keys else None)
 
 
 def table_rows(
-    found: Description, names: list[str], medians: dict[str, Floats], *, is_matched: bool
+    description: Description, names: list[str], medians: dict[str, Floats], *, is_matched: bool
 ) -> list[list[Row]]:
     """For each stratum."""
-    phases, shows = found.sizes, (found.has_before, is_matched)
+    phases, shows = description.sizes, (description.has_before, is_matched)
     sizes = {
         "n": np.array([phase.counts for phase in phases]),
         "effective n": np.array([phase.effective_sizes() for phase in phases]),
     }
     named = [
         (name, covariate, _cell_maker(covariate, medians))
-        for name, covariate in zip(names, found.covariates, strict=True)
+        for name, covariate in zip(names, description.covariates, strict=True)
         if not covariate.is_implied
     ]
 
@@ -92,7 +92,7 @@ def table_rows(
             for name, figures in sizes.items()
         ]
         + [row(name, cell, covariate.smds[:, at], at) for name, covariate, cell in named]
-        for at in range(len(found.first_rows))
+        for at in range(len(description.first_rows))
     ]
 
 
@@ -135,6 +135,4 @@ def _cell(covariate: CovariateBalance, decimals: int, at: tuple[int, int, int]) 
     if covariate.variances is None:
         return f"{_count(mean * covariate.counts[at])} ({as_percent(mean)})"
     spread = math.sqrt(covariate.variances[at]) if covariate.variances[at] >= 0 else math.inf
-    return f"{mean:z.{decimals}f}" + (
-        (f" ({spread:.{decimals}f})") if (math.isfinite(spread)) else ""
-    )
+    return f"{mean:z.{decimals}f}" + (f" ({spread:.{decimals}f})" if math.isfinite(spread) else "")

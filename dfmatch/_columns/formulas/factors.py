@@ -79,8 +79,10 @@ def _evaluate_code(code: str, used: Covariates, rows: Ints) -> Factor:
             result = other
         elif _differ(result, other, 1e-2) and not works_on_text(code):  # NumPy may use float16.
             warn(
+                "formula",
                 f"the formula's term {code!r} is worked out on booleans, where True + True is "
-                "True. To count them, write I(1 * a + b). For 'or', write I(a | b)."
+                "True.",
+                "To count them, write I(1 * a + b). For 'or', write I(a | b).",
             )
     as_text = {
         field.name: as_text_categories(values, rows)

@@ -116,13 +116,16 @@ def warn_of_idle_operators(text: str) -> None:
             power = node.args[1] if symbol in ("**", "^") else 2
             if str(power) != "1":
                 warn(
+                    "formula",
                     f"in the formula {text!r}, a power of {name} stands for {name} alone, so no "
-                    f"power is in the model. Write I({name}**{power})."
+                    "power is in the model.",
+                    f"Write I({name}**{power}).",
                 )
         elif symbol == "-" and right and left.isdisjoint(right):
             warn(
-                f"in the formula {text!r}, '- {min(right)}' removes a term that is not there. For "
-                "a difference, write I(a - b)."
+                "formula",
+                f"in the formula {text!r}, '- {min(right)}' removes a term that is not there.",
+                "For a difference, write I(a - b).",
             )
 
 

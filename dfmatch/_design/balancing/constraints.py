@@ -10,12 +10,12 @@ from dfmatch._columns.covariates import Labels, as_array, gaps_in
 from dfmatch._columns.design import MOST_CELLS, MOST_COLUMNS
 from dfmatch._columns.field import is_time
 from dfmatch._columns.stacking import stack_covariate
+from dfmatch._design.balancing.promises import Promise, is_binary, known_means, smd_scales
 from dfmatch._design.balancing.tolerances import Tolerances
 from dfmatch._design.fit_warnings import far_value
 from dfmatch._engine.threads import run_in_slices
 from dfmatch._errors import MatchError, warn
 from dfmatch._kernels.balance.rows import Covariates
-from dfmatch._statistics.balance import SMD_SHARES, smd_scale
 from dfmatch._statistics.regression.diagnosis import FAR, far_values, farthest, sampling_step
 from dfmatch._types import Estimand, Floats, Ints, Mask, Numbers
 
@@ -33,19 +33,9 @@ class _Part(NamedTuple):
     unit: float = 1.0
 
 
-class Promise(NamedTuple):
-    """A covariate in its own numbers, as `balance` describes it: on the rows that have a value."""
-
-    name: str
-    values: Numbers | Labels
-    scales: Floats  # Of the SMD: one, or one for each level.
-    tolerance: float
-
-    def is_kept(self, treated: Ints, controls: Ints) -> bool:
-        gaps = np.abs(known_means(self.values, treated) - known_means(self.values, controls))
-        largest = 1 if isinstance(self.values, Labels) else known_means(self.values, treated[:1])
-        rounding = 1e-12 * self.scales + 1e-14 * np.abs(np.nan_to_num(largest))
-        return not (gaps > self.tolerance * self.scales * (1 - 1e-10) + rounding).any()
+class Sampling(NamedTuple):
+    weights: Floats
+    start: Numbers  # The rows of the best match without tolerances.
 
 
 class Constraints:
@@ -64,13 +54,15 @@ class Constraints:
         before: Mask,
         estimand: Estimand,
         default: float,
+        sampling: Sampling | None = None,
     ) -> None:
-        self._is_treated, self._shares = is_treated, SMD_SHARES[estimand]
+        self._is_treated, self._estimand = is_treated, estimand
+        self._sampling, self._weights = sampling, sampling.weights if sampling else None
         self._groups = [np.flatnonzero(before & (is_treated == group)) for group in (False, True)]
         self._before = slice(None) if before.all() else np.flatnonzero(before)
         self.promises = list[Promise]()
-        # With any of these rows, no match could keep its promises.
-        self.is_out_of_reach = np.zeros(len(before), bool)
+        # With any of these rows no match could keep its promises, or they stand for no one.
+        self.is_out_of_reach = sampling.weights == 0 if sampling else np.zeros(len(before), bool)
         parts = [
             part
             for name, values in _reported(tolerances, columns, before)
@@ -90,29 +82,38 @@ class Constraints:
         groups = rows[self._is_treated[rows]], rows[~self._is_treated[rows]]
         return np.isin(self.names, [one.name for one in self.promises if not one.is_kept(*groups)])
 
+    def _promise(self, name: str, values: Numbers | Labels, tolerance: float) -> Promise:
+        self.promises.append(Promise(name, values, self._scales(values), tolerance, self._weights))
+        return self.promises[-1]
+
+    def _scales(self, values: Numbers | Labels) -> Floats:
+        return smd_scales(values, self._groups, self._weights, self._estimand)
+
     def _parts(self, name: str, values: Numbers | Labels, tolerance: float) -> Iterator[_Part]:
         values = self._by_size(values) if isinstance(values, Labels) else values
         gaps = gaps_in(values)
         gaps = gaps if gaps is not None and gaps[self._before].any() else None
-        promise = Promise(name, values, self._scales(values, gaps), tolerance)
-        self.promises.append(promise)
-        if not (isinstance(values, Labels) or self._is_binary(values)):
+        promise = self._promise(name, values, tolerance)
+        if not (isinstance(values, Labels) or is_binary(values[self._before])):
             values = self._within_reach(promise, values)
+        if self._sampling:
+            yield from self._weighted_parts(promise, values, self._sampling)
+            yield from () if gaps is None else self._parts(name, gaps, tolerance)
+            return
         if gaps is None:
             yield self._part(name, _filled(values, gaps_in(values), 0), tolerance, promise.scales)
             return
         # Describing only the rows that have a value is no linear constraint.
         known = as_array(values)[self._before][~gaps[self._before]]
         values = _filled(values, gaps, known.mean() if len(known) else 0)
-        filled = self._part(name, values, tolerance, self._scales(values, None))
+        filled = self._part(name, values, tolerance, self._scales(values))
         # A mean of the known values moves by more than that of all, as they are fewer.
         share = 1 - max(gaps[rows].mean() for rows in self._groups if len(rows))
         reported = filled.allowances[: len(promise.scales)]
         np.minimum(reported, tolerance * promise.scales * share, out=reported)
         yield filled
         if not filled.is_category:
-            self.promises.append(Promise(name, gaps, self._scales(gaps, None), tolerance))
-            yield self._part(name, gaps, tolerance, self.promises[-1].scales)
+            yield from self._parts(name, gaps, tolerance)
 
     def _by_size(self, labels: Labels) -> Labels:
         controls, treated = (
@@ -141,7 +142,7 @@ class Constraints:
             harm = "its mean can be balanced while the groups still differ"
             is_out_of_scale = abs(farthest(far)) > FAR * scale
             harm = "its rows have no like" if is_out_of_scale else harm
-            warn(far_value(promise.name, farthest(far), harm))
+            warn(*far_value(promise.name, farthest(far), harm))
         reach = FAR * scale * max(promise.tolerance, 1)
         if not high - low > reach > 0:
             return values
@@ -159,47 +160,25 @@ class Constraints:
     def _part(self, name: str, values: Numbers | Labels, tolerance: float, scales: Floats) -> _Part:
         if isinstance(values, Labels):
             return _Part(name, values.codes, tolerance * scales, is_category=True)
-        if self._is_binary(values):  # Counts stay whole numbers.
+        if is_binary(values[self._before]):  # Counts stay whole numbers.
             return _Part(name, values, tolerance * scales)
         known = values[self._before]
         unit = max(float(scales[0]), float(known.max()) / 100 - float(known.min()) / 100) or 1
         return _Part(name, values, tolerance * scales, False, float(known.mean()), unit)
 
-    def _is_binary(self, values: Numbers) -> bool:
-        def holds(part: Numbers) -> bool:
-            return bool(((part == 0) | (part == 1) | ~np.isfinite(part)).all())
-
-        return holds(values[self._before][:100]) and holds(values[self._before])
-
-    def _scales(self, values: Numbers | Labels, gaps: Mask | None) -> Floats:
-        """Of the SMD: one, or one for each level. Zero where it is undefined."""
-        groups = [rows if gaps is None else rows[~gaps[rows]] for rows in self._groups]
-        freedom = np.array([len(rows) for rows in groups], np.float64)
-        if isinstance(values, Labels) or self._is_binary(values):
-            shares = np.column_stack([known_means(values, rows) for rows in groups])
-            variances = shares * (1 - shares)
-        else:
-            variances = np.array([[_variance(values[rows]) for rows in groups]])
-            freedom = np.maximum(freedom - 1, 0)
-        return np.nan_to_num(smd_scale(variances, self._shares, freedom))
-
-
-def _variance(values: Numbers) -> float:
-    """Measured from its first value, a constant has none at all."""
-    if len(values) < 2:
-        return np.nan
-    variance = float(np.subtract(values, values[0], dtype=np.float64).var(ddof=1))
-    return np.inf if np.isnan(variance) else variance  # It has overflowed.
-
-
-def known_means(values: Numbers | Labels, rows: Ints) -> Floats:
-    if isinstance(values, Labels):
-        counts = np.bincount(values.codes[rows] + 1, minlength=len(values.levels) + 1)[1:]
-        shares: Floats = counts / (counts.sum() or np.nan)
-        return shares
-    picked = values[rows]
-    picked = picked[np.isfinite(picked)] if picked.dtype.kind == "f" else picked
-    return np.array([picked.mean() if len(picked) else np.nan])
+    def _weighted_parts(
+        self, promise: Promise, values: Numbers | Labels, sampling: Sampling
+    ) -> Iterator[_Part]:
+        """A weighted mean is a ratio, so each is constrained by its linear part about the start."""
+        weights, start = sampling
+        is_known = np.isfinite(values) if not isinstance(values, Labels) else values.codes >= 0
+        weights, centres = weights * is_known, known_means(values, start, weights)
+        sides = [weights[start[self._is_treated[start] == group]].mean() or 1 for group in (0, 1)]
+        weights /= np.take(sides, self._is_treated)
+        for at, scale in enumerate(promise.scales):
+            column = values.codes == at if isinstance(values, Labels) else values
+            parts = np.where(weights > 0, weights * (column - np.nan_to_num(centres[at])), 0.0)
+            yield self._part(promise.name, parts, promise.tolerance, np.array([scale]))
 
 
 def _filled(values: Numbers | Labels, gaps: Mask | None, mean: float) -> Numbers | Labels:

@@ -33,15 +33,18 @@ class Balanced(NamedTuple):
     def warn_of_lost_pairs(self, most_lost: float = MOST_LOST_PAIRS) -> None:
         if self.free_pairs - self.pairs > most_lost * self.free_pairs:
             warn(
+                "cost of balance",
                 f"balance cost {self.free_pairs - self.pairs:,} of {self.free_pairs:,} pairs, so "
-                f"the estimate is about fewer people. {self.dearest!r} cost most. Raise its "
-                f"tolerance, as in tolerance={{{self.dearest!r}: 0.2}}, or report who was left out."
+                f"the estimate is about fewer people. {self.dearest!r} cost most.",
+                f"Raise its tolerance, as in tolerance={{{self.dearest!r}: 0.2}}, or report who "
+                "was left out.",
             )
         elif self.gap > MOST_GAP:
             warn(
+                "cost of balance",
                 f"the tolerances hold in {self.pairs:,} pairs, but a better such match may exist: "
-                f"its objective could be up to {self.gap:.1%} higher. {self.dearest!r} cost most. "
-                f"Raise its tolerance, as in tolerance={{{self.dearest!r}: 0.2}}."
+                f"its objective could be up to {self.gap:.1%} higher. {self.dearest!r} cost most.",
+                f"Raise its tolerance, as in tolerance={{{self.dearest!r}: 0.2}}.",
             )
 
 

@@ -26,7 +26,8 @@ def warn_of_score_left(
         errors = gap / np.sqrt(weights.ravel() ** 2 @ squares.ravel())
     if _MOST_ERRORS < errors < math.inf:
         warn(
+            "wide classes",
             f"within the classes, the groups' scores still differ by {gap:.2g} standard "
-            f"deviations, or {errors:.0f} standard errors, so an interval can miss the effect. "
-            "Make classes= about the square root of the treated rows in a stratum."
+            f"deviations, or {errors:.0f} standard errors, so an interval can miss the effect.",
+            "Make classes= about the square root of the treated rows in a stratum.",
         )

@@ -9,7 +9,8 @@ from dfmatch._arguments import as_seed
 from dfmatch._backends.scope import Scope
 from dfmatch._columns.covariates import read_covariate
 from dfmatch._columns.inputs import Inputs, Whole
-from dfmatch._design.balancing.constraints import Constraints, known_means
+from dfmatch._design.balancing.constraints import Constraints
+from dfmatch._design.balancing.promises import known_means
 from dfmatch._design.balancing.selection import balanced, rows_before
 from dfmatch._design.balancing.tolerances import Tolerance, tolerances_for
 from dfmatch._design.classes.method import Cells, ClassMethod, Losses
@@ -82,14 +83,15 @@ def _blend(constraints: Constraints) -> Floats:
 def _warn_unless_like_everyone(constraints: Constraints, kept: Numbers, everyone: Numbers) -> None:
     gaps = {
         name: np.abs(known_means(values, kept) - known_means(values, everyone)) / scales
-        for name, values, scales, _ in constraints.promises
+        for name, values, scales, *_ in constraints.promises
     }
     largest = {name: np.nan_to_num(sizes, posinf=0).max(initial=0) for name, sizes in gaps.items()}
     name = max(largest, key=largest.__getitem__, default="")
     if largest.get(name, 0) > _MOST_DRIFT:
         warn(
+            "estimand",
             f"estimand='ATE' only sets the scale of the SMDs here. The {len(kept):,} people who "
             f"are kept differ from all {len(everyone):,} by {largest[name]:.2f} standard "
-            f"deviations in {name!r}, so their effect is not the ATE. For that, use "
-            "weight(balance=..., estimand='ATE')."
+            f"deviations in {name!r}, so their effect is not the ATE.",
+            "For that, use weight(balance=..., estimand='ATE').",
         )

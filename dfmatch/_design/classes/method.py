@@ -17,7 +17,6 @@ from dfmatch._columns.match_columns import CLASS_COLUMNS, Matched, as_bitmap
 from dfmatch._design.classes.advice import warn_of_score_left
 from dfmatch._design.classes.rows import UsableRows
 from dfmatch._design.matching.method import Scores
-from dfmatch._design.output_names import refuse_taken_names, taken_names
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._errors import warn
 from dfmatch._types import Estimand, Indices, Keep, Mask, Numbers
@@ -58,9 +57,7 @@ class ClassMethod(ABC):
     def run(self, scope: Scope) -> Any:
         inputs, sampling = self.inputs(scope), scope.sampling_weights(self.sampling_weights)
         # Reports would read an id or a row, and take the frame for one of sets.
-        refuse_taken_names(
-            self.prefix, taken_names(scope, self.prefix, [*CLASS_COLUMNS, "id", "row"])
-        )
+        scope.require_room(self.prefix, [*CLASS_COLUMNS, "id", "row"])
         inputs = replace(inputs, unchecked=(*inputs.unchecked, *filter(None, [sampling])))
         usable = partial(UsableRows, inputs, sampling=sampling)
         compute, needs = partial(self._compute, usable), self.needs(usable)
@@ -120,8 +117,10 @@ class ClassMethod(ABC):
         ]
         if counts:
             warn(
+                "lost people",
                 f"{' and '.join(counts)} are in classes with only one group, and stay unmatched, "
-                f"so the estimate is about the rest. {self.remedy}"
+                "so the estimate is about the rest.",
+                self.remedy,
             )
 
 

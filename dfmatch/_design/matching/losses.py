@@ -21,14 +21,18 @@ def warn_of_empty_rows(
     possible = np.count_nonzero(one_to_one() >= 0)
     if matched < (1 - TOLERATED_SHARE) * possible:
         warn(
+            "lost people",
             f"ratio= makes the most pairs, and so leaves {possible - matched} of the {possible} "
-            f"{sample.nouns[0]} that 1-to-1 would match with no partner. {remedy}"
+            f"{sample.nouns[0]} that 1-to-1 would match with no partner.",
+            remedy,
         )
 
 
 def warn_of_short_sets(dropped: int, kept: int, min_ratio: int, remedy: str) -> None:
     if dropped > kept:
         warn(
+            "lost people",
             f"min_ratio={min_ratio} drops {dropped} of {dropped + kept} sets, and with them most "
-            f"of the rows that have a partner. {remedy}"
+            "of the rows that have a partner.",
+            remedy,
         )

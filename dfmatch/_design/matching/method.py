@@ -18,7 +18,6 @@ from dfmatch._columns.match_columns import MATCH_COLUMNS, Matched
 from dfmatch._columns.shards import Shards
 from dfmatch._columns.times import DAY, Bound, check_bound
 from dfmatch._design.matching.row_order import check_sets
-from dfmatch._design.output_names import refuse_taken_names, taken_names
 from dfmatch._engine.assemble import assemble, assemble_pairs, assemble_with_reuse, on_a_line
 from dfmatch._engine.functions.variables import frozen
 from dfmatch._engine.limit import Limit, under_caliper
@@ -131,9 +130,9 @@ class Method(ABC):
             return replace(inputs, widths=scope.numeric(self.caliper.name, "caliper"))
         return inputs
 
-    def check_output_names(self, taken: list[str]) -> None:
-        """`taken` has the names of match columns that the frame has already."""
-        refuse_taken_names(self.prefix, taken)
+    def check_output_names(self, scope: Scope) -> None:
+        # The row column is reserved even where it is not written, because reports would read it.
+        scope.require_room(self.prefix, MATCH_COLUMNS)
 
     def run(self, scope: Scope) -> Any:
         needs = self.needs()
@@ -144,8 +143,7 @@ class Method(ABC):
             check_bound(*bound)
         if backend.runs_later and isinstance(self.caliper, Lipschitz | Piecewise):
             self.caliper = replace(self.caliper, fn=frozen(self.caliper.fn))
-        # The row column is reserved even where it is not written, because reports would read it.
-        self.check_output_names(taken_names(scope, self.prefix, MATCH_COLUMNS))
+        self.check_output_names(scope)
         compute = partial(self._compute, inputs)
         return backend.match(
             Matching(

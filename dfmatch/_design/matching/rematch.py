@@ -7,11 +7,11 @@ import polars as pl
 
 from dfmatch._backends.scope import Scope
 from dfmatch._backends.shapes import Needs
+from dfmatch._columns.frame_kind import frame_kind, require_sets
 from dfmatch._columns.inputs import Inputs
 from dfmatch._columns.missing import missing_rows
 from dfmatch._columns.strata import describe_stratum, number_strata
 from dfmatch._design.matching.method import Method
-from dfmatch._design.output_names import refuse_classes
 from dfmatch._engine.limit import Limit
 from dfmatch._engine.sample import Sample
 from dfmatch._engine.sorted_pairing import pair_in_order
@@ -26,12 +26,12 @@ class Rematch(Method):
         return super().needs()._replace(whole_table="rematch")
 
     def inputs(self, scope: Scope) -> Inputs:
-        refuse_classes(scope, self.prefix, "rematch")
+        require_sets(scope.backend.names, self.prefix, "rematch")
         inputs = super().inputs(scope)
         return replace(inputs, unchecked=(scope.backend.field(self.prefix + "id", "match"),))
 
-    def check_output_names(self, taken: list[str]) -> None:
-        if self.prefix + "row" in taken:
+    def check_output_names(self, scope: Scope) -> None:
+        if frame_kind(scope.backend.names, self.prefix).repeats_people:
             raise MatchError(
                 f"column {self.prefix + 'row'!r} shows that the frame was matched with "
                 "replace=True. Re-pairing could put one control twice in a set, so keep the match "

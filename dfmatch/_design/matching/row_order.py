@@ -112,6 +112,8 @@ def _warn(
         score = sample.inputs.score
         where = f" in {score}" if score and equal == "scores" else ""
         warn(
-            f"row order chose among equal {equal}{where} for {chosen:,} of the {matched:,} matched "
-            f"rows. {SORTED_BY_SOMETHING} Pass seed=, which takes equals at random."
+            "row order",
+            f"row order chose among equal {equal}{where} for {chosen:,} of the {matched:,} "
+            f"matched rows. {SORTED_BY_SOMETHING}",
+            "Pass seed=, which takes equals at random.",
         )

@@ -1,8 +1,6 @@
 """Reads and checks who was at risk when."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import tzinfo
 
 import numpy as np
 import polars as pl
@@ -51,30 +49,6 @@ class Cohort:
     within: list[tuple[Floats, float]]
     scores: Floats | None
     score_unit: float
-
-
-def check_one_clock(fields: Sequence[Field]) -> None:
-    known = [field for field in fields if not field.is_blank]
-    for field in known[1:]:
-        if _clock(field) != _clock(known[0]):
-            remedy = (
-                "Put them in one time zone, with .dt.convert_time_zone or, where there is none, "
-                ".dt.replace_time_zone (pandas: .dt.tz_convert, .dt.tz_localize)."
-                if all(isinstance(time.dtype, pl.Date | pl.Datetime) for time in (field, known[0]))
-                else "Make the times all numbers, or all dates."
-            )
-            raise MatchError(
-                f"{known[0]} has {_clock(known[0])}, but {field} has {_clock(field)}. {remedy}"
-            )
-
-
-def _clock(field: Field) -> str:
-    if not isinstance(field.dtype, pl.Date | pl.Datetime):
-        return "durations" if is_time(field.dtype) else "numbers"
-    zone = getattr(field.dtype, "time_zone", None)
-    if zone and isinstance(field.native, str | tzinfo):
-        zone = field.native  # pandas' own.
-    return f"times in the zone {zone}" if zone else "dates or times with no zone"
 
 
 def read_cohort(inputs: Inputs, follow_up: FollowUp, data: Data) -> Cohort:
@@ -172,9 +146,10 @@ def _check_case_times(time: Field, times: Floats, exit: Field | None, exits: Flo
         raise not_a_time(time, exit)
     if not never and len(times) > 1:
         warn(
-            f"{time} is never null, so all {len(times):,} rows are cases. If it ends everyone's "
-            "follow-up, pass the 0/1 column of cases as event=. If all really are cases, pass a "
-            "column of ones."
+            "all cases",
+            f"{time} is never null, so all {len(times):,} rows are cases.",
+            "If it ends everyone's follow-up, pass the 0/1 column of cases as event=. If all "
+            "really are cases, pass a column of ones.",
         )
 
 

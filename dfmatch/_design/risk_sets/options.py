@@ -24,9 +24,8 @@ from dfmatch._calipers import SD, as_caliper
 from dfmatch._columns.field import Data
 from dfmatch._columns.inputs import Inputs, Whole
 from dfmatch._columns.match_columns import MATCH_COLUMNS, Matched
-from dfmatch._columns.times import check_bound, plain_limit
-from dfmatch._design.output_names import refuse_taken_names, taken_names
-from dfmatch._design.risk_sets.cohort import FollowUp, check_one_clock, not_a_time, read_cohort
+from dfmatch._columns.times import check_bound, check_one_clock, plain_limit
+from dfmatch._design.risk_sets.cohort import FollowUp, not_a_time, read_cohort
 from dfmatch._design.risk_sets.roles import assemble_roles
 from dfmatch._design.risk_sets.sets import find_sets
 from dfmatch._design.within import Within, check_within, within_limits
@@ -105,7 +104,7 @@ class RiskSet:
         for bound in (*bounds, *([(score, "caliper", self.caliper)] if score else [])):
             check_bound(*bound)
         names = [*MATCH_COLUMNS, "case", "time"]
-        refuse_taken_names(self.prefix, taken_names(scope, self.prefix, names))
+        scope.require_room(self.prefix, names)
         inputs = Inputs(
             treatment=event or time,  # Without an event, having a time is what makes a case.
             score=score,

@@ -19,9 +19,9 @@ def assemble_roles(cohort: Cohort, sets: RiskSets, times: pl.Series, keep: Keep)
     # Each set's case, and then its controls.
     ids = np.repeat(np.arange(len(cases), dtype=np.int64), sizes + 1)
     heads = np.cumsum(sizes + 1, dtype=np.int64) - sizes - 1
-    found = (np.cumsum(sets.sizes, dtype=np.int64) - sets.sizes)[order]
+    firsts = (np.cumsum(sets.sizes, dtype=np.int64) - sets.sizes)[order]
     rows = sets.controls.take(
-        np.arange(len(ids), dtype=np.int64) + (found - heads - 1)[ids]
+        np.arange(len(ids), dtype=np.int64) + (firsts - heads - 1)[ids]
     ).astype(np.int64)
     rows[heads] = cases
     is_case, weights, distances = np.zeros(len(ids), bool), (1 / sizes)[ids], np.zeros(len(ids))
@@ -33,7 +33,7 @@ def assemble_roles(cohort: Cohort, sets: RiskSets, times: pl.Series, keep: Keep)
         rows = cohort.rows[rows]
     case_rows = rows[heads][ids]
 
-    if keep == "all":  # A case that found no control has a row as such, whatever else it is.
+    if keep == "all":  # A case that firsts no control has a row as such, whatever else it is.
         has_role = np.zeros(len(cohort.is_case), bool)
         has_role[rows] = is_case | ~cohort.is_case[rows]
         has_role[rows[heads]] = True

@@ -89,9 +89,11 @@ def find_sets(cohort: Cohort, plan: DrawRules, caliper: float, seed: int, whole:
         and is_material(tied, len(cases) + int(turns.sizes.sum()))
     ):
         warn(
+            "row order",
             f"{tied:,} of {len(cases):,} cases had more equally near controls than they could "
-            "take, and took the earliest rows. Row order then decides who serves, and a few people "
-            "may serve again and again. Pass seed= to draw among them."
+            "take, and took the earliest rows. Row order then decides who serves, and a few "
+            "people may serve again and again.",
+            "Pass seed= to draw among them.",
         )
     return RiskSets(cases, turns.sizes, rows[taken[: turns.sizes.sum(dtype=np.int64)]])
 

@@ -39,9 +39,9 @@ def _table(fields: ModelFields, table: Table) -> pl.DataFrame:
     sample = ModelSample(fields, table)
     tables: list[list[Row]] = []
     if len(sample.first_rows):
-        tables, found = sample.fit(partial(_tables, fields))
+        tables, diagnosis = sample.fit(partial(_tables, fields))
         effect = "some coefficients are infinite, and their figures mean nothing"
-        warn_of_fit(sample, found, effect)
+        warn_of_fit(sample, diagnosis, effect)
     rows = [row for stratum in tables for row in stratum]
     figures = np.array([row[1:] for row in rows], np.float64).reshape(-1, 2).T.copy()
     first_rows = (
@@ -54,6 +54,6 @@ def _tables(fields: ModelFields, fit: Fit) -> tuple[list[list[Row]], Diagnosis]:
     is_weighted, diagnosis = fields.sampling is not None, diagnose(fit)
     if not fields.curves:
         return coefficient_tables(fit, is_weighted=is_weighted), diagnosis
-    found = curved(fit)
-    tables = tables_with_curves(fit, found, is_weighted=is_weighted)
-    return tables, diagnosis._replace(has_failed=found.fit.has_failed)
+    selected = curved(fit)
+    tables = tables_with_curves(fit, selected, is_weighted=is_weighted)
+    return tables, diagnosis._replace(has_failed=selected.fit.has_failed)

@@ -12,13 +12,17 @@ from dfmatch._statistics.regression.inference import Row, coefficient_tables
 from dfmatch._statistics.regression.strata import fitted
 
 
+class TooWideForCurves(MatchError):
+    pass
+
+
 def curved(plain: Fit) -> CurvedFit:
     coding = plain.matrix.coding
     columns = len(coding.layout.dense)
     if not coding.has_intercept:
-        raise MatchError("curves=True needs an intercept. Take the 0 or -1 out of the formula.")
+        raise MatchError("the curves need an intercept. Take the 0 or -1 out of the formula.")
     if columns > MOST_COLUMNS:
-        raise MatchError(
+        raise TooWideForCurves(
             f"curves=True tries the product of every two columns, and takes up to {MOST_COLUMNS}. "
             f"This model has {columns:,}. Use fewer covariates, or write the terms in a formula."
         )
@@ -31,12 +35,12 @@ def curved(plain: Fit) -> CurvedFit:
     return select_curves(plain)
 
 
-def tables_with_curves(plain: Fit, found: CurvedFit, *, is_weighted: bool) -> list[list[Row]]:
+def tables_with_curves(plain: Fit, selected: CurvedFit, *, is_weighted: bool) -> list[list[Row]]:
     """The model is fitted once more, on the terms as they are named."""
-    x, slots = plain.matrix, max(map(len, found.curves))
-    fit = fitted(x.rows.map(partial(with_curves, x.coding, found.curves, None)), True)
+    x, slots = plain.matrix, max(map(len, selected.curves))
+    fit = fitted(x.rows.map(partial(with_curves, x.coding, selected.curves, None)), True)
     tables = coefficient_tables(fit, is_weighted=is_weighted)
-    for table, curves, spreads in zip(tables, found.curves, x.scaling.spreads, strict=True):
+    for table, curves, spreads in zip(tables, selected.curves, x.scaling.spreads, strict=True):
         added = zip(curves, table[len(table) - slots :], strict=False)
         table[len(table) - slots :] = [(c.name(x.coding, spreads), *row[1:]) for c, row in added]
     return tables

@@ -44,13 +44,15 @@ class ModelSample:
                 f"{'weights' if self._is_for_weights else 'score'} can be fitted. "
                 "Check treated=, and any filter before this step."
             )
-        result = (
-            "its rows weigh 0. Merge it with another stratum, or report the loss."
+        harm, remedy = (
+            ("its rows weigh 0", "Merge it with another stratum, or report the loss.")
             if self._is_for_weights
-            else "there is no fit and the scores there are null. Match with missing='skip' to "
-            "leave those rows unmatched."
+            else (
+                "there is no fit and the scores there are null",
+                "Match with missing='skip' to leave those rows unmatched.",
+            )
         )
-        warn(f"there is only one group{self.where(strata)}, so {result}")
+        warn("one group", f"there is only one group{self.where(strata)}, so {harm}.", remedy)
 
     def where(self, strata: Mask) -> str:
         return describe_strata(self._fields.keys, self._keys, self.first_rows, strata)

@@ -11,7 +11,6 @@ import polars as pl
 from dfmatch._arguments import check_text
 from dfmatch._backends.scope import Scope
 from dfmatch._columns.shards import Shards, Table, by_row, whole_table
-from dfmatch._design.output_names import taken_names
 from dfmatch._design.scoring.curves import curved
 from dfmatch._design.scoring.model_rows import ModelRows
 from dfmatch._design.scoring.model_sample import ModelSample
@@ -56,7 +55,7 @@ class Propensity:
                 "propensity with model=",
                 "Leave it out for logistic regression, or add a score with Spark's own models.",
             )
-        if taken := taken_names(scope, "", [self.name]):
+        if taken := scope.taken_names("", [self.name]):
             raise MatchError(
                 f"the frame already has a column {taken[0]!r}. Pass another name=, or drop it."
             )
@@ -103,9 +102,9 @@ def _logistic_scores(sample: ModelSample, curves: bool) -> Floats:
         certain = fit.matrix.total(
             (logits > _ROUNDS_TO_CERTAINTY) | (logits < -_ROUNDS_TO_CERTAINTY)
         )
-        found = diagnose(plain)._replace(has_failed=fit.has_failed | (certain > 0))
-        return by_row(expit, logits), found
+        diagnosis = diagnose(plain)._replace(has_failed=fit.has_failed | (certain > 0))
+        return by_row(expit, logits), diagnosis
 
-    scores, found = sample.fit(use)
-    warn_of_fit(sample, found, "their scores are near 0 or 1")
+    scores, diagnosis = sample.fit(use)
+    warn_of_fit(sample, diagnosis, "their scores are near 0 or 1")
     return scores

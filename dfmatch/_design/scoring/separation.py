@@ -13,21 +13,24 @@ from dfmatch._errors import warn
 from dfmatch._statistics.regression.diagnosis import Diagnosis
 
 
-def warn_of_fit(sample: ModelSample, found: Diagnosis, effect: str) -> None:
-    warn_of_terms("the logistic regression", found, sample.where)
-    if not (is_separated := found.has_failed).any():
+def warn_of_fit(sample: ModelSample, diagnosis: Diagnosis, effect: str) -> None:
+    warn_of_terms("the logistic regression", diagnosis, sample.where)
+    if not (is_separated := diagnosis.has_failed).any():
         return
     first = int(is_separated.argmax())
-    suspects = _suspects(sample.rows.add_up(partial(_values_by_group, first)))
-    if found.outliers and not suspects:  # Such a row's logit is huge, but nothing is separated.
+    columns, suspects = _suspects(sample.rows.add_up(partial(_values_by_group, first)))
+    if diagnosis.outliers and not suspects:  # Such a row's logit is huge, but nothing is separated.
         return
-    if found.runaway[first] and not suspects:
-        suspects = f" The terms that do it together: {listed(found.runaway[first])}."
+    if diagnosis.runaway[first] and not suspects:
+        columns = diagnosis.runaway[first]
+        suspects = f" The terms that do it together: {listed(columns)}."
     warn(
+        "separation",
         f"the logistic regression did not converge{sample.where(is_separated)}: the covariates "
-        f"predict some rows' treatment perfectly (separation), so {effect}. Those rows have no "
-        "counterpart: filter them out, fit again, and report them. Drop or coarsen a covariate "
-        "only if it is no confounder, as when it follows from the treatment." + suspects
+        f"predict some rows' treatment perfectly (separation), so {effect}.{suspects}",
+        "Those rows have no counterpart: filter them out, fit again, and report them. Drop or "
+        "coarsen a covariate only if it is no confounder, as when it follows from the treatment.",
+        columns,
     )
 
 
@@ -43,7 +46,7 @@ def _values_by_group(stratum: int, shard: ModelRows) -> list[_Values]:
     rows, is_treated = shard.rows(stratum), shard.is_treated[picked]
     if shard.weights is not None:
         rows, is_treated = rows[shard.weights[picked] > 0], is_treated[shard.weights[picked] > 0]
-    design, found = shard.model.design(rows), []
+    design, terms = shard.model.design(rows), []
     for term in design.terms:
         values = design.values(term)
         groups = [
@@ -52,19 +55,23 @@ def _values_by_group(stratum: int, shard: ModelRows) -> list[_Values]:
             else np.bincount(group, minlength=len(term.levels)) > 0
             for group in (values[is_treated], values[~is_treated])
         ]
-        found.append(_Values(Agreed((term.name, term.levels)), groups))
-    return found
+        terms.append(_Values(Agreed((term.name, term.levels)), groups))
+    return terms
 
 
-def _suspects(terms: list[_Values]) -> str:
-    """A level in one group only is often a misspelt label."""
-    levels, numbers = [], []
+def _suspects(terms: list[_Values]) -> tuple[list[str], str]:
+    """Their names, and a text. A level in one group only is often a misspelt label."""
+    columns, levels, numbers = [], [], []
     for ((name, labels),), (treated, controls) in terms:
         if labels is not None:
             levels += [f"{name}={labels[code]!r}" for code in np.flatnonzero(treated != controls)]
+            columns += [name] if (treated != controls).any() else []
         elif np.less(*treated.merged(controls)) and (
             treated.high <= controls.low or controls.high <= treated.low
         ):
             numbers.append(repr(name))
-    found = {"Levels found in one group only": levels, "Numbers that part the groups": numbers}
-    return "".join(f" {title}: {listed(names)}." for title, names in found.items() if names)
+            columns.append(name)
+    suspects = {"Levels found in one group only": levels, "Numbers that part the groups": numbers}
+    return columns, "".join(
+        f" {title}: {listed(names)}." for title, names in suspects.items() if names
+    )

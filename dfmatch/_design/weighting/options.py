@@ -12,7 +12,6 @@ from dfmatch._arguments import check_choice, check_text, is_number
 from dfmatch._backends.scope import Scope
 from dfmatch._columns.covariates import Selection
 from dfmatch._columns.shards import Shards, Table
-from dfmatch._design.output_names import refuse_taken_names, taken_names
 from dfmatch._design.scoring.model_rows import ModelRows
 from dfmatch._design.scoring.treatment_model import ModelFields, TreatmentModel
 from dfmatch._design.weighting.sample import WeightedSample
@@ -53,7 +52,7 @@ class Weight:
 
     def run(self, scope: Scope) -> Any:
         names = ["weight", "target"]
-        refuse_taken_names(self.prefix, taken_names(scope, self.prefix, [*names, "id", "class"]))
+        scope.require_room(self.prefix, [*names, "id", "class"])
         fields = self._fields(scope)
         added = [self.prefix + name for name in names]
         return scope.backend.with_fitted(added, fields.reading, partial(self._columns, fields))

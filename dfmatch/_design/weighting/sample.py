@@ -5,7 +5,6 @@ from operator import attrgetter
 
 import numpy as np
 
-from dfmatch._analysis.effect.spec import GROUP_NAMES
 from dfmatch._columns.field import Field
 from dfmatch._columns.shards import Table, by_row
 from dfmatch._design.fit_warnings import far_value, listed
@@ -21,7 +20,7 @@ from dfmatch._statistics.regression.strata import in_batches
 from dfmatch._statistics.sums import sum_by
 from dfmatch._statistics.variance import effective_count
 from dfmatch._statistics.weights import target_weights
-from dfmatch._types import Floats, Ints, Numbers, WeightEstimand
+from dfmatch._types import GROUP_NAMES, Floats, Ints, Numbers, WeightEstimand
 
 # A group is carried by a few rows if its effective size is under this share of its rows,
 LEAST_EFFECTIVE_SHARE = 0.25
@@ -52,7 +51,7 @@ class WeightedSample(ModelSample):
         targets = sampling * target_weights(is_treated, estimand)
         sizes = self._total(targets).sum(axis=1, keepdims=True)
         weights = weights * self.of_group(sizes / self._total(weights * sampling))
-        found, outliers = np.ones_like(weights), dict[str, float]()
+        tilted, outliers = np.ones_like(weights), dict[str, float]()
         for group in _REWEIGHTED[estimand]:
             is_member = is_treated == bool(group)
             rows = self.rows.map(_regression, targets, weights * sampling * is_member)
@@ -66,11 +65,11 @@ class WeightedSample(ModelSample):
                     f"{listed(next(filter(None, faults)))}. Merge rare levels, filter out the rows "
                     "that have no like, or weight on a score with estimand='ATO'."
                 )
-            found = np.where(is_member, weights * factors, found)
-        self._verify(found * sampling, outliers)
+            tilted = np.where(is_member, weights * factors, tilted)
+        self._verify(tilted * sampling, outliers)
         for name, value in outliers.items():
-            warn(far_value(name, value, "its mean can be balanced while the groups still differ"))
-        return found
+            warn(*far_value(name, value, "its mean can be balanced while the groups still differ"))
+        return tilted
 
     def _verify(self, weights: Floats, outliers: dict[str, float]) -> None:
         """In the columns' own numbers, since the fit sees them on the scale of their range."""
@@ -79,7 +78,8 @@ class WeightedSample(ModelSample):
             spread = np.where(spreads > 0, spreads, np.inf).min(axis=1)
             is_off = gaps > _MOST_SMD * spread + 1e-13 * np.abs(moments.means).max(axis=1)
             if is_off.any() and name in outliers:
-                raise MatchError(far_value(name, outliers[name], "no weights could balance it"))
+                far = far_value(name, outliers[name], "no weights could balance it")
+                raise MatchError(f"{far.finding} {far.remedy}")
             if is_off.any():
                 raise MatchError(
                     f"the weights leave an SMD of {(gaps / spread)[is_off].max():.2g} in {name!r}"
@@ -104,10 +104,11 @@ class WeightedSample(ModelSample):
         if lead > 1e-9 * shares.sum() and (lead > 3 * error or is_for_controls):
             controls, treated = sums.sum(axis=0) / self.counts.sum(axis=0)
             warn(
+                "reversed score",
                 f"{score} is lower in the treated than in the controls, {treated:.3g} against "
                 f"{controls:.3g} on average, so it seems to be the probability of the other "
-                "group, and the weights make the imbalance worse. Fit it with the same treated=, "
-                "or pass 1 less it."
+                "group, and the weights make the imbalance worse.",
+                "Fit it with the same treated=, or pass 1 less it.",
             )
 
     def warn_of_heavy_rows(self, weights: Floats, estimand: WeightEstimand) -> None:
@@ -123,10 +124,11 @@ class WeightedSample(ModelSample):
             at, group = np.argwhere(is_heavy)[0]
             where = self.where(is_heavy[:, 0] | is_heavy[:, 1])
             warn(
-                f"a few rows carry the {GROUP_NAMES[group]}{where}: "
-                f"their {self.counts[at, group]:,.0f} rows count as {sizes[at, group]:,.1f}, so "
-                "the estimate is noisy and its interval may be too narrow. Weight on a score with "
-                "estimand='ATO', or with cap=0.99."
+                "heavy rows",
+                f"a few rows carry the {GROUP_NAMES[group]}{where}: their "
+                f"{self.counts[at, group]:,.0f} rows count as {sizes[at, group]:,.1f}, so the "
+                "estimate is noisy and its interval may be too narrow.",
+                "Weight on a score with estimand='ATO', or with cap=0.99.",
             )
 
 

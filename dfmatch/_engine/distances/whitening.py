@@ -65,9 +65,10 @@ class Whitening:
         varies = lengths > 0
         if rows >= 10 and (parting := np.flatnonzero(~varies & (span.low < span.high))).size:
             warn(
-                f"{names[parting[0]]} parts the groups and does not vary within them, so it counts "
-                "for nothing in the distance, and no pair can agree on it. Leave it out, if it is "
-                "no confounder."
+                "idle column",
+                f"{names[parting[0]]} parts the groups and does not vary within them, so it "
+                "counts for nothing in the distance, and no pair can agree on it.",
+                "Leave it out, if it is no confounder.",
             )
         self.matrix, block = np.zeros(products.shape), np.ix_(varies, varies)
         if varies.any():

@@ -10,7 +10,8 @@ import numpy as np
 
 from dfmatch._analysis.comparison.covariate_balance import CovariateBalance
 from dfmatch._analysis.tables.table1 import table_rows
-from dfmatch._paper.page.design import Design
+from dfmatch._paper.findings import Findings
+from dfmatch._paper.names import Names
 from dfmatch._paper.page.document import Drawing, Heading, Paragraph, Part, PrintedTable, Row
 from dfmatch._paper.plots.balance import draw_love
 from dfmatch._paper.plots.canvas import GREY, PLAIN_TEXT
@@ -20,22 +21,19 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def step_of(design: Design) -> str:
-    return "weighting" if design.found.is_weighted else "matching"
-
-
-def who_was_kept(design: Design, empty_rows: int) -> Iterator[Part]:
+def who_was_kept(findings: Findings, empty_rows: int) -> Iterator[Part]:
     yield Heading("Who was kept")
     yield Drawing(
-        f"The people before and after {step_of(design)}", partial(_flow, design, empty_rows)
+        f"The people before and after {findings.groups.description.kind.step}",
+        partial(_flow, findings, empty_rows),
     )
 
 
-def _flow(design: Design, empty_rows: int, ax: "Axes") -> None:
+def _flow(findings: Findings, empty_rows: int, ax: "Axes") -> None:
     from matplotlib.text import Text
 
-    phases, kept = design.found.phases, design.describer.fields.participle
-    before, after = (phase.counts.sum(axis=0) for phase in phases[:2])
+    description, (before, after) = findings.groups.description, findings.groups.counts
+    phases, kept = description.phases, description.kind.participle
     sizes, dropped = phases.after.sizes.effective_sizes().sum(axis=0), phases.dropped.sum(axis=0)
 
     def box(x: float, y: float, text: str, source: object = None) -> object:
@@ -49,10 +47,10 @@ def _flow(design: Design, empty_rows: int, ax: "Axes") -> None:
 
     top = None
     if phases.has_before:
-        empty = (f"\n({empty_rows:,} empty rows were left out)") if (empty_rows) else ""
+        empty = f"\n({empty_rows:,} empty rows were left out)" if empty_rows else ""
         top = box(0.5, 0.9, f"{before.sum():,.0f} in the study{empty}")
     for group, x in ((1, 0.22), (0, 0.78)):
-        name, source = fill(design.groups[group], 30), None
+        name, source = fill(findings.names.groups[group], 30), None
         text = f"{after[group]:,.0f} {kept}"
         if phases.has_before:
             source = box(x, 0.55, f"{name}\n{before[group]:,.0f}", top)
@@ -65,31 +63,35 @@ def _flow(design: Design, empty_rows: int, ax: "Axes") -> None:
         figure.set_size_inches(6, 3 if phases.has_before else 1.2)
 
 
-def table1(design: Design) -> Iterator[Part]:
-    found, step, names = design.shown, step_of(design), [*design.groups[::-1], "SMD"]
+def table1(findings: Findings) -> Iterator[Part]:
+    shown, step, names = (
+        findings.groups.shown,
+        findings.groups.description.kind.step,
+        [*findings.names.groups[::-1], "SMD"],
+    )
     yield Heading("The groups")
-    strata = table_rows(found, [""] * len(found.covariates), design.medians, is_matched=True)
-    for stratum, lines in zip(design.strata, strata, strict=True):
+    strata = table_rows(shown, [""] * len(shown.covariates), findings.medians, is_matched=True)
+    for stratum, lines in zip(findings.groups.strata, strata, strict=True):
         sizes, figures = (
             [[_text(cell) for cell in line] for line in part] for part in (lines[:2], lines[2:])
         )
-        rows = [*map(Row, sizes), *_nested(design, found.covariates, figures)]
+        rows = [*map(Row, sizes), *_nested(findings.names, shown.covariates, figures)]
         spans = [("", 1), (f"Before {step}", 3), (f"After {step}", 3)]
-        caption = f"The groups before and after {step}" + ((f", in {stratum}") if (stratum) else "")
+        caption = f"The groups before and after {step}" + (f", in {stratum}" if stratum else "")
         yield PrintedTable(caption, ["Covariate", *names, *names], rows, spans)
-    everyone = np.array([phase.counts for phase in found.sizes])
+    everyone = np.array([phase.counts for phase in shown.sizes])
     gapped = dict.fromkeys(
-        design.label(c.column) for c in found.covariates if (c.counts < everyone).any()
+        findings.names.of(c.column) for c in shown.covariates if (c.counts < everyone).any()
     )
     yield Paragraph(
-        f"Cells are the mean (SD){', the median [Q1, Q3]' * bool(design.medians)} or n (%), and "
+        f"Cells are the mean (SD){', the median [Q1, Q3]' * bool(findings.medians)} or n (%), and "
         f"after {step} they are weighted. SMD is the standardised mean difference."
         + (
             (
                 f" For {', '.join(gapped)}, they describe the people who have a value, and the row "
                 '"missing" is a share of everyone.'
             )
-            if (gapped)
+            if gapped
             else ""
         ),
         is_note=True,
@@ -100,36 +102,40 @@ def _text(cell: str | float | None) -> str:
     return "" if cell is None else cell if isinstance(cell, str) else f"{cell:z.3f}"
 
 
-def _nested(design: Design, rows: list[CovariateBalance], cells: list[list[str]]) -> Iterator[Row]:
+def _nested(names: Names, rows: list[CovariateBalance], cells: list[list[str]]) -> Iterator[Row]:
     """A covariate's levels go under its name."""
     for column, members in groupby(zip(rows, cells, strict=True), lambda pair: pair[0].column):
         (first, figures), *others = listed = list(members)
         if first.level is None or not others:
-            yield Row([design.name_of(first), *figures[1:]])
+            yield Row([names.of_row(first), *figures[1:]])
         else:
-            yield Row([design.label(column), *[""] * 6])
+            yield Row([names.of(column), *[""] * 6])
             others = listed
         for row, figures in others:
-            yield Row([design.given.get(row.name, str(row.level)), *figures[1:]], is_level=True)
+            yield Row([names.given.get(row.name, str(row.level)), *figures[1:]], is_level=True)
 
 
-def plots(design: Design) -> Iterator[Part]:
-    found, step, scores = design.shown, step_of(design), design.scores
+def plots(findings: Findings) -> Iterator[Part]:
+    shown, step, scores = (
+        findings.groups.shown,
+        findings.groups.description.kind.step,
+        findings.groups.scores,
+    )
     yield Heading("Balance and overlap")
     yield Drawing(
         f"Standardised mean differences before and after {step}. The dashed lines are at 0.1.",
-        lambda ax: draw_love(found, list(map(design.name_of, found.covariates)), ax, True),
+        lambda ax: draw_love(shown, list(map(findings.names.of_row, shown.covariates)), ax, True),
     )
     if scores is not None:
-        phases = found.phases._replace(has_before=design.has_scores_before)
+        phases = shown.phases._replace(has_before=findings.groups.has_scores_before)
         yield Drawing(
-            f"The score in each group: {design.groups[1]} above the line, and {design.groups[0]} "
-            "below it",
+            f"The score in each group: {findings.names.groups[1]} above the line, and "
+            f"{findings.names.groups[0]} below it",
             lambda ax: draw_histograms(
-                scores, phases, design.score_name, 40, True, ax, design.groups
+                scores, phases, findings.groups.score_name, 40, True, ax, findings.names.groups
             ),
         )
-        if not design.has_scores_before:
+        if not findings.groups.has_scores_before:
             remedy = (
                 f"To see and check the overlap before {step}, pass the scored frame as before=."
             )

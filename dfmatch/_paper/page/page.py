@@ -49,7 +49,11 @@ class Page:
             write_whole(file, word_file(self._title, self._parts))
         else:
             if file.suffix.lower() in (".doc", ".odt", ".pdf", ".rtf"):
-                warn(f"{file.name!r} will hold HTML. End the name in .html, or in .docx for Word.")
+                warn(
+                    "file type",
+                    f"{file.name!r} will hold HTML.",
+                    "End the name in .html, or in .docx for Word.",
+                )
             write_whole(file, self._html("page.html").encode("utf-8", "replace"))
         return file.resolve()
 

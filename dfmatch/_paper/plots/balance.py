@@ -50,15 +50,20 @@ class BalancePlot:
         require_matplotlib()
         backend, describer = scope.local("plot.balance"), self.balance.describer(scope)
         with shown():
-            found = describer.describe(whole_table(describer.collect(backend)))
-        names = labelled(found.covariates, self.labels)
+            description = describer.describe(whole_table(describer.collect(backend)))
+        names = labelled(description.covariates, self.labels)
         return draw_love(
-            found, names, axes(self.ax), self.ax is None, sort=self.sort, absolute=self.absolute
+            description,
+            names,
+            axes(self.ax),
+            self.ax is None,
+            sort=self.sort,
+            absolute=self.absolute,
         )
 
 
 def draw_love(
-    found: Description,
+    description: Description,
     names: list[str],
     ax: "Axes",
     may_resize: bool,
@@ -66,26 +71,26 @@ def draw_love(
     sort: bool = False,
     absolute: bool = False,
 ) -> "Axes":
-    strata = found.stratum_names(found.first_rows)
-    smds = np.array([covariate.smds for covariate in found.covariates]).reshape(
+    strata = description.stratum_names(description.first_rows)
+    smds = np.array([covariate.smds for covariate in description.covariates]).reshape(
         len(names), 2, len(strata)
     )
     is_unbounded = np.isinf(smds)  # These go to the edge, and their names say so.
     edge = 1.2 * np.abs(smds[np.isfinite(smds)]).max(initial=1)
     smds = np.where(is_unbounded, np.sign(smds) * edge, smds)
     names = [
-        name + ((" (infinite)") if (rows.any()) else "")
+        name + (" (infinite)" if rows.any() else "")
         for name, rows in zip(names, is_unbounded, strict=True)
     ]
     if sort:
-        sizes = np.nan_to_num(np.abs(smds[:, 0 if found.has_before else 1]), nan=-1)
+        sizes = np.nan_to_num(np.abs(smds[:, 0 if description.has_before else 1]), nan=-1)
         order = np.argsort(-sizes.max(axis=1, initial=-1), kind="stable")
         smds, names = smds[order], [names[at] for at in order]
     smds = (np.abs(smds) if absolute else smds).transpose(
         1, 2, 0
     )  # By phase, stratum and covariate.
     is_keyed, beside = 1 < len(strata) <= len(_COLOURS) * len(_MARKERS), 0.0
-    step = "weighting" if found.is_weighted else "matching"
+    step = description.kind.step
     phases = [f"Before {step}", f"After {step}"]
     if is_keyed:
         beside = _mark_strata(ax, smds, strata, phases)
@@ -105,7 +110,7 @@ def draw_love(
         "Absolute standardised mean difference"
         if absolute
         else "Standardised mean difference (case minus control)"
-        if found.frame.fields.has_cases
+        if description.kind.has_cases
         else "Standardised mean difference (treated minus control)"
     )
     if may_resize:
@@ -120,7 +125,7 @@ def _mark_phases(ax: "Axes", smds: Floats, phases: list[str]) -> None:
         ax.scatter(
             values.ravel(),
             np.tile(np.arange(count, dtype=np.int64), strata),
-            label=label + ((", by stratum") if (strata > 1) else ""),
+            label=label + (", by stratum" if strata > 1 else ""),
             s=30 if strata == 1 else 14,
             alpha=1 if strata == 1 else 0.6,
             zorder=3,

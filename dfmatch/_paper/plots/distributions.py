@@ -185,7 +185,7 @@ def draw_histograms(
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.yaxis.set_major_formatter(_unsigned)
     ax.set_xlabel(label, **PLAIN_TEXT)
-    sides = ("\n(treated up, controls down)") if (tuple(names) == _GROUPS) else ""
+    sides = "\n(treated up, controls down)" if tuple(names) == _GROUPS else ""
     ax.set_ylabel(f"{'Share' if density else 'Sum of weights'}{sides}")
     legend_above(ax, handles)
     return ax

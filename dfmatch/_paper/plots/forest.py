@@ -1,5 +1,6 @@
 """The forest plot of subgroups."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -50,14 +51,18 @@ class ForestPlot:
         return draw_forest(rows, self.subgroups.effect, given, axes(self.ax), self.ax is None)
 
 
-def label_keys(rows: list[dict[str, Any]]) -> set[str]:
+def label_keys(rows: Sequence[dict[str, Any]]) -> set[str]:
     return {name for row in rows for name in (row["variable"], _key(row))}
 
 
 def draw_forest(
-    rows: list[dict[str, Any]], effect: Effect, given: dict[str, str], ax: "Axes", may_resize: bool
+    rows: Sequence[dict[str, Any]],
+    effect: Effect,
+    given: Mapping[str, str],
+    ax: "Axes",
+    may_resize: bool,
 ) -> "Axes":
-    outcome, is_ratio = str(effect.outcome), bool(MEASURES[effect.measure].as_risk_ratio)
+    outcome, is_ratio = str(effect.outcome), MEASURES[effect.measure].is_ratio
     titles = ["Treated", "Controls", f"Estimate ({100 * effect.level:g}% CI)", "P, interaction"]
     lines = [_Line("", titles), *_lines(rows, given, is_ratio)]
     _draw_intervals(ax, lines, is_ratio)
@@ -72,7 +77,7 @@ def _key(row: dict[str, Any]) -> str:
     return f"{row['variable']}={row['level']}"
 
 
-def _lines(rows: list[dict[str, Any]], given: dict[str, str], is_ratio: bool) -> list[_Line]:
+def _lines(rows: Sequence[dict[str, Any]], given: Mapping[str, str], is_ratio: bool) -> list[_Line]:
     errors = [rounding_error(row["estimate"], row["std_error"], is_ratio) for row in rows]
     beside, lines = float(np.median([error for error in errors if error] or [0])), []
     for (variable, place), members in groupby(

@@ -1,5 +1,6 @@
 """Each group's survival or risk over time, with bands and the numbers at risk."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, cast
 
@@ -9,12 +10,10 @@ from dfmatch._analysis.comparison.group_names import group_names
 from dfmatch._analysis.comparison.labels import LabelMap, check_label_map, given_labels
 from dfmatch._analysis.effect.options import Effect
 from dfmatch._analysis.effect.sample import EffectSample
-from dfmatch._analysis.effect.too_few import TooFew
-from dfmatch._analysis.survival import Curves, risk_curves
+from dfmatch._analysis.survival import Curves, curve_sample, of_all_strata, risk_curves
 from dfmatch._arguments import check_choice, check_flag
 from dfmatch._backends.scope import Scope
 from dfmatch._columns.field import Field, is_time
-from dfmatch._columns.shards import whole_table
 from dfmatch._paper.plots.canvas import (
     BLUE,
     ORANGE,
@@ -23,8 +22,7 @@ from dfmatch._paper.plots.canvas import (
     legend_above,
     require_matplotlib,
 )
-from dfmatch._statistics.follow_up import timeline
-from dfmatch._types import Floats, MissingOutcomes
+from dfmatch._types import MissingOutcomes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,10 +46,8 @@ class SurvivalPlot:
 
     def run(self, scope: Scope) -> "Axes":
         require_matplotlib()
-        self.effect.verb = "plot.survival"
         backend, spec = scope.local("plot.survival"), self.effect.spec(scope)
-        sample = EffectSample(spec, whole_table(backend.collect(spec.reading.fields)))
-        TooFew(sample).check_clusters()
+        sample = curve_sample(spec, backend.collect(spec.reading.fields))
         groups = group_names(sample.rows.whole.frame)
         known = {str(spec.outcome.name), str(self.effect.time), *groups.keys}
         given = given_labels(self.labels, known, "the groups, the outcome and the time")
@@ -59,15 +55,10 @@ class SurvivalPlot:
 
 
 def draw_survival(
-    sample: EffectSample, names: list[str], given: dict[str, str], ax: "Axes", *, risk: bool
+    sample: EffectSample, names: list[str], given: Mapping[str, str], ax: "Axes", *, risk: bool
 ) -> "Axes":
     """`names` are the controls' and the treated's."""
-    spec, y, time = sample.spec, sample.observed, cast(Field, sample.spec.time)
-    if sample.count > 1 or y.timeline is None:
-        strata = np.zeros(len(y.strata), np.int32)
-        line = timeline(cast(Floats, y.times), y.is_treated, strata, 1)
-        groups = y.is_treated.astype(np.int64)
-        y = y._replace(strata=strata, groups=groups, stratum_count=1, timeline=line)
+    spec, y, time = sample.spec, of_all_strata(sample), cast(Field, sample.spec.time)
     event, shown = (
         str(spec.outcome.name),
         {g: names[g] for g in (1, 0) if (y.is_treated == g).any()},
@@ -81,7 +72,7 @@ def draw_survival(
         event = given.get(event, code if isinstance(code, str) else f"{event}={code}")
     start = "Cumulative incidence of" if is_risk else "Share free of"
     ax.set_ylabel(f"{start} {given.get(event, event)}", **PLAIN_TEXT)
-    unit = (" (days)") if (is_time(time.dtype)) else ""
+    unit = " (days)" if is_time(time.dtype) else ""
     ax.set_xlabel(given.get(str(time.name), f"{time.name}{unit}"), **PLAIN_TEXT)
     ax.set_xlim(0, curves.incidence.line.times.max(initial=0) or 1)
     low, high = ax.get_ylim()

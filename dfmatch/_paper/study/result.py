@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Generic, TypeVar
 
 from dfmatch._paper.page.page import Page
 
+Frame = TypeVar("Frame")  # The kind that it was called on. A lazy frame gives eager ones.
+
 
 @dataclass(repr=False, eq=False)
-class Study:
+class Study(Generic[Frame]):
     """A whole study. It prints its results, and shows its page in a notebook.
 
     Attributes:
@@ -24,10 +26,10 @@ class Study:
         code: Python that gives the same numbers from a frame `df`.
     """
 
-    matched: Any
-    table1: Any
-    effects: Any
-    checks: Any
+    matched: Frame
+    table1: Frame
+    effects: Frame
+    checks: Frame
     methods: str
     code: str
     _summary: str

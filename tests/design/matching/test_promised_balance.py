@@ -9,6 +9,7 @@ import pytest
 from dfmatch import SD, MatchError, MatchWarning
 from dfmatch._engine.balance import highs
 from tests.support.advice import ignores
+from tests.support.studies import followed_people
 
 pytestmark = ignores("cost of balance")
 VERBS = {
@@ -100,3 +101,27 @@ def test_highs_prints_nothing(capfd):
     with highs._without_its_lines():
         os.write(1, b"another thread\nHighsMipSolverData::transform tmpSolver.run();\n")
     assert capfd.readouterr().out == "another thread\n"
+
+
+@pytest.mark.parametrize("estimand", ["ATT", "ATC"])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_tolerance_holds_in_the_sampling_weights(backend, seed, estimand):
+    rng, frame = np.random.default_rng(seed), followed_people(1_500, seed)
+    frame = frame.with_columns(
+        w=np.exp(frame["x"] / 2) * rng.choice([0, 1, 4], 1_500, p=[0.1, 0.6, 0.3]),
+        kind=pl.Series(rng.choice(["a", "b", "c", ""], 1_500)),
+        lab=pl.when(pl.col("age") < 72).then(pl.col("x") ** 2),
+    )
+    names = ["age", "x", "kind", "lab"]
+    options = {"sampling_weights": "w", "missing": "indicate", "estimand": estimand}
+    given = {"penalty": SD(0.2), "balance": names, "tolerance": 0.02, "keep": "all"}
+    matched = backend.call(frame, "optimal", "t", "s", **given, **options)
+    assert matched.match.balance("t", names, **options)["smd_after"].abs().max() <= 0.02
+    assert matched.filter(w=0)["match_weight"].sum() == 0
+    free = frame.filter(pl.col("w") > 0).match.optimal("t", "s", penalty=SD(0.2))
+    assert matched["match_weight"].sum() > 0.95 * free.height
+
+
+def test_sampling_weights_go_with_balance():
+    with pytest.raises(MatchError, match="sampling_weights= is about balance="):
+        followed_people().match.optimal("t", "s", sampling_weights="age")

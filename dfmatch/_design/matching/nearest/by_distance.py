@@ -69,9 +69,10 @@ def _warn_of_latecomers(sample: Sample, pairs: Pairs, with_partners: int) -> Non
     served = int(np.count_nonzero(np.bincount(pairs.treated)))
     if is_material(with_partners - served, 2 * served):
         warn(
+            "row order",
             f"row order chose who is matched: {with_partners - served:,} {sample.nouns[0]} found "
-            f"their partners taken by earlier rows. {SORTED_BY_SOMETHING} Pass order='random' "
-            "with a seed=, or use optimal."
+            f"their partners taken by earlier rows. {SORTED_BY_SOMETHING}",
+            "Pass order='random' with a seed=, or use optimal.",
         )
 
 
@@ -81,11 +82,11 @@ def _joined(parts: list[Pairs]) -> Pairs:
 
 
 def _kind_of_each(kinds: Kinds, first_row: int) -> Indices:
-    found = np.empty(len(kinds.members.rows), np.int32)
-    found[kinds.members.rows - first_row] = np.repeat(
+    kind_of_row = np.empty(len(kinds.members.rows), np.int32)
+    kind_of_row[kinds.members.rows - first_row] = np.repeat(
         np.arange(len(kinds.strata), dtype=np.int32), kinds.sizes
     )
-    return found
+    return kind_of_row
 
 
 class _Greedy:
@@ -131,20 +132,20 @@ class _Greedy:
         slots = np.empty(controls if turns.with_ties else min(ratio, controls), np.int32)
         parts, turn, total = [], 0, 0
         while turn < len(rows):
-            found = Pairs(*np.empty((2, len(rows) + 2 * len(slots)), np.int32))
-            work = partial(take_turns, self.space, self._stock, turns, found, slots, turn)
+            room = Pairs(*np.empty((2, len(rows) + 2 * len(slots)), np.int32))
+            work = partial(take_turns, self.space, self._stock, turns, room, slots, turn)
             turn, count = monitored(
                 self._stock.monitor, self._sample.height, len(rows) - turn, work
             )
-            parts.append(Pairs(found.treated[:count].copy(), found.control[:count].copy()))
+            parts.append(Pairs(room.treated[:count].copy(), room.control[:count].copy()))
             total += count
             check_pair_count(self._sample, total, plan.ties)
         return _joined(parts)
 
     def _closest_first(self, waiting: Indices) -> tuple[Pairs, Indices]:
         queue = Queue(self.seekers.members, waiting, np.zeros_like(waiting))
-        found = Pairs(*np.empty((2, len(self.waiting)), np.int32))
+        room = Pairs(*np.empty((2, len(self.waiting)), np.int32))
         heap = empty_heap(np.empty(len(waiting)))
-        work = partial(take_closest, self.space, self._stock, queue, heap, found)
+        work = partial(take_closest, self.space, self._stock, queue, heap, room)
         count = monitored(self._stock.monitor, self._sample.height, len(self.waiting), work)
-        return Pairs(found.treated[:count].copy(), found.control[:count].copy()), queue.served
+        return Pairs(room.treated[:count].copy(), room.control[:count].copy()), queue.served

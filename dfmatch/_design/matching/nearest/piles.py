@@ -35,10 +35,11 @@ def warn_of_piles(
         return False
     seekers, partners = sample.nouns
     warn(
+        "row order",
         f"with replace=True, ties go to the first of the tied {partners}, so "
         f"{np.count_nonzero(np.bincount(pairs.treated)):,} {seekers} share "
         f"{np.count_nonzero(uses):,} of {len(uses):,} {partners}. The estimate then rests on row "
-        "order, and its interval can be far too narrow. Pass ties='spread' with a seed=, or "
-        "ties='all'."
+        "order, and its interval can be far too narrow.",
+        "Pass ties='spread' with a seed=, or ties='all'.",
     )
     return True

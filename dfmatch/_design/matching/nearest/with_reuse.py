@@ -57,16 +57,16 @@ def _find(sample: Sample, search: Search, ties: Ties, order: Order) -> Pairs:
     room = len(treated.scores) * min(ratio, 8)
     while True:
         pairs = np.empty((2, room), np.int32)
-        found = ReusedPairs(pairs[0], pairs[1], _most_pairs(sample), held)
+        output = ReusedPairs(pairs[0], pairs[1], _most_pairs(sample), held)
         if ties == "spread":
             waiting, uses = visiting_order(sample, treated, order), unused_tree(controls)
-            work = partial(match_least_used, treated, controls, waiting, rules, uses, found)
+            work = partial(match_least_used, treated, controls, waiting, rules, uses, output)
         else:
-            work = partial(match_with_reuse, treated, controls, rules, ties == "all", found)
+            work = partial(match_with_reuse, treated, controls, rules, ties == "all", output)
         count = searching(sample, rules, work, is_countable=ties != "all")
         check_pair_count(sample, count, ties)
         if count <= room:
-            return Pairs(found.treated[:count], found.control[:count])
+            return Pairs(output.treated[:count], output.control[:count])
         room = count
 
 

@@ -29,8 +29,10 @@ def owners_on_a_score(sample: Sample, limit: Limit, ratio: int, penalty: float) 
     if refused.any():
         owner[refused] = -1
         warn(
+            "caliper's edge",
             f"{refused.sum()} optimal pairs were left out: they lie on the caliper's edge where "
-            "its slope is 1, and rounding puts them outside. Add 1e-12 to the width to keep them."
+            "its slope is 1, and rounding puts them outside.",
+            "Add 1e-12 to the width to keep them.",
         )
     return owner
 

@@ -31,6 +31,7 @@ class Optimal(ColumnsMethod):
     penalty: float | timedelta | SD | None
     balance: Iterable[Hashable] | str | None
     tolerance: Tolerance
+    sampling_weights: Hashable | None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -54,16 +55,19 @@ class Optimal(ColumnsMethod):
             )
         if self.distance and self.scores.score is not None and self.caliper is None:
             warn(
+                "idle column",
                 f"with distance= and no caliper, the score {self.scores.score!r} has no part in "
-                "the match. Pass caliper=, put it among the distance's columns, or leave it out."
+                "the match.",
+                "Pass caliper=, put it among the distance's columns, or leave it out.",
             )
 
     def _check_balance(self) -> None:
         if self.balance is None:
-            if self.tolerance is not None:
-                raise MatchError(
-                    "tolerance= is about balance=. Pass the covariates to balance too."
-                )
+            for name in ("tolerance", "sampling_weights"):
+                if getattr(self, name) is not None:
+                    raise MatchError(
+                        f"{name}= is about balance=. Pass the covariates to balance too."
+                    )
             return
         conflicts = {
             "caliper=. Use penalty= instead": self.caliper is not None,
@@ -88,6 +92,8 @@ class Optimal(ColumnsMethod):
         )
         covariates = self._tolerances.covariates
         declared = frozenset(field for field, is_declared in covariates.items() if is_declared)
+        sampling = scope.sampling_weights(self.sampling_weights)
+        inputs = replace(inputs, unchecked=(sampling,) if sampling else ())
         return replace(inputs, coordinates=tuple(covariates), declared=declared, is_balanced=True)
 
     def in_score_units(self) -> dict[str, object]:

@@ -1,0 +1,66 @@
+"""What carrying out a plan has found."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from dfmatch._analysis.effect.options import Effect
+from dfmatch._analysis.effect.sample import EffectSample
+from dfmatch._analysis.effect.spec import EffectSpec
+from dfmatch._errors import Concern
+from dfmatch._paper.groups import Groups
+from dfmatch._paper.names import Names
+from dfmatch._paper.plan import OutcomePlan
+from dfmatch._types import Floats
+
+
+class Analysis(NamedTuple):
+    """One row of `effect`. A figure that does not exist is None."""
+
+    name: str  # "crude", "matched" or "weighted".
+    stratum: str
+    estimate: float | None
+    std_error: float | None
+    conf_low: float | None
+    conf_high: float | None
+    p_value: float | None
+    mean_treated: float | None
+    mean_control: float | None
+    e_value: float | None
+    e_value_limit: float | None
+
+
+def as_analysis(name: str, row: Mapping[str, Any], stratum: str = "") -> Analysis:
+    return Analysis(name, stratum, *map(row.get, Analysis._fields[2:]))
+
+
+@dataclass(frozen=True)
+class OutcomeFindings:
+    """`effect` and `sample` are those of the main analysis, which has a row for each stratum."""
+
+    plan: OutcomePlan
+    effect: Effect
+    sample: EffectSample
+    main: list[Analysis]
+    others: Sequence[Analysis] = ()
+    subgroups: Sequence[dict[str, Any]] = ()
+    within_sets: Analysis | None = None  # The conditional odds ratio of a case-control study.
+    set_aside: Sequence[Concern] = ()  # About too few people to move its estimate.
+
+    @property
+    def spec(self) -> EffectSpec:
+        return self.sample.spec
+
+    @property
+    def analyses(self) -> list[Analysis]:
+        return sorted([*self.main, *self.others], key=lambda analysis: analysis.name)
+
+
+@dataclass(frozen=True)
+class Findings:
+    groups: Groups
+    names: Names
+    medians: dict[str, Floats]
+    outcomes: list[OutcomeFindings]
+    concerns: list[Concern]
+    set_aside: Sequence[Concern] = ()  # Of the design, and about too few people to matter.

@@ -1,0 +1,113 @@
+"""What a matched frame shows of its groups, before any outcome."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dfmatch._analysis.comparison.description import Describer, Description
+from dfmatch._analysis.tables.balance import Balance
+from dfmatch._backends.scope import Scope
+from dfmatch._columns.field import Data, Field, is_time
+from dfmatch._columns.selection import term_names
+from dfmatch._columns.shards import whole_table
+from dfmatch._columns.times import DAY, read_amounts
+from dfmatch._errors import MatchError
+from dfmatch._paper.names import Names
+from dfmatch._types import Floats
+
+MOST_TABLE_ROWS = 5_000
+TARGET_GROUPS = {"ATT": [1], "ATC": [0], "ATE": [1, 0], "ATO": []}  # Whom an estimate is about.
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Counts are of the controls and then the treated, in all strata together."""
+
+    description: Description
+    formula: str | None
+    scores: Floats | None  # By the positions of a comparison. NaN where there is none.
+    score_name: str
+    has_scores_before: bool
+
+    @property
+    def data(self) -> Data:
+        return self.description.frame.data
+
+    @property
+    def strata(self) -> list[str]:
+        return self.description.stratum_names(self.description.first_rows)
+
+    @property
+    def terms(self) -> list[str]:
+        fields = self.description.rows.whole.covariates
+        return term_names([field.name for field in fields], self.formula)
+
+    @property
+    def shown(self) -> Description:
+        """A covariate with two levels needs only one."""
+        rows = [row for row in self.description.covariates if not row.is_implied]
+        return replace(self.description, covariates=rows)
+
+    @property
+    def counts(self) -> Floats:
+        """By phase and group."""
+        return np.array([phase.counts.sum(axis=0) for phase in self.description.sizes])
+
+    @property
+    def unsampled(self) -> Floats:
+        """The same, of the people whose sampling weight is 0."""
+        phases = self.description.phases[:2]
+        return np.array([phase.total(phase.weights == 0).sum(axis=0) for phase in phases])
+
+    @property
+    def dropped(self) -> Floats:
+        """Of those who stand for someone."""
+        before, after = self.unsampled
+        return np.array(self.description.phases.dropped.sum(axis=0) - (before - after))
+
+    def of_sampling_weights(self, names: Names, weighted: str) -> Iterator[str]:
+        if sampling := self.description.frame.fields.sampling:
+            yield f"{weighted} were weighted by {names.of(sampling.name)}."
+        if sampling and (count := self.unsampled[0].sum()):
+            yield f"Its weight was 0 for {count:,.0f} of the people, who count in no estimate."
+
+
+def read_groups(
+    scope: Scope, balance: Balance, score: Hashable | None, more: Iterable[Field] = ()
+) -> Groups:
+    """It reads the frame once. `more` are further columns to read with it."""
+    describer = balance.describer(scope)
+    own = [] if score is None else [scope.amounts(score, "score")]
+    before = describer.before
+    is_scored = own and before and score in before.backend.names
+    earlier = [Scope(before.backend).amounts(score, "score")] if before and is_scored else []
+    data = describer.collect(scope.local("report"), [*own, *more], earlier)
+    description = describer.describe(whole_table(data))
+    _check_size(description)
+    return Groups(
+        description,
+        describer.formula,
+        _scores(describer, [*own, *earlier], data) if own else None,
+        f"{score}, in days" if own and is_time(own[0].dtype) else str(score),
+        description.has_before and bool(earlier or not before),
+    )
+
+
+def _check_size(description: Description) -> None:
+    columns = [row.column for row in description.covariates]
+    if (rows := (len(columns) + 2) * len(description.first_rows)) > MOST_TABLE_ROWS:
+        raise MatchError(
+            f"the page's Table 1 would have {rows:,} rows, above {MOST_TABLE_ROWS:,}. Most are of "
+            f"{Counter(columns).most_common(1)[0][0]!r}. Leave out a category with many levels, or "
+            "report without strata. table1 has no limit."
+        )
+
+
+def _scores(describer: Describer, fields: list[Field], data: Data) -> Floats:
+    parts = [read_amounts(f, data[f]) / (DAY if is_time(f.dtype) else 1) for f in fields]
+    if describer.before and len(parts) == 1:
+        parts.append(np.full(len(data[describer.before.treatment]), np.nan))
+    scores = np.concatenate(parts)
+    return np.where(np.isfinite(scores), scores, np.nan)

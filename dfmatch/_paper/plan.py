@@ -1,0 +1,68 @@
+"""Every decision of a study or a report, each with its reason."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from dfmatch._analysis.effect.options import Effect
+from dfmatch._analysis.matched.rows import MatchedFrame
+from dfmatch._errors import Remedies
+from dfmatch._paper.groups import Groups
+from dfmatch._paper.names import Names
+
+USUAL_TITLE = "A matched study"
+TARGETS = {
+    "ATT": "the average effect in the treated",
+    "ATC": "the average effect in the controls",
+    "ATE": "the average effect in both groups together",
+    "ATO": "the average effect in the overlap of the groups",
+}
+
+
+class Design(ABC):
+    """How the groups were made alike."""
+
+    @abstractmethod
+    def sentences(self, groups: Groups, names: Names) -> Iterator[str]:
+        """Those of the methods that say what was done, up to the balance."""
+
+    def closing(self, has_outcomes: bool) -> Iterator[str]:
+        yield from ()
+
+    @abstractmethod
+    def advice(self, groups: Groups) -> Mapping[str, str]:
+        """For each check that has a remedy: one that the user's call can take."""
+
+    @property
+    @abstractmethod
+    def remedies(self) -> Remedies:
+        """The same, for each kind of warning whose own remedy is for another call."""
+
+
+@dataclass(frozen=True)
+class OutcomePlan:
+    """A reason is empty where the usual choice, or the user's own, was taken."""
+
+    name: Hashable
+    options: Mapping[str, Any]  # The arguments of `effect`.
+    subgroup_options: Mapping[str, Any] = field(default_factory=dict)
+    jackknife_because: str = ""
+    unadjusted_because: str = ""
+    subgroups_unadjusted_because: str = ""
+
+    def effect(self, frame: MatchedFrame) -> Effect:
+        own = self.options.keys() & {own.name for own in fields(Effect)}
+        options: dict[str, Any] = {"time": None, "measure": "difference"} | {
+            k: self.options[k] for k in own
+        }
+        return Effect(matched=frame, outcome=self.name, details=True, **options)
+
+
+@dataclass(frozen=True)
+class Plan:
+    title: str
+    design: Design
+    outcomes: tuple[OutcomePlan, ...]
+    subgroups: tuple[Hashable, ...] = ()
+    empty_rows: int = 0  # That were left out first.

@@ -1,0 +1,145 @@
+"""The choices for each outcome of a study, and the calls that follow from them."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import polars as pl
+
+from dfmatch._analysis.effect.clusters import effective_clusters
+from dfmatch._analysis.effect.options import Effect
+from dfmatch._analysis.effect.sample import EffectSample
+from dfmatch._columns.missing import with_gap_remedy
+from dfmatch._columns.shards import whole_table
+from dfmatch._errors import Concern, holding_warnings
+from dfmatch._paper.groups import Groups
+from dfmatch._paper.plan import OutcomePlan
+from dfmatch._paper.study.designs import COVARIATES, StudyDesign
+from dfmatch._paper.study.question import Question
+from dfmatch._paper.study.steps import Step, Workspace, call
+from dfmatch._progress import stage
+
+FEWEST_FOR_A_TERM = 5  # Of a group's events, or else of its people.
+FEW_CLUSTERS = 50
+_UNADJUSTED = {"adjust": None, "population": None}
+_TOO_SMALL = "some were too small for the terms of the model"
+# The warnings that a level gives only if it is adjusted, and what each says of it.
+_MODEL_FAILS = {
+    "many terms": _TOO_SMALL,
+    "no error": _TOO_SMALL,
+    "no events": "a group in one of them had only one outcome",
+    "no estimate": "the model gave no estimate in one of them",
+    "outcome separation": "the model predicted people's outcomes perfectly in one of them",
+}
+
+
+def effect_step(question: Question, at: int, plan: OutcomePlan, analysis: str = "matched") -> Step:
+    options = dict(plan.options)
+    if analysis != "matched":
+        options["estimand"] = None
+        if plan.jackknife_because and options.get("cluster") is None:  # There are no sets.
+            options["errors"] = None
+    options |= _UNADJUSTED if analysis == "crude" else {}
+    arguments = [question.frame.treatment, plan.name]
+    return call(f"{analysis}_{at}", analysis, "effect", arguments, options | {"details": True})
+
+
+def subgroups_step(question: Question, at: int, plan: OutcomePlan) -> Step:
+    arguments = [question.frame.treatment, plan.name, question.subgroups]
+    return call(f"subgroups_{at}", "matched", "subgroups", arguments, plan.subgroup_options)
+
+
+def read_sample(
+    question: Question, plan: OutcomePlan, space: Workspace
+) -> tuple[Effect, EffectSample]:
+    """Those of the main estimate, whose own step gives the warnings."""
+    plan = replace(plan, options={k: space.resolved(v) for k, v in plan.options.items()})
+    effect, scope = plan.effect(question.frame), space.scope("matched")
+    remedy = "Pass missing='indicate', which leaves out only the sets that lack such a value."
+    with holding_warnings(), with_gap_remedy(remedy):
+        spec = effect.spec(scope)
+        return effect, EffectSample(spec, whole_table(scope.backend.collect(spec.reading.fields)))
+
+
+def as_rows(table: Any) -> list[dict[str, Any]]:
+    if isinstance(table, pl.DataFrame):
+        return table.to_dicts()
+    rows: list[dict[str, Any]] = table.astype(object).where(table.notna(), None).to_dict("records")
+    return rows
+
+
+def is_a_handful(concern: Concern, groups: Groups) -> bool:
+    """m of n people, each a standard deviation off, move a mean by m / n of one.
+
+    The standard error is about sqrt(2 / n), so up to sqrt(n) / 2 people move it by a third of that.
+    """
+    smallest = groups.description.sizes[1].effective_sizes().min()
+    return concern.people is not None and concern.people <= max(smallest**0.5 / 2, 3)
+
+
+@dataclass
+class OutcomePlanner:
+    design: StudyDesign
+    space: Workspace
+    groups: Groups
+
+    def plans(self) -> tuple[OutcomePlan, ...]:
+        plans = []
+        for at, (name, given) in enumerate(self.design.question.outcomes.items(), 1):
+            with stage(f"estimating the effect on {name}"):
+                plans.append(self._with_subgroups(at, self._plan(at, name, given)))
+        return tuple(plans)
+
+    def _plan(self, at: int, name: Hashable, given: Mapping[str, Any]) -> OutcomePlan:
+        question = self.design.question
+        options = question.options("estimand", "sampling_weights", "prefix")
+        missing = "skip_sets" if question.missing == "skip" else question.missing
+        options |= {"cluster": question.cluster, "missing": missing, **given}
+        if options.get("time") is not None and options.get("horizon") is None:
+            options.setdefault("measure", "hazard_ratio")
+        plan = OutcomePlan(name, options)
+        _, sample = read_sample(
+            question, replace(plan, options=options | {"adjust": None}), self.space
+        )
+        if "errors" not in given and (reason := self._needs_the_jackknife(sample)):
+            plan = OutcomePlan(name, options | {"errors": "jackknife"}, jackknife_because=reason)
+        if "adjust" in given or sample.spec.measure.takes_time:
+            return plan
+        if reason := self._too_few_to_adjust(sample):
+            return replace(plan, unadjusted_because=reason)
+        adjusted = replace(plan, options={"adjust": COVARIATES, "population": True, **plan.options})
+        if (
+            as_rows(self.space.run(effect_step(question, at, adjusted)).value)[0]["std_error"]
+            is None
+        ):
+            return replace(plan, unadjusted_because="its model gave no estimate")
+        return adjusted
+
+    def _with_subgroups(self, at: int, plan: OutcomePlan) -> OutcomePlan:
+        """A level may be too small for the model that suits the whole."""
+        question, plan = self.design.question, replace(plan, subgroup_options=plan.options)
+        if not question.subgroups or plan.options.get("adjust") is None:
+            return plan
+        for concern in self.space.run(subgroups_step(question, at, plan)).concerns:
+            if concern.kind in _MODEL_FAILS and not is_a_handful(concern, self.groups):
+                options, reason = {**plan.options, **_UNADJUSTED}, _MODEL_FAILS[concern.kind]
+                return replace(plan, subgroup_options=options, subgroups_unadjusted_because=reason)
+        return plan
+
+    def _needs_the_jackknife(self, sample: EffectSample) -> str:
+        if not sample.spec.cluster:
+            return self.design.jackknife_because
+        count = effective_clusters(sample).min()
+        return f"a group had only {count:.0f} effective clusters" if count < FEW_CLUSTERS else ""
+
+    def _too_few_to_adjust(self, sample: EffectSample) -> str:
+        terms = 1 + len(self.groups.shown.covariates)
+        count, kind = sample.people.effective_sizes().min(), "people"
+        if not (sample.people.effective_sizes() > sample.people.counts - 0.5).all():
+            kind = "effective people"
+        if sample.has_events:
+            count, kind = sample.events.min(), "events"
+            if sample.non_events.min() < count:
+                count, kind = sample.non_events.min(), "people without an event"
+        is_short = count < FEWEST_FOR_A_TERM * terms
+        return f"a group had only {count:,.0f} {kind} for {terms} terms" if is_short else ""

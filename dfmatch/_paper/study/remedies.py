@@ -1,0 +1,47 @@
+"""Remedies in the arguments that `study` takes."""
+
+from dfmatch._errors import Remedies
+
+_AGAIN = "Filter out the people who have no like in the other group, run it again, and say so."
+_COARSER = "Use fewer or coarser covariates, or give the outcome {'adjust': None} in outcomes=."
+_JACKKNIFE = "Give the outcome {'errors': 'jackknife'} in outcomes=."
+_MORE_PEOPLE = "Pass fewer columns as exact=, or merge small subgroups."
+
+# By the check's title.
+ADVICE = {
+    "Who was dropped": "Say so, and compare with the weighted estimate, which drops no one.",
+    "Overlap": _AGAIN,
+    "Balance": "Merge rare levels, or pass fewer columns as exact=.",
+    "Curves": "Give the covariates as a formula, and add that term to it.",
+    "Effective size": f"{_MORE_PEOPLE} If a few rows carry the weight, use another estimand=.",
+    "Score gap": _AGAIN,
+}
+REMEDIES: Remedies = {
+    "inflated SD": _AGAIN,
+    "heavy rows": _AGAIN,
+    "cost of balance": "Report who was left out, or make that covariate coarser.",
+    "broken sets": "Leave 'missing' out of the outcome's arguments in outcomes=.",
+    "lost sets": "Impute it, or leave out the rows that lack it first, and say so.",
+    "stacked copies": "Run the study on one copy, or use the verbs, which can pool the copies.",
+    "one-sided terms": "Merge rare levels, or pass their column as exact=.",
+    "outcome separation": _COARSER,
+    "many terms": _COARSER,
+    "no events": (
+        "Report the counts, or give the outcome {'measure': 'difference', 'adjust': None}."
+    ),
+    "few events": "Report the counts, and use an exact test.",
+    "no error": f"{_MORE_PEOPLE} Or use finer clusters.",
+    "no estimate": f"Check the outcome and its time. {_MORE_PEOPLE}",
+    "small groups": ADVICE["Effective size"],
+    "short follow-up": "Give the outcome an earlier 'horizon' in outcomes=.",
+    "counted codes": "If they are codes, give the outcome 'event' and 'censored' in outcomes=.",
+    "competing events": (
+        "If they only left the study, list them as the outcome's 'censored' in outcomes=. If their "
+        "status is not known, make it a missing value."
+    ),
+    "few clusters": _JACKKNIFE,
+    "heavy sets": _JACKKNIFE,
+    "confounded clusters": (
+        "If the clusters have both groups, pass them as exact=, and not cluster=."
+    ),
+}

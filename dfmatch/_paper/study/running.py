@@ -1,0 +1,119 @@
+"""Carries out a study's plan through the public verbs."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from dfmatch._analysis.comparison.quartiles import find_quartiles, median_names
+from dfmatch._analysis.diagnostics.groups import score_gaps, separated_people
+from dfmatch._errors import Concern, pass_on
+from dfmatch._paper.findings import Findings, OutcomeFindings, as_analysis
+from dfmatch._paper.groups import TARGET_GROUPS, Groups
+from dfmatch._paper.names import name_things
+from dfmatch._paper.plan import OutcomePlan
+from dfmatch._paper.plots.forest import label_keys
+from dfmatch._paper.study.designs import COVARIATES
+from dfmatch._paper.study.outcomes import (
+    as_rows,
+    effect_step,
+    is_a_handful,
+    read_sample,
+    subgroups_step,
+)
+from dfmatch._paper.study.planning import StudyPlan
+from dfmatch._paper.study.steps import Result, Step, Workspace, call
+from dfmatch._paper.words.checks import MOST_GAP
+from dfmatch._progress import stage
+
+_MOST_SEPARATED = 0.01  # Of all the people, if they have no part in the estimate.
+
+
+class Run:
+    """`steps` are those that gave the findings, and so are the study's `code`."""
+
+    def __init__(self, plan: StudyPlan, space: Workspace, groups: Groups) -> None:
+        self._plan, self._question = plan, plan.design.question
+        self._space, self._groups = space, groups
+        self.steps, self._concerns = list[Step](), list[Concern]()
+
+    def findings(self) -> Findings:
+        plan, question, description = self._plan, self._question, self._groups.description
+        set_aside = self._sift([c for step in plan.matching for c in self._run(step).concerns])
+        with stage("weighting"):
+            for analysis, steps in plan.comparisons.items():
+                concerns = [concern for step in steps for concern in self._run(step).concerns]
+                self._concerns += _noted(concerns, f"That is in the {analysis} analysis.")
+        outcomes = [self._outcome(at, outcome) for at, outcome in enumerate(plan.outcomes, 1)]
+        levels = [key for outcome in outcomes for key in label_keys(outcome.subgroups)]
+        names = name_things(description, question.labels, [*question.other_columns, *levels])
+        medians = find_quartiles(description, median_names(question.median))
+        known = {name for row in description.covariates for name in (row.column, row.name)}
+        options = question.options("estimand", "sampling_weights", "missing", "prefix")
+        options["labels"] = {k: text for k, text in names.given.items() if k in known} or None
+        options |= {"median": question.median or None, "before": plan.before}
+        with stage("tabulating"):
+            arguments = [question.frame.treatment, COVARIATES]
+            self._concerns += self._run(
+                call("table1", "matched", "table1", arguments, options)
+            ).concerns
+        concerns = pass_on(self._concerns, plan.design.remedies)
+        return Findings(self._groups, names, medians, outcomes, concerns, set_aside)
+
+    def _run(self, step: Step) -> Result:
+        self.steps.append(step)
+        return self._space.run(step)
+
+    @np.errstate(all="ignore")
+    def _sift(self, concerns: list[Concern]) -> list[Concern]:
+        """Keeps the design's concerns, but for a separation that cannot move the estimate."""
+        groups, phases, set_aside = self._groups, self._groups.description.phases, []
+        for concern in concerns:
+            if concern.kind == "separation" and concern.columns and groups.scores is not None:
+                before, after = separated_people(phases, groups.scores)
+                targets = TARGET_GROUPS[groups.description.estimand]
+                involved = concern._replace(people=int(max(before[targets].sum(), after.sum())))
+                everyone = concern._replace(people=int(before.sum()))
+                is_rare = before.sum() <= _MOST_SEPARATED * groups.counts[0].sum()
+                if before.any() and is_a_handful(involved if is_rare else everyone, groups):
+                    set_aside.append(everyone)
+                    continue
+            if concern.kind == "inflated SD" and set_aside and groups.scores is not None:
+                gaps = score_gaps(phases, groups.scores)
+                if gaps and gaps[1].max() <= MOST_GAP:  # The wider penalty has done no harm.
+                    continue
+            self._concerns.append(concern)
+        return set_aside
+
+    def _outcome(self, at: int, plan: OutcomePlan) -> OutcomeFindings:
+        question = self._question
+        with stage(f"estimating the effect on {plan.name}"):
+            results = {
+                analysis: self._run(effect_step(question, at, plan, analysis))
+                for analysis in ("matched", *self._plan.comparisons)
+            }
+            main, *others = (as_analysis(k, as_rows(v.value)[0]) for k, v in results.items())
+            if question.subgroups:
+                results["subgroup"] = self._run(subgroups_step(question, at, plan))
+        raised, set_aside = set[str](), list[Concern]()
+        for analysis, (_, concerns) in results.items():
+            rare = [concern for concern in concerns if is_a_handful(concern, self._groups)]
+            set_aside += rare if analysis == "matched" else []
+            # The other analyses have the same people, and so would mostly say the same again.
+            concerns = [c for c in concerns if c not in rare and c.kind not in raised]
+            raised |= {concern.kind for concern in concerns}
+            is_plain = analysis == "matched" and len(self._plan.outcomes) == 1
+            note = "" if is_plain else f"That is in the {analysis} analysis of {plan.name!r}."
+            self._concerns += _noted(concerns, note)
+        subgroups = as_rows(results["subgroup"].value) if question.subgroups else []
+        effect, sample = read_sample(question, plan, self._space)
+        return OutcomeFindings(plan, effect, sample, [main], others, subgroups, None, set_aside)
+
+
+def _noted(concerns: Iterable[Concern], note: str) -> list[Concern]:
+    """What is wrong with a column is so in every analysis."""
+    return [
+        concern
+        if concern.kind in ("column type", "formula", "fill code")
+        else concern._replace(finding=f"{concern.finding} {note}".strip())
+        for concern in concerns
+    ]

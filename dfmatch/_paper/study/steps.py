@@ -1,0 +1,142 @@
+"""The steps of a study. Each can be run, and is written as Python that would do the same."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import polars as pl
+
+from dfmatch._backends.choose import backend_for
+from dfmatch._backends.scope import Scope
+from dfmatch._calipers import SD
+from dfmatch._columns.field import nameless
+from dfmatch._errors import Concern, holding_warnings
+
+_LONGEST_LINE = 100
+_IMPORTS = {
+    "datetime.": "import datetime",
+    "Decimal(": "from decimal import Decimal",
+    "Fraction(": "from fractions import Fraction",
+    "pd.Timestamp(": "import pandas as pd",
+    "pl.nth(": "import polars as pl",
+}
+
+
+@dataclass(frozen=True)
+class Variable:
+    """Stands for what an earlier step has made."""
+
+    name: str
+
+
+class Step(NamedTuple):
+    target: str
+    code: str
+    run: Callable[["Workspace"], Any]
+
+
+class Result(NamedTuple):
+    value: Any
+    concerns: list[Concern]
+
+
+class Workspace:
+    """Runs each step once, so that what planning has tried costs nothing more."""
+
+    def __init__(self, frame: Any) -> None:
+        self.variables: dict[str, Any] = {"df": frame}
+        self._results: dict[str, Result] = {}
+
+    def run(self, step: Step) -> Result:
+        if step.code not in self._results:
+            with holding_warnings() as concerns:
+                self._results[step.code] = Result(step.run(self), concerns)
+        self.variables[step.target] = self._results[step.code].value
+        return self._results[step.code]
+
+    def resolved(self, value: object) -> Any:
+        return self.variables[value.name] if isinstance(value, Variable) else value
+
+    def scope(self, name: str) -> Scope:
+        return Scope(backend_for(self.variables[name]))
+
+
+def as_code(steps: Sequence[Step]) -> str:
+    body = "\n".join(step.code for step in steps)
+    imports = [line for mark, line in _IMPORTS.items() if mark in body]
+    return "\n".join([*imports, "import dfmatch", "", body, ""])
+
+
+COLLECT = Step("df", "df = df.collect()", lambda space: space.variables["df"].collect())
+
+
+def definition(name: str, value: object) -> Step:
+    return Step(name, f"{name} = {_literal(value)}", lambda _: value)
+
+
+def has_a_value(frame: Any, positions: list[int]) -> Any:
+    if isinstance(frame, pl.DataFrame):
+        return np.any([nameless(frame.to_series(at)).is_not_null() for at in positions], axis=0)
+    return frame.iloc[:, positions].notna().any(axis=1).to_numpy()
+
+
+def rows_with_a_value(target: str, source: str, like: Any, positions: list[int]) -> Step:
+    """Columns go by position, since Polars reads some names as patterns."""
+    is_polars = isinstance(like, pl.DataFrame)
+
+    def run(space: Workspace) -> Any:
+        frame = space.variables[source]
+        is_kept = has_a_value(frame, positions)
+        return frame.filter(is_kept) if is_polars else frame[is_kept]
+
+    in_polars = f"{source}.filter(pl.any_horizontal(pl.nth({positions}).is_not_null()))"
+    in_pandas = f"{source}[{source}.iloc[:, {positions}].notna().any(axis=1)]"
+    return Step(target, f"{target} = {in_polars if is_polars else in_pandas}", run)
+
+
+def call(
+    target: str,
+    source: str,
+    verb: str,
+    arguments: Sequence[object],
+    options: Mapping[str, object],
+    keys: Sequence[Hashable] = (),
+) -> Step:
+    """Options of None are left out, but for `censored`, where that has a meaning."""
+    options = {k: v for k, v in options.items() if v is not None or k == "censored"}
+
+    def run(space: Workspace) -> Any:
+        verbs = space.variables[source].match
+        return getattr(verbs.group_by(list(keys)) if keys else verbs, verb)(
+            *map(space.resolved, arguments), **{k: space.resolved(v) for k, v in options.items()}
+        )
+
+    texts = [*map(_literal, arguments), *(f"{k}={_literal(v)}" for k, v in options.items())]
+    strata = f".group_by({_literal(list(keys))})" if keys else ""
+    start = f"{target} = {source}.match{strata}.{verb}("
+    line = f"{start}{', '.join(texts)})"
+    wrapped = start + "".join(f"\n    {text}," for text in texts) + "\n)"
+    return Step(target, line if len(line) <= _LONGEST_LINE else wrapped, run)
+
+
+def _literal(value: object) -> str:
+    if isinstance(value, list | tuple):
+        items = ", ".join(map(_literal, value))
+        return f"[{items}]" if isinstance(value, list) else f"({items}{',' if value else ''})"
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_literal(k)}: {_literal(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, timedelta | np.timedelta64):
+        return repr(pd.Timedelta(value).to_pytimedelta())
+    if isinstance(value, Variable | SD):
+        return value.name if isinstance(value, Variable) else f"dfmatch.SD({value.multiple!r})"
+    if isinstance(value, pd.Timestamp | pd.Interval):
+        return f"pd.{value!r}" if isinstance(value, pd.Timestamp) else repr(str(value))
+    value = value.item() if isinstance(value, np.generic) else value
+    # A member of an enum is written as its plain value.
+    kinds = bool, str, int, float, Decimal, Fraction
+    return next((kind.__repr__(value) for kind in kinds if isinstance(value, kind)), repr(value))

@@ -1,0 +1,207 @@
+"""What a reader should know of a match, in plain words."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from dfmatch._analysis.diagnostics.curves import worst_curve
+from dfmatch._analysis.diagnostics.groups import (
+    how_the_dropped_differ,
+    one_sided_regions,
+    outside_the_others,
+    place_of_largest,
+    score_gaps,
+)
+from dfmatch._analysis.figures import capitalised
+from dfmatch._paper.findings import Findings
+from dfmatch._paper.groups import TARGET_GROUPS, Groups
+from dfmatch._paper.names import Names
+from dfmatch._paper.plan import Plan
+from dfmatch._paper.plots.balance import USUAL_LIMIT
+
+MOST_DROPPED, MOST_OUTSIDE, MOST_LACKING = 1 / 3, 0.05, 0.1
+LEAST_SIZE, MOST_GAP, LEAST_CHANCE = 30, 2, 0.05
+FEWEST_DESCRIBED = 5  # The mean of fewer comes too close to showing a person.
+
+
+class Check(NamedTuple):
+    title: str
+    passes: bool
+    finding: str
+    harm: str = ""  # What a failure means for the result.
+    remedy: str = ""
+
+    @property
+    def text(self) -> str:
+        return self.finding if self.passes else " ".join(filter(None, self[2:]))
+
+
+def verdict(listed: list[Check]) -> str:
+    if failed := sum(not check.passes for check in listed):
+        return f"{failed} of {len(listed)} checks {'needs' if failed == 1 else 'need'} a look"
+    return "every check passes"
+
+
+@np.errstate(all="ignore")
+def checks(plan: Plan, findings: Findings) -> list[Check]:
+    """With strata, each gives its worst one."""
+    groups, advice = findings.groups, plan.design.advice(findings.groups)
+    listed = [Check("Who was dropped", False, f"No one was {_kept(groups)}.")]
+    if groups.description.phases.after.has_both.any():
+        listed = [check for make in CHECKS for check in make(groups, findings.names)]
+    return [
+        check._replace(remedy=check.remedy or advice.get(check.title, "")) for check in listed
+    ] + [
+        Check(capitalised(concern.kind), False, capitalised(concern.finding), "", concern.remedy)
+        for concern in findings.concerns
+    ]
+
+
+def _kept(groups: Groups) -> str:
+    return groups.description.kind.participle
+
+
+def _noun(groups: Groups, group: int) -> str:
+    return ("controls", "cases" if groups.description.kind.has_cases else "treated")[group]
+
+
+def _place(groups: Groups, stratum: int) -> str:
+    return f" in {name}" if (name := groups.strata[stratum]) else ""
+
+
+def _dropped(groups: Groups, names: Names) -> Iterator[Check]:
+    description, kept = groups.description, _kept(groups)
+    for group in TARGET_GROUPS[description.estimand] if description.has_before else ():
+        lost, total = groups.dropped[group], (groups.counts - groups.unsampled)[0, group]
+        noun = _noun(groups, group)
+        sampled = f"{noun} with a sampling weight above 0" if groups.unsampled[0, group] else noun
+        text = f"The estimate is about all the {total:,.0f} {sampled}."
+        if lost:
+            text = (
+                f"The estimate is about the {total - lost:,.0f} {noun} who were {kept}: "
+                f"{lost:,.0f} of the {total:,.0f} {sampled} ({lost / total:.1%}) were not."
+            )
+        # Only then do the weights after matching describe the same people as those before.
+        is_plain = description.estimand in {"ATT", "ATC"} & set(description.sets.estimands)
+        is_described = is_plain and lost >= FEWEST_DESCRIBED and description.covariates
+        if is_described and (most := how_the_dropped_differ(description, group)):
+            row = description.covariates[most.covariate]
+            form = "z.0%" if row.variances is None else "z.5g" if abs(most.kept) < 1e4 else "z,.0f"
+            text += (
+                f" They differ most in {names.of_row(row)}: {most.dropped:{form}}, against "
+                f"{most.kept:{form}} in the {kept}, a gap of {most.gap:.2f} standard deviations."
+            )
+        harm = f"With over a third left out, it may say little of the {noun} as a whole."
+        yield Check("Who was dropped", lost <= MOST_DROPPED * total, text, harm)
+
+
+def _overlap(groups: Groups, names: Names) -> Iterator[Check]:
+    listed = list(_overlap_of_scores(groups))
+    for region in one_sided_regions(groups.description)[:1]:
+        if region.share > MOST_OUTSIDE:
+            place = f"{names.of(region.column)} {region.relation} {region.value}"
+            finding = (
+                f"{region.people:,} of the {_kept(groups)} {_noun(groups, region.group)} "
+                f"({region.share:.1%} of their weight) have {place}, and none of the "
+                f"{_kept(groups)} {_noun(groups, 1 - region.group)} do."
+            )
+            findings = " ".join([finding, *(check.finding for check in listed)])
+            harm = "The groups cannot be alike there, however small the SMDs are."
+            remedy = f"Leave out everyone with {place}, start again, and say so."
+            listed = [Check("Overlap", False, findings, harm, remedy)]
+    yield from listed
+
+
+def _overlap_of_scores(groups: Groups) -> Iterator[Check]:
+    """Only the rows that are still in the match can harm the estimate."""
+    if groups.scores is None or not groups.has_scores_before:
+        return
+    outside, kept = outside_the_others(groups.description.phases, groups.scores)
+    before, after = groups.counts
+    for group in TARGET_GROUPS[groups.description.estimand]:
+        yield Check(
+            "Overlap",
+            kept[group] <= MOST_OUTSIDE * after[group],
+            f"{outside[group]:,.0f} of the {_noun(groups, group)} "
+            f"({outside[group] / before[group]:.1%}) have a score outside the range of the "
+            f"{_noun(groups, 1 - group)}{' in their stratum' if any(groups.strata) else ''}."
+            + (f" {kept[group]:,.0f} of those are {_kept(groups)}." if outside[group] else ""),
+            "The data cannot show the effect in them.",
+        )
+
+
+def _balance(groups: Groups, names: Names) -> Iterator[Check]:
+    if not (rows := groups.shown.covariates):
+        return
+    sizes = np.abs([row.smds[1] for row in rows])
+    (at, stratum), large = place_of_largest(sizes), np.count_nonzero(sizes > USUAL_LIMIT)
+    size = np.nan_to_num(sizes[at, stratum], posinf=np.inf)
+    figure = f"{size:.3f}" if size < np.inf else "unbounded, as it parts the groups completely"
+    yield Check(
+        "Balance",
+        not large,
+        f"{large:,} of {np.count_nonzero(sizes >= 0):,} standardised mean differences are above "
+        f"{USUAL_LIMIT} in the {_kept(groups)} groups. The largest is that of "
+        f"{names.of_row(rows[at])}{_place(groups, stratum)}: {figure}.",
+    )
+
+
+def _curves(groups: Groups, _: Names) -> Iterator[Check]:
+    if worst := worst_curve(groups.description.rows.whole, groups.formula):
+        how_often = f"{worst.chance:.0%}" if worst.chance >= 0.01 else "under 1%"
+        yield Check(
+            "Curves",
+            worst.chance >= LEAST_CHANCE,
+            f"Of {worst.tried:,} bends, squares and products of the covariates, the one most out "
+            f"of balance is {worst.name}{_place(groups, worst.stratum)}, by "
+            f"{worst.statistic**0.5:.1f} standard errors. Chance alone would leave as much in "
+            f"{how_often} of studies.",
+            "A curve that is out of balance biases the estimate, however small the SMDs are.",
+        )
+
+
+def _gaps(groups: Groups, _: Names) -> Iterator[Check]:
+    rows = groups.description.rows.whole
+    is_matched = groups.description.frame.is_matched
+    lacking, total = np.count_nonzero(rows.has_gap() & is_matched), np.count_nonzero(is_matched)
+    yield Check(
+        "Gaps",
+        bool(lacking <= MOST_LACKING * total),
+        f"{lacking:,} of the {total:,} {_kept(groups)} rows ({lacking / total:.1%}) lack a "
+        "covariate.",
+        "Nothing can balance the values that were not seen, so they still confound.",
+        "Impute them, or repeat the study on the complete rows and compare.",
+    )
+
+
+def _sizes(groups: Groups, _: Names) -> Iterator[Check]:
+    after = groups.description.sizes[1]
+    sizes = after.effective_sizes()
+    stratum, group = place_of_largest(np.where(after.has_both[:, None], 1 / sizes, np.nan))
+    yield Check(
+        "Effective size",
+        sizes[stratum, group] >= LEAST_SIZE,
+        f"The smallest is {sizes[stratum, group]:,.1f}, for the "
+        f"{after.counts[stratum, group]:,.0f} {_kept(groups)} {_noun(groups, group)}"
+        f"{_place(groups, stratum)}.",
+        f"Under {LEAST_SIZE}, a few people decide the estimate, and its interval may be too "
+        "narrow.",
+    )
+
+
+def _score_gap(groups: Groups, _: Names) -> Iterator[Check]:
+    if groups.scores is not None and (both := score_gaps(groups.description.phases, groups.scores)):
+        gaps, ratios = both
+        (at,) = place_of_largest(ratios)
+        yield Check(
+            "Score gap",
+            ratios[at] <= MOST_GAP,
+            f"The {_kept(groups)} groups' mean scores differ by "
+            f"{gaps[at]:.2g}{_place(groups, at)}. That is {ratios[at]:.1f} times what a "
+            "randomised trial of this size would leave.",
+            f"Above {MOST_GAP}, bias may outweigh the standard error, however small the SMDs look.",
+        )
+
+
+CHECKS = _dropped, _overlap, _balance, _curves, _gaps, _sizes, _score_gap

@@ -1,0 +1,115 @@
+"""The methods paragraph."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dfmatch._analysis.effect.spec import EffectSpec
+from dfmatch._analysis.figures import in_a_sentence
+from dfmatch._columns.selection import term_names
+from dfmatch._columns.status import spelt
+from dfmatch._paper.findings import Findings, OutcomeFindings
+from dfmatch._paper.groups import Groups
+from dfmatch._paper.names import Names, in_words
+from dfmatch._paper.plan import Plan
+
+_MODELS = {
+    "hazard_ratio": "by a weighted Cox model",
+    "subdistribution_ratio": "by a weighted model of Fine and Gray (1999)",
+    "rate_ratio": "from the weighted events and time at risk",
+}
+
+
+def methods(plan: Plan, findings: Findings) -> str:
+    groups, names = findings.groups, findings.names
+    sentences = [f"We left out {plan.empty_rows:,} empty rows."] if plan.empty_rows else []
+    sentences += plan.design.sentences(groups, names)
+    for concern in findings.set_aside:
+        sentences.append(
+            f"The score was all but 0 or 1 for {people(concern.people)}, with a rare value of "
+            f"{names.listed(concern.columns)}. They were too few to move the estimate."
+        )
+    sentences += _of_balance(groups)
+    for outcome in findings.outcomes:
+        sentences += _of_an_outcome(outcome, groups, names)
+    if plan.subgroups:
+        sentences.append(
+            f"We compared the effects across {names.listed(plan.subgroups)} by Wald tests."
+        )
+    return " ".join([*sentences, *plan.design.closing(bool(plan.outcomes))])
+
+
+def people(count: float | None) -> str:
+    return "1 person" if count == 1 else f"{count:,.0f} people"
+
+
+def adjusted_for(spec: EffectSpec, groups: Groups, names: Names) -> str:
+    """The terms of the outcome's model."""
+    own = term_names([field.name for field in spec.covariates], spec.formula)
+    return "the covariates" if set(own) == set(groups.terms) else names.listed(own)
+
+
+def _of_balance(groups: Groups) -> Iterator[str]:
+    sizes = np.abs([row.smds for row in groups.description.covariates])
+    before, after = np.fmax.reduce(sizes, axis=(0, 2), initial=np.nan)
+    if not np.isnan(after):
+        earlier = f", against {before:.3f} before" if np.isfinite(before) else ""
+        yield f"The largest absolute standardised mean difference was then {after:.3f}{earlier}."
+
+
+def _of_an_outcome(outcome: OutcomeFindings, groups: Groups, names: Names) -> Iterator[str]:
+    spec, plan = outcome.spec, outcome.plan
+    yield (
+        f"For {names.of(plan.name)}, we estimated the "
+        f"{in_a_sentence(outcome.effect.measure_title)} {_model(outcome, groups, names)}, with "
+        f"{_errors(spec, names)}."
+    )
+    if status := spec.status:
+        rivals = [spelt([code]) for code in outcome.sample.competing]
+        competed = f", and {in_words(rivals)} counted as competing events" if rivals else ""
+        yield f"The event was {spelt([status.event])}{competed}."
+    if lost := (groups.counts - groups.unsampled)[1].sum() - outcome.sample.people.counts.sum():
+        has_partners = spec.missing != "skip" and not spec.fields.kind.is_weighted
+        partners = ", or whose partners did" if has_partners else ""
+        yield f"That left out {people(lost)} who lacked a value{partners}."
+    if columns := dict.fromkeys(name for concern in outcome.set_aside for name in concern.columns):
+        yield (
+            f"Its model could not fully allow for rare values of {names.listed(columns)}, which "
+            "too few people had to move the estimate."
+        )
+    for choice, reason in (
+        ("The jackknife was chosen", plan.jackknife_because),
+        ("It was not adjusted,", plan.unadjusted_because),
+        ("Its subgroups were not adjusted,", plan.subgroups_unadjusted_because),
+    ):
+        if reason:
+            yield f"{choice} because {reason}."
+
+
+def _model(outcome: OutcomeFindings, groups: Groups, names: Names) -> str:
+    spec, sample, steps = outcome.spec, outcome.sample, []
+    if spec.horizon is not None:
+        curves = "Aalen-Johansen" if sample.competing else "Kaplan-Meier"
+        steps.append(f"from the pseudo-values of weighted {curves} curves")
+    if spec.covariates:
+        steps.append(
+            f"by g-computation with a {'logistic' if sample.is_binary else 'linear'} regression "
+            f"on {adjusted_for(spec, groups, names)} in each group"
+        )
+    steps = steps or [_MODELS.get(spec.measure_name, "from the weighted means")]
+    if sample.competing and spec.measure_name in ("hazard_ratio", "rate_ratio"):
+        steps.append("with follow-up ending at a competing event")
+    return ", ".join(steps)
+
+
+def _errors(spec: EffectSpec, names: Names) -> str:
+    kind = spec.fields.kind
+    by = ["matched set"] if kind.has_sets else []
+    by += ["person"] if kind.repeats_people else []
+    cluster = [names.of(spec.cluster.name)] if spec.cluster else []
+    if spec.errors == "jackknife":
+        return f"a jackknife over each {(cluster or by or ['person'])[0]} and the t distribution"
+    by += cluster
+    text = f"standard errors clustered by {in_words(by)}" if by else "robust standard errors"
+    is_wider = spec.population and spec.covariates
+    return f"{text}, allowing for the sampling of the covariates" if is_wider else text

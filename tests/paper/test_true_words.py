@@ -1,0 +1,182 @@
+"""Whatever is asked of a study, its code gives its numbers and its words are true.
+
+A new argument of `study` joins `questions`, and a new sentence with a figure joins `check_words`.
+"""
+
+import inspect
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from dfmatch import MatchWarning
+from dfmatch._paper.study.question import OUTCOME_ARGUMENTS
+from tests.support.studies import followed_people
+
+STUDY_ARGUMENTS = set(inspect.signature(pl.DataFrame().match.study).parameters)
+IN_TIME = {"time": "time", "event": "died", "censored": ("alive", "left")}
+OUTCOMES = {
+    "y": [{}, {"adjust": pd.Index(["x"])}, {"adjust": "age + I(x**2)"}, {"adjust": None}],
+    "holed": [{}, {"errors": "jackknife", "level": 0.9}, {"population": False}],
+    "dead": [
+        {"measure": "risk_ratio"},
+        {"time": "time"},
+        {"time": "time", "measure": "rate_ratio"},
+    ],
+    "status": [
+        IN_TIME,
+        IN_TIME | {"horizon": np.float64(6)},
+        IN_TIME | {"horizon": 6, "measure": "rmst"},
+    ],
+}
+
+
+def people(seed):
+    rng, frame = np.random.default_rng(seed), followed_people(700, seed)
+
+    def holes(values, share):
+        return pl.when(pl.Series(rng.random(700) > share)).then(values)
+
+    return frame.with_columns(
+        arm=pl.Series(np.where(frame["t"], "new", "old")),
+        region=pl.Series(rng.choice(["east", "north", "west"], 700)),
+        sex=pl.Series(rng.choice(["f", "m"], 700)),
+        hospital=pl.Series(rng.integers(0, 30, 700)),
+        lab=holes(pl.col("x") + rng.normal(size=700), 0.06),
+        ward=holes(pl.Series(rng.choice(["a", "b"], 700)), 0.03),
+        holed=holes("y", 0.07),
+        w=np.exp(frame["x"] / 3),
+        w0=rng.choice([0, 1, 2, 5], 700, p=[0.1, 0.4, 0.4, 0.1]),
+        status=pl.Series(np.where(frame["dead"], "died", rng.choice(["alive", "left"], 700))),
+    ).with_columns(status=pl.when(cause=2).then(pl.lit("transplant")).otherwise("status"))
+
+
+@st.composite
+def questions(draw):
+    def one(*values):
+        return draw(st.sampled_from(values))
+
+    names = draw(st.lists(st.sampled_from(list(OUTCOMES)), max_size=2, unique=True))
+    treatment, treated = one(("t", None), ("arm", "new"))
+    return {
+        "treatment": treatment,
+        "covariates": one(["age", "x"], ["age", "lab", "region", "ward"], "age * region + I(x**2)"),
+        "outcomes": {name: one(*OUTCOMES[name]) for name in names},
+        "estimand": one("ATT", "ATC", "ATE"),
+        "exact": one(None, "sex"),
+        "subgroups": one(None, "sex") if names else None,
+        "cluster": one(None, "hospital") if names else None,
+        "labels": one(None, {"age": "Age, years"}),
+        "median": one(None, "age"),
+        "title": one(None, "A title"),
+        "seed": one(0, 7),
+        "sampling_weights": one(None, "w", "w0"),
+        "treated": treated,
+        "missing": one("indicate", "skip"),
+        "prefix": one("match_", "m_"),
+    }
+
+
+def as_polars(table):
+    return table if isinstance(table, pl.DataFrame) else pl.from_pandas(table)
+
+
+def figures(pattern, text):
+    said = re.search(pattern.replace("#", r"(\d[\d,]*(?:\.\d+)?)"), text)
+    return said and [float(figure.replace(",", "")) for figure in said.groups()]
+
+
+def check_code(study, df):
+    exec(study.code, ran := {"df": df})
+    for name in ("matched", "table1"):
+        assert as_polars(ran[name]).equals(as_polars(getattr(study, name)))
+    effects = as_polars(study.effects)
+    numbers = effects["outcome"].rle_id() + 1
+    for at, row in zip(numbers, effects.rows(), strict=True):
+        assert as_polars(ran[f"{row[1]}_{at}"]).row(0)[:5] == row[3:]
+
+
+def check_words(study, question, empty_rows):
+    text, covariates, w = study.methods, question["covariates"], question["sampling_weights"]
+    columns = ["age", "region", "x"] if isinstance(covariates, str) else covariates
+    rows = as_polars(study.matched).with_columns(
+        pl.col("t") == 1,
+        has_gap=pl.any_horizontal(pl.col(columns).is_null()),
+        is_matched=pl.col(question["prefix"] + "id").is_not_null(),
+        size=pl.col(w) if w else 1,
+    )
+    included = rows.filter(~pl.col("has_gap")) if question["missing"] == "skip" else rows
+    matched = included.filter("is_matched")
+
+    def says(pattern, *counts):
+        assert figures(pattern, text) == (list(counts) if counts[0] else None), (pattern, text)
+
+    says("left out # empty rows", empty_rows)
+    says("We left out # (?:people|person) who lacked", rows.height - included.height)
+    says(r"compared # people \(\w+\) with #", included["t"].sum(), (~included["t"]).sum())
+    says("; # (?:people|person) had such a gap", included["has_gap"].sum())
+    says("weight was 0 for # of", (included["size"] == 0).sum())
+    assert f"(seed {question['seed']})" in text
+    assert ("I(x ** 2)" in text.partition("To estimate")[0]) == isinstance(covariates, str)
+    options = {key: question[key] for key in ("estimand", "sampling_weights", "missing", "prefix")}
+    smds = rows.match.balance("t", covariates, before=rows, **options)
+    largest = [smds[column].abs().max() for column in ("smd_after", "smd_before")]
+    assert figures("was then #, against # before", text) == pytest.approx(largest, abs=0.000501)
+    if question["estimand"] == "ATE":
+        says("kept # of the # people", matched.height, included.height)
+    else:
+        target = pl.col("t") == (question["estimand"] == "ATT")
+        says("matched # of the #", matched.filter(target).height, included.filter(target).height)
+        assert largest[0] <= figures("held within #", text)[0] < 0.1 + 1e-12
+    parts = re.split(r" For (?=\w+, we estimated)", text)[1:]
+    for (name, asked), part in zip(question["outcomes"].items(), parts, strict=True):
+        check_an_outcome(part, name, asked, matched, question)
+    crude = as_polars(study.effects).filter(outcome="y", analysis="crude")["estimate"]
+    for estimate in crude:
+        means = [
+            np.average(g["y"], weights=g["size"]) for g in included.sort("t").partition_by("t")
+        ]
+        assert estimate == pytest.approx(means[1] - means[0])
+
+
+def check_an_outcome(text, name, asked, matched, question):
+    sets, seen = question["prefix"] + "id", matched.filter(pl.col(name).is_not_null())
+    analysed = seen.filter(pl.col("t").n_unique().over(sets) == 2, pl.col("size") > 0)
+    lost = matched.filter(pl.col("size") > 0).height - analysed.height
+    assert figures("That left out # (?:people|person)", text) == ([lost] if lost else None)
+    is_ratio_in_time = "time" in asked and "horizon" not in asked
+    if is_ratio_in_time or asked.get("adjust", ...) is None or "It was not adjusted" in text:
+        assert "regression on" not in text
+    elif "adjust" in asked:
+        is_formula = isinstance(asked["adjust"], str)
+        assert ("and I(x ** 2) in each group" if is_formula else "on x in each group") in text
+    else:
+        assert "regression on the covariates" in text
+    assert ("'transplant' counted as competing" in text) == (name == "status")
+    assert ("hospital" in text) == bool(question["cluster"])
+    assert "subgroups were not adjusted" not in text
+
+
+@settings(max_examples=2 * settings().max_examples)
+@given(questions(), st.integers(0, 9), st.sampled_from([0, 3]), st.integers(0, 2))
+def test_the_code_gives_the_numbers_and_the_words_are_true(question, seed, empty_rows, library):
+    assert question.keys() == STUDY_ARGUMENTS
+    frame = people(seed).vstack(people(seed).clear(empty_rows))
+    df = [frame, frame.lazy(), frame.to_pandas()][library]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", MatchWarning)
+        study = df.match.study(**question)
+    with warnings.catch_warnings(action="ignore", category=MatchWarning):
+        check_code(study, df)
+        check_words(study, question, empty_rows)
+    objections = as_polars(study.checks).filter(passes=False)["text"]
+    assert all(str(w.message)[1:] in [text[1:] for text in objections] for w in caught)
+    for text in objections:
+        assert set(re.findall(r"(\w+)=(?![\w(])", text)) <= STUDY_ARGUMENTS
+        assert set(re.findall(r"\{'(\w+)':", text)) <= set(OUTCOME_ARGUMENTS)
+        assert not re.search(r"curves=|replace=|ratio=|group_by|\btrim\b|tolerance=", text)
