@@ -84,10 +84,8 @@ def _levels(whole: EffectSpec, variable: Field, schema: Schema, data: Data) -> p
             spec.fields.imputations, [*keys, data[variable]], each.first_rows
         )
         reported = pooled(each, copies, rows)
-    strata, values = (
-        strata_of_rows(keys, reported.first_rows)[0],
-        data[variable].gather(reported.first_rows),
-    )
+    strata = strata_of_rows(keys, reported.first_rows)[0]
+    values = data[variable].gather(reported.first_rows)
     columns = [
         [str(variable.name)] * len(values),
         list(map(level_text, values)),

@@ -52,10 +52,8 @@ def risk_curves(sample: EffectSample, y: Outcomes) -> Curves:
     """The errors are clustered and corrected as those of `effect` at a horizon."""
     incidence, weights, variances = Incidence(y), y.weights, {}
     strata, count = incidence.line.strata, y.stratum_count
-    rows, parameters = (
-        np.bincount(y.strata, minlength=count).astype(float),
-        np.full(count, 2, np.int64),
-    )
+    rows = np.bincount(y.strata, minlength=count).astype(float)
+    parameters = np.full(count, 2, np.int64)
     if sample.spec.is_hc3:
         weights = weights / (1 - weights / y.of_group(y.total(weights)))
     for crossed in (crossed for group in crossings(sample.spec) for crossed in group):

@@ -31,9 +31,9 @@ def warn_of_terms(
     model: str,
     diagnosis: Diagnosis,
     where: Callable[[Mask], str],
-    who_has: Callable[[list[str]], tuple[list[str], int | None]] = lambda names: (names, None),
+    people: int | None = None,
 ) -> None:
-    """`who_has` gives some terms' columns, and the people who stand out in them."""
+    """`people` are those whose predictions depend on a term that was left out."""
     outliers = dict(diagnosis.outliers)
     for name, value in outliers.items():
         warn(*far_value(name, value, f"that alone decides its slope in {model}"))
@@ -47,5 +47,6 @@ def warn_of_terms(
             "rounding.",
             "Subtract a typical value before taking powers, as in I((year - 2000)**3), or give "
             "near twins as a difference.",
-            *who_has(names),
+            names,
+            people,
         )

@@ -86,10 +86,8 @@ def _into_buckets(rows: Rows, output: Sorted) -> Ints:
     bounds: Ints = earlier[first_cells]
     sizes = np.add.reduceat(counts, first_cells[:-1], axis=1)
     places = (bounds[:-1] + np.cumsum(sizes, axis=0, dtype=np.int64) - sizes).astype(np.int32)
-    of_cell, codes = (
-        np.cumsum(is_first, dtype=np.int32) - 1,
-        np.empty(height * mixes_codes, np.int32),
-    )
+    of_cell = np.cumsum(is_first, dtype=np.int32) - 1
+    codes = np.empty(height * mixes_codes, np.int32)
     fills = [
         partial(fill_buckets, rows, grid, Buckets(of_cell, part_places, codes), output, *part)
         for part_places, part in zip(places, slices, strict=True)
@@ -109,10 +107,8 @@ def _into_buckets(rows: Rows, output: Sorted) -> Ints:
 
 def grid_for(values: Floats, code_count: int) -> Grid:
     """From a sample, which is enough: values beyond it go to the first or last cell."""
-    cell_bits, code_bits = (
-        min(max(len(values).bit_length() - 6, 12), 18),
-        (code_count - 1).bit_length(),
-    )
+    cell_bits = min(max(len(values).bit_length() - 6, 12), 18)
+    code_bits = (code_count - 1).bit_length()
     value_bits = 0 if code_count > MOST_BUCKETS else cell_bits - code_bits
     sample = np.nan_to_num(values[:: len(values) // _SAMPLED | 1]) * 0.5
     low, high = float(sample.min()), float(sample.max())

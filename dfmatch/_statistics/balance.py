@@ -51,10 +51,8 @@ def quartiles(ordered: Floats, weights: Floats) -> Floats:
     """
     if not len(ordered):
         return np.full(3, np.nan)
-    shares, wanted = (
-        np.cumsum(weights, dtype=np.float64) / weights.sum(),
-        np.array([0.25, 0.5, 0.75]),
-    )
+    shares = np.cumsum(weights, dtype=np.float64) / weights.sum()
+    wanted = np.array([0.25, 0.5, 0.75])
     low, high = (ordered[np.searchsorted(shares, wanted + step)] for step in (-1e-10, 1e-10))
     middles: Floats = low / 2 + high / 2
     return middles

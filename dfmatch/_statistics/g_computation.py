@@ -13,7 +13,7 @@ from dfmatch._statistics.estimate import Estimate
 from dfmatch._statistics.regression.diagnosis import Diagnosis, diagnose
 from dfmatch._statistics.regression.fit import Fit
 from dfmatch._statistics.regression.rank import rank_with
-from dfmatch._types import Floats
+from dfmatch._types import Floats, Mask
 
 _CERTAIN = 15  # In a fit that separates, a logit beyond this is on its way to infinity.
 
@@ -22,6 +22,7 @@ class ModelFaults(NamedTuple):
     """Each has an entry for each stratum."""
 
     unknown_terms: list[list[str]]  # That only the other group's rows could show.
+    unknown_rows: Floats  # Of the target, whose predictions depend on a term that was dropped.
     certain_rows: Floats  # That it predicts perfectly.
     diagnosis: Diagnosis
 
@@ -56,12 +57,26 @@ def of_both_groups(controls: Estimate, treated: Estimate) -> Estimate:
 
 def model_faults(fit: Fit, target: Floats) -> ModelFaults:
     x, certain = fit.matrix, np.zeros(len(fit.endings))
-    unknown = [list[str]()] * len(certain)
+    unknown, affected = [list[str]()] * len(certain), np.zeros(len(certain))
     if not (fit.is_kept.all() and fit.rank.has_rows.all()):
         wider = rank_with(x, x.weights + target)
         slopes, levels = wider.is_kept & ~fit.is_kept, wider.has_rows & ~fit.rank.has_rows
         for at in np.flatnonzero(wider.sizes > fit.rank.sizes).tolist():
             unknown[at] = x.coding.names(at, slopes[at], levels)
+        affected = x.total(
+            _is_out_of_span(fit) & (target > 1e-6 * x.of_stratum(x.total(target) / x.coding.sizes))
+        )
     if fit.has_failed.any():
         certain = x.total((np.abs(fit.linear_predictor) > _CERTAIN) & (x.weights > 0))
-    return ModelFaults(unknown, certain * fit.has_failed, diagnose(fit))
+    return ModelFaults(unknown, affected, certain * fit.has_failed, diagnose(fit))
+
+
+def _is_out_of_span(fit: Fit) -> Mask:
+    """The rows in which the kept columns do not give the dropped ones, as they do in the fit."""
+    x, blend = fit.matrix, fit.matrix.coding.no_coefficients()
+    is_dropped = x.coding.has_slope & ~fit.is_kept
+    blend.slopes[:] = is_dropped * np.sqrt(np.arange(2, is_dropped.shape[1] + 2, dtype=np.int64))
+    blend.intercepts[:] = ~fit.rank.has_rows
+    dropped = x.with_bases({}).times(blend)
+    is_apart: Mask = np.abs(dropped - x.project(fit.is_kept, x.weights, x.weights * dropped)) > 1e-4
+    return is_apart

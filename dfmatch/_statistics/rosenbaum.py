@@ -43,9 +43,7 @@ def _median_differences(sets: Sorted, strata: Indices, count: int) -> Floats:
         while (enough - too_low > 1).any():
             middle, found = enough - (enough - too_low) // 2, np.zeros(count, np.int64)
             count_near_pairs(sets, strata, middle.view(np.float64), found)
-            too_low, enough = (
-                np.where(found < rank, middle, too_low),
-                np.where(found < rank, enough, middle),
-            )
+            too_low = np.where(found < rank, middle, too_low)
+            enough = np.where(found < rank, enough, middle)
         middles.append(enough.view(np.float64))
     return middles[0] / 2 + middles[1] / 2

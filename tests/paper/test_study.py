@@ -10,10 +10,13 @@ import polars as pl
 import pytest
 
 from dfmatch import MatchError, MatchWarning
+from dfmatch._paper.study import designs as study_designs
+from dfmatch._paper.study import planning
+from dfmatch._paper.words import checks
 from tests.benchmarks import designs
 from tests.support.advice import ignores, ignoring
 from tests.support.outcomes import R, scored_as_in_r
-from tests.support.studies import followed_people
+from tests.support.studies import ROOT, followed_people
 
 NHEFS, NAMES = scored_as_in_r().drop("s"), R["covariates"]
 HOSTILE = {
@@ -239,3 +242,16 @@ def test_too_many_columns_for_curves_get_a_plain_score(monkeypatch):
     study = NHEFS.match.study("t", NAMES)
     assert "curves" not in study.code
     assert "too many for a search of their squares" in study.methods
+
+
+def test_the_development_guides_design_and_check(monkeypatch):
+    guide = (ROOT / "docs/development.md").read_text("utf-8").partition("## Adding a measure")[0]
+    names = vars(checks) | vars(study_designs)
+    for code in re.findall(r"```py\n(.*?)```", guide, re.DOTALL):
+        exec(code, names)
+    monkeypatch.setattr(planning, "_choose_design", lambda score, _: names["GreedyPairs"](score))
+    monkeypatch.setattr(checks, "CHECKS", [names["size"]])
+    study = NHEFS.match.study("t", NAMES, outcomes="y")
+    assert "matched = scored.match.nearest(" in study.code
+    assert "we made 403 pairs by greedy matching." in study.methods
+    assert objections(study) == {"Size": "403 people (Treated) were kept."}

@@ -15,7 +15,7 @@ from tests.support.studies import ROOT, confounded
 @pytest.fixture
 def offered():
     names = {"MEASURES": MEASURES, "Measure": Measure}
-    guide = (ROOT / "docs/development.md").read_text("utf-8")
+    guide = (ROOT / "docs/development.md").read_text("utf-8").partition("## Adding a measure")[2]
     for code in re.findall(r"```py\n(.*?)```", guide, re.DOTALL):
         exec(code, names)
     yield

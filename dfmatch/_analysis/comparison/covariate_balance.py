@@ -84,10 +84,8 @@ class BalanceMaker:
         else:
             ratio = variances[..., 1] / variances[..., 0]
         scale = smd_scale(variances[0], SMD_SHARES[self.estimand], freedom)
-        smds, ratio = (
-            standardised(difference, means, scale),
-            np.where(ratio < np.inf, ratio, np.nan),
-        )
+        smds = standardised(difference, means, scale)
+        ratio = np.where(ratio < np.inf, ratio, np.nan)
         figures = np.array([means[..., 1], means[..., 0], smds, ratio, ks])
         if not self.has_before:
             figures[:, 0] = np.nan

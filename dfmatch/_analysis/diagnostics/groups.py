@@ -7,11 +7,13 @@ import numpy as np
 
 from dfmatch._analysis.comparison.description import Description
 from dfmatch._analysis.comparison.phases import Phases
-from dfmatch._columns.covariates import Labels
+from dfmatch._columns.covariates import Labels, as_array
 from dfmatch._statistics.balance import outside_overlap
-from dfmatch._types import Floats, Mask, Numbers
+from dfmatch._types import Floats, Numbers
 
 _LEAST_CHANCE = 1e-5  # Of a region that only one group has, if the groups were alike.
+_FEWEST, _PILE = 5, 0.1  # The people in a region, and the share of a group at its last value.
+_RELATIONS = {"=": np.equal, "below": np.less, "above": np.greater}
 _SEPARATED = 1e-5  # A score this near to 0 or 1.
 
 
@@ -77,31 +79,45 @@ class Region(NamedTuple):
 
 
 def one_sided_regions(description: Description) -> list[Region]:
-    """Those that chance does not explain, in all strata together. The largest is first."""
-    after = description.phases.after
+    """Those that chance does not explain, in all strata together. The largest is first.
+
+    Past a value at which many of the other group stop, the unmatched count as evidence too.
+    """
+    before, after = description.phases[:2]
     members = [(after.weights > 0) & (after.is_treated == group) for group in (0, 1)]
     rows, weights = ([part[own] for own in members] for part in (after.rows, after.weights))
-    sizes, regions = np.array(list(map(len, rows))), []
+    regions = []
     for field, values in description.rows.whole.stacked().items():
-        for group, relation, value, is_inside in _apart(values, rows):
-            people = int(np.count_nonzero(is_inside))
-            if people and (sizes[group] / sizes.sum()) ** people < _LEAST_CHANCE:
+        column = as_array(values)
+        for group, relation, edge in _apart(values, rows):
+            is_inside = _RELATIONS[relation](column[rows[group]], edge)
+            people, sizes = int(np.count_nonzero(is_inside)), list(map(len, rows))
+            if people < _FEWEST:
+                continue
+            chance = (sizes[group] / sum(sizes)) ** people
+            if relation == "=" or np.mean(column[rows[1 - group]] == edge) > _PILE:
+                is_own = before.is_treated == group
+                everyone = is_own[_RELATIONS[relation](column[before.rows], edge)]
+                chance = is_own.mean() ** len(everyone) if everyone.all() else chance
+            if chance < _LEAST_CHANCE:
+                value = values.levels[int(edge)] if isinstance(values, Labels) else f"{edge:.6g}"
                 share = weights[group][is_inside].sum() / weights[group].sum()
                 regions.append(Region(str(field.name), relation, value, group, people, share))
     return sorted(regions, key=lambda region: -region.share)
 
 
-def _apart(values: Numbers | Labels, rows: list[Numbers]) -> Iterator[tuple[int, str, str, Mask]]:
-    if isinstance(values, Labels):
-        codes = [values.codes[own] + 1 for own in rows]
-        counts = [np.bincount(own, minlength=len(values.levels) + 1)[1:] for own in codes]
-        for group in (0, 1):
-            lone = counts[group] * (counts[1 - group] == 0)
-            if lone.any():
-                yield group, "=", values.levels[lone.argmax()], codes[group] == lone.argmax() + 1
-        return
-    numbers = [values[own].astype(np.float64, copy=False) for own in rows]
+def _apart(values: Numbers | Labels, rows: list[Numbers]) -> Iterator[tuple[int, str, float]]:
+    """For each group: the largest level that the other lacks, or the ends of the other's range."""
+    picked = [as_array(values)[own] for own in rows]
     for group in (0, 1):
-        low, high = (end.reduce(numbers[1 - group], initial=np.nan) for end in (np.fmin, np.fmax))
-        yield group, "below", f"{low:.6g}", numbers[group] < low
-        yield group, "above", f"{high:.6g}", numbers[group] > high
+        if isinstance(values, Labels):
+            own, other = (
+                np.bincount(picked[at] + 1, minlength=len(values.levels) + 1)[1:]
+                for at in (group, 1 - group)
+            )
+            if (lone := own * (other == 0)).any():
+                yield group, "=", int(lone.argmax())
+        else:
+            others = picked[1 - group].astype(np.float64, copy=False)
+            yield group, "below", np.fmin.reduce(others, initial=np.nan)
+            yield group, "above", np.fmax.reduce(others, initial=np.nan)

@@ -52,7 +52,7 @@ class Adjustment:
         if sample.is_binary:  # A group with one outcome only gets a warning of its own.
             has_both &= both_groups((sample.events > 0) & (sample.non_events > 0))
         is_lost = self._in_all_strata(
-            warn_of_models(sample, self._designs, self._filled, has_both[self._filled], faults)
+            warn_of_models(sample, self._filled, has_both[self._filled], faults)
         )
         return means._replace(
             value=np.where(

@@ -77,11 +77,9 @@ def _replicates(
 
 def _turns(strata: Ints) -> Ints:
     """One fit leaves a cluster out of every stratum: each one's turn, or -1 if they are many."""
-    sizes, order, turns = (
-        np.bincount(strata),
-        np.argsort(strata, kind="stable"),
-        np.empty_like(strata),
-    )
+    sizes = np.bincount(strata)
+    order = np.argsort(strata, kind="stable")
+    turns = np.empty_like(strata)
     firsts = np.cumsum(sizes, dtype=np.int64) - sizes
     turns[order] = np.arange(len(strata), dtype=np.int64) - firsts[strata[order]]
     return np.where(sizes[strata] <= MOST_REFITS, turns, -1)

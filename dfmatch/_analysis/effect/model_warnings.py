@@ -1,14 +1,10 @@
 """Warns of what went wrong in the two groups' outcome models."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
-from dfmatch._analysis.effect.rows import EffectRows
 from dfmatch._analysis.effect.sample import EffectSample
-from dfmatch._columns.design import Design
-from dfmatch._columns.shards import Shards
 from dfmatch._design.fit_warnings import listed, warn_of_terms
 from dfmatch._errors import warn
 from dfmatch._statistics.g_computation import ModelFaults
@@ -20,7 +16,6 @@ MOST_CERTAIN_SHARE = 0.1
 
 def warn_of_models(
     sample: EffectSample,
-    designs: Shards[Design],
     fitted: Ints,
     matters: Mask,
     faults: Sequence[ModelFaults],
@@ -33,13 +28,10 @@ def warn_of_models(
     def where(picked: Mask) -> str:
         return sample.where(np.isin(np.arange(sample.count, dtype=np.int64), fitted[picked]))
 
-    def who_has(names: list[str]) -> tuple[list[str], int]:
-        columns, people = sample.rows.add_up(partial(_people_apart, names), designs)
-        return list(columns), people
-
+    affected = int(sum(group.unknown_rows[matters].sum() for group in faults))
     controls, treated = (group.diagnosis for group in faults)
     lost = [list(dict.fromkeys(a + b)) for a, b in zip(controls.lost, treated.lost, strict=True)]
-    warn_of_terms("the outcome model", controls._replace(lost=lost), where, who_has)
+    warn_of_terms("the outcome model", controls._replace(lost=lost), where, affected)
     wild = dict(controls.outliers)  # These have had their word.
     terms = [
         [[n for n in names if n not in wild] for names in group.unknown_terms] for group in faults
@@ -54,7 +46,8 @@ def warn_of_models(
             f"{unknown[group, at]} terms of the outcome model, such as a level that only the other "
             f"group has, so those are taken as 0: {listed(terms[group][at])}.",
             "Merge rare levels, or match within them with group_by.",
-            *who_has([name for group in terms for names in group for name in names]),
+            terms[group][at],
+            affected,
         )
     certain = np.column_stack([group.certain_rows for group in faults]) * matters[:, None]
     is_lost: Mask = ~both_groups(certain <= MOST_CERTAIN_SHARE * sample.sizes.counts[fitted])
@@ -77,28 +70,3 @@ def warn_of_models(
                 None if picked is is_lost else int(certain[picked].sum()),
             )
     return is_lost
-
-
-def _people_apart(names: list[str], rows: EffectRows, design: Design) -> tuple[dict[str, int], int]:
-    """The terms that have those columns, and the rows with a level or value that is rare there.
-
-    In a category, they are the rows of each level that a group lacks. The column that is dropped
-    for it may be another's. A row of next to no weight is no one.
-    """
-    groups, terms = rows.groups, {}
-    counts = (
-        groups.weights > 1e-6 * groups.weights.mean() if len(groups.rows) else groups.weights > 0
-    )
-    is_apart = np.zeros(len(counts), bool)
-    for term in design.terms:
-        levels = [None] if term.levels is None else range(len(term.levels))
-        if counts.any() and (named := [at for at in levels if term.column_name(at) in names]):
-            values, terms[term.name] = design.values(term), 1
-            if term.levels is None:
-                is_apart |= values != np.median(values.astype(np.float64))
-            else:
-                sides = (values[counts & (groups.is_treated == group)] for group in (0, 1))
-                shared = np.intersect1d(*sides)
-                is_one_sided = ~np.isin(values, shared)
-                is_apart |= is_one_sided if is_one_sided.any() else np.isin(values, np.array(named))
-    return terms, int(np.count_nonzero(is_apart & counts))

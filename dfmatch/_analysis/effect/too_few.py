@@ -161,10 +161,8 @@ class TooFew:
         spec, limits = self._sample.spec, dict.fromkeys(counts, EVENTS_FOR_A_TERM)
         is_corrected = spec.errors == "jackknife" or spec.is_hc3
         if not (counts or is_corrected):
-            counts, limits = (
-                {"rows": self._sample.people.effective_sizes()},
-                {"rows": ROWS_FOR_A_TERM},
-            )
+            counts = {"rows": self._sample.people.effective_sizes()}
+            limits = {"rows": ROWS_FOR_A_TERM}
         for kind, people in counts.items():
             if first := self._first(people.min(axis=1) < limits[kind] * terms):
                 at, where = first

@@ -59,10 +59,8 @@ class Balance:
 
 def _table(describer: Describer, table: Table) -> pl.DataFrame:
     description = describer.describe(table, with_ks=True)
-    first_rows, names = (
-        description.first_rows,
-        [covariate.name for covariate in description.covariates],
-    )
+    first_rows = description.first_rows
+    names = [covariate.name for covariate in description.covariates]
     figures = np.array([covariate.figures for covariate in description.covariates])
     figures = figures.reshape(len(names), len(SCHEMA) - 1, len(first_rows)).transpose(1, 2, 0)
     return report_table(

@@ -53,10 +53,8 @@ class Table1:
 
     def _table(self, describer: Describer, table: Table) -> pl.DataFrame:
         description = describer.describe(table)
-        names, medians = (
-            labelled(description.covariates, self.labels),
-            find_quartiles(description, self._medians),
-        )
+        names = labelled(description.covariates, self.labels)
+        medians = find_quartiles(description, self._medians)
         strata = table_rows(description, names, medians, is_matched=bool(describer.fields.match))
         rows = [row for stratum in strata for row in stratum]
         first_rows = description.first_rows.repeat([len(stratum) for stratum in strata])

@@ -56,10 +56,8 @@ def formula_design(formula: str, covariates: Covariates, rows: Ints | None) -> D
             factor = evaluate_factors([Product([symbol])], covariates, picked)[code]
             found = [Term(name, values) for name, values in factor.columns.items()]
             if factor.labels is not None:
-                codes, levels = (
-                    factor.labels.cat.codes,
-                    list(map(str, factor.labels.cat.categories)),
-                )
+                codes = factor.labels.cat.codes
+                levels = list(map(str, factor.labels.cat.categories))
                 found = [term_of(code, Labels(np.asarray(codes, np.int32), levels), _LEVEL_NAME)]
         return found if has_intercept or all(term.levels is None for term in found) else None
 

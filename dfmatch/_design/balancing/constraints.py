@@ -217,10 +217,8 @@ def _reported(
 
 
 def _stacked(parts: list[_Part], height: int) -> Covariates:
-    numbers, count = (
-        [part for part in parts if not part.is_category],
-        sum(len(p.allowances) for p in parts),
-    )
+    numbers = [part for part in parts if not part.is_category]
+    count = sum(len(p.allowances) for p in parts)
     if count > MOST_COLUMNS or len(numbers) * height > MOST_CELLS:
         raise MatchError(
             f"there are {count:,} numbers and levels to balance, in {height:,} rows. The limits "

@@ -48,10 +48,8 @@ def check_bin_count(name: str, count: int) -> None:
 
 def bins_of(values: Numbers, cuts: Floats, strata: Indices | None = None) -> Indices:
     """`cuts` has a row for each stratum."""
-    bins, strata = (
-        np.empty(len(values), np.int32),
-        np.empty(0, np.int32) if strata is None else strata,
-    )
+    bins = np.empty(len(values), np.int32)
+    strata = np.empty(0, np.int32) if strata is None else strata
     run_in_slices(
         find_bins, len(values), read_only(values), strata, np.ascontiguousarray(cuts), bins
     )

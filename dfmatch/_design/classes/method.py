@@ -75,10 +75,8 @@ class ClassMethod(ABC):
         sides, totals, has_both = _groups_in(cells, rows)
         kept = np.flatnonzero(has_both)
         if not cells.of_score:
-            first_rows, treated = (
-                np.full(cells.size, rows.height, np.int64),
-                np.flatnonzero(rows.is_treated),
-            )
+            first_rows = np.full(cells.size, rows.height, np.int64)
+            treated = np.flatnonzero(rows.is_treated)
             np.minimum.at(first_rows, cells.codes[treated], treated)
             kept = kept[sort_rows(first_rows[kept].astype(np.float64)).rows]
         numbers = np.full(cells.size, -1, np.int32)

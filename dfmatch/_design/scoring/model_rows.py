@@ -109,11 +109,9 @@ class ModelRows:
 
     def __init__(self, kept: Mask, means: Mapping[int, Floats | None], usable: ScoredRows) -> None:
         self.height, self._rows, self.starts = usable.height, usable.rows, usable.starts
-        self.is_treated, self.weights, self.scores = (
-            usable.is_treated,
-            usable.weights,
-            usable.scores,
-        )
+        self.is_treated = usable.is_treated
+        self.weights = usable.weights
+        self.scores = usable.scores
         if not kept.all():
             sizes = np.diff(self.starts)
             is_kept = np.repeat(kept, sizes)

@@ -53,10 +53,8 @@ class DualSearch:
             there = self._line_search(target - here.multipliers)
             falls.append(self._value(here) - self._value(there))
             self.point = there if falls[-1] >= 0 else here
-            step, change = (
-                there.multipliers - here.multipliers,
-                here.solution.differences - there.solution.differences,
-            )
+            step = there.multipliers - here.multipliers
+            change = here.solution.differences - there.solution.differences
             hessian = _updated(hessian, step, change, is_first=is_first)
             is_first = False
             # The bound can be all but flat while the differences are still far off.

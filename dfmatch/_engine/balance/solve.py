@@ -51,10 +51,8 @@ def solve(problem: Problem, free: Solution) -> Answer:
             if not attempt and is_tied and is_short and len(excess) <= exact.MOST_CONSTRAINTS:
                 places = rows_in_doubt(problem, search.last, multipliers, exact.ROWS_OF_A_KIND)
                 found = exact.largest_near(problem, search.last, places)
-                best, attempts = (
-                    max(best, found, key=problem.objective),
-                    attempts * (not found.pairs),
-                )
+                best = max(best, found, key=problem.objective)
+                attempts = attempts * (not found.pairs)
         if len(free.selected) <= exact.MOST_ROWS and problem.objective(best) < bound * (1 - 1e-9):
             found, tighter = exact.solved_exactly(problem)
             best, bound = max(best, found, key=problem.objective), min(bound, tighter)

@@ -84,10 +84,8 @@ class Cloud:
 
     def _kinds(self, rows: Indices) -> Kinds:
         rows = rows[sort_rows(self.ranks[rows], self.strata[rows], self.stratum_count).rows]
-        kinds, table = (
-            np.empty(len(rows), np.int32),
-            np.full(2 << len(rows).bit_length(), -1, np.int32),
-        )
+        kinds = np.empty(len(rows), np.int32)
+        table = np.full(2 << len(rows).bit_length(), -1, np.int32)
         count = number_kinds(self.points, self.strata, self._hashes, rows, table, kinds)
         a_row = np.empty(count, np.int32)
         a_row[kinds] = rows

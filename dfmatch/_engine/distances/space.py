@@ -67,10 +67,8 @@ def fill_by_tree(
 
 
 def _tree_is_slow(space: Space, prices: Prices, seekers: range, slots: range) -> bool:
-    probes, finds = (
-        np.array(seekers[:: len(seekers) // _PROBES], np.int32),
-        new_finds(space.tree, counts_visits=True),
-    )
+    probes = np.array(seekers[:: len(seekers) // _PROBES], np.int32)
+    finds = new_finds(space.tree, counts_visits=True)
     fill_lists(space, prices, probes, np.inf, finds)
     return bool(_TREE_COST * finds.visited[0] > len(probes) * len(slots))
 
@@ -78,10 +76,8 @@ def _tree_is_slow(space: Space, prices: Prices, seekers: range, slots: range) ->
 def _by_products(space: Space, seekers: range, slots: range, advance: Advance) -> None:
     """|a - b|^2 is |a|^2 + |b|^2 - 2ab. In float32 it only rules pairs out, with a margin."""
     width, finds = space.metric.width, new_finds(space.tree)
-    queries, others = (
-        space.seekers[seekers.start : seekers.stop, :width],
-        space.tree.points[slots.start : slots.stop, :width],
-    )
+    queries = space.seekers[seekers.start : seekers.stop, :width]
+    others = space.tree.points[slots.start : slots.stop, :width]
     centre = others.mean(axis=0)
     unit = max(float(np.abs(points - centre).max(initial=0)) for points in (queries, others)) or 1.0
 

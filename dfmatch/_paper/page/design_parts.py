@@ -64,11 +64,9 @@ def _flow(findings: Findings, empty_rows: int, ax: "Axes") -> None:
 
 
 def table1(findings: Findings) -> Iterator[Part]:
-    shown, step, names = (
-        findings.groups.shown,
-        findings.groups.description.kind.step,
-        [*findings.names.groups[::-1], "SMD"],
-    )
+    shown = findings.groups.shown
+    step = findings.groups.description.kind.step
+    names = [*findings.names.groups[::-1], "SMD"]
     yield Heading("The groups")
     strata = table_rows(shown, [""] * len(shown.covariates), findings.medians, is_matched=True)
     for stratum, lines in zip(findings.groups.strata, strata, strict=True):
@@ -116,11 +114,9 @@ def _nested(names: Names, rows: list[CovariateBalance], cells: list[list[str]]) 
 
 
 def plots(findings: Findings) -> Iterator[Part]:
-    shown, step, scores = (
-        findings.groups.shown,
-        findings.groups.description.kind.step,
-        findings.groups.scores,
-    )
+    shown = findings.groups.shown
+    step = findings.groups.description.kind.step
+    scores = findings.groups.scores
     yield Heading("Balance and overlap")
     yield Drawing(
         f"Standardised mean differences before and after {step}. The dashed lines are at 0.1.",

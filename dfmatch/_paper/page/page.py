@@ -23,12 +23,10 @@ class Page:
     def __init__(self, title: str, parts: list[Part], verdict: str) -> None:
         require_matplotlib()
         require_extra("jinja2")
-        self._title, self._verdict, self._parts, numbers = (
-            title,
-            verdict,
-            list[Any](),
-            Counter[str](),
-        )
+        self._title = title
+        self._verdict = verdict
+        self._parts = list[Any]()
+        numbers = Counter[str]()
         for part in parts:
             if isinstance(part, PrintedTable | Drawing):
                 kind = "Table" if isinstance(part, PrintedTable) else "Figure"

@@ -59,10 +59,8 @@ def draw_survival(
 ) -> "Axes":
     """`names` are the controls' and the treated's."""
     spec, y, time = sample.spec, of_all_strata(sample), cast(Field, sample.spec.time)
-    event, shown = (
-        str(spec.outcome.name),
-        {g: names[g] for g in (1, 0) if (y.is_treated == g).any()},
-    )
+    event = str(spec.outcome.name)
+    shown = {g: names[g] for g in (1, 0) if (y.is_treated == g).any()}
     is_risk = risk or (y.is_competing is not None and bool(y.is_competing.any()))
     curves = risk_curves(sample, y)
     handles = [_draw_curve(ax, curves, group, is_risk) for group in shown]

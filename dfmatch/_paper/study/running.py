@@ -97,7 +97,7 @@ class Run:
         raised, set_aside = set[str](), list[Concern]()
         for analysis, (_, concerns) in results.items():
             rare = [concern for concern in concerns if is_a_handful(concern, self._groups)]
-            set_aside += rare if analysis == "matched" else []
+            set_aside += [c for c in rare if c.people and analysis == "matched"]
             # The other analyses have the same people, and so would mostly say the same again.
             concerns = [c for c in concerns if c not in rare and c.kind not in raised]
             raised |= {concern.kind for concern in concerns}

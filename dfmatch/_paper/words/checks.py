@@ -20,7 +20,7 @@ from dfmatch._paper.names import Names
 from dfmatch._paper.plan import Plan
 from dfmatch._paper.plots.balance import USUAL_LIMIT
 
-MOST_DROPPED, MOST_OUTSIDE, MOST_LACKING = 1 / 3, 0.05, 0.1
+MOST_DROPPED, MOST_OUTSIDE, MOST_ONE_SIDED, MOST_LACKING = 1 / 3, 0.05, 0.02, 0.1
 LEAST_SIZE, MOST_GAP, LEAST_CHANCE = 30, 2, 0.05
 FEWEST_DESCRIBED = 5  # The mean of fewer comes too close to showing a person.
 
@@ -99,7 +99,7 @@ def _dropped(groups: Groups, names: Names) -> Iterator[Check]:
 def _overlap(groups: Groups, names: Names) -> Iterator[Check]:
     listed = list(_overlap_of_scores(groups))
     for region in one_sided_regions(groups.description)[:1]:
-        if region.share > MOST_OUTSIDE:
+        if region.share > MOST_ONE_SIDED:
             place = f"{names.of(region.column)} {region.relation} {region.value}"
             finding = (
                 f"{region.people:,} of the {_kept(groups)} {_noun(groups, region.group)} "

@@ -72,10 +72,16 @@ def _of_an_outcome(outcome: OutcomeFindings, groups: Groups, names: Names) -> It
         has_partners = spec.missing != "skip" and not spec.fields.kind.is_weighted
         partners = ", or whose partners did" if has_partners else ""
         yield f"That left out {people(lost)} who lacked a value{partners}."
-    if columns := dict.fromkeys(name for concern in outcome.set_aside for name in concern.columns):
+    for concern in outcome.set_aside:
+        harm = (
+            "predicted the outcome perfectly"
+            if concern.kind == "outcome separation"
+            else "lacked a term"
+        )
+        terms = f" ({names.listed(concern.columns)})" if concern.columns else ""
         yield (
-            f"Its model could not fully allow for rare values of {names.listed(columns)}, which "
-            "too few people had to move the estimate."
+            f"Its model {harm} for {people(concern.people)} with rare values{terms}, too few to "
+            "move the estimate."
         )
     for choice, reason in (
         ("The jackknife was chosen", plan.jackknife_because),

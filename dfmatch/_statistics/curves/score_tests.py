@@ -67,10 +67,8 @@ class CandidatePasses:
 
     def __init__(self, fit: Fit) -> None:
         self._fit, x, (probabilities, slopes) = fit, fit.matrix, fit.means_and_slopes()
-        self._variances, self._residuals = (
-            x.weights * slopes,
-            x.weights * (x.outcomes - probabilities),
-        )
+        self._variances = x.weights * slopes
+        self._residuals = x.weights * (x.outcomes - probabilities)
         self._factored = x.equations(self._variances, self._variances)
         x.solve(self._factored, fit.is_kept)
 
@@ -163,10 +161,8 @@ def _products(
     def probes(block: Block, rows: slice) -> Probes:
         vectors = values[rows][None].copy()
         for stratum, at in picked.items():
-            curve, part = (
-                Curve(*(column[at] for column in candidates[stratum])),
-                slice(*block.bounds[stratum : stratum + 2]),
-            )
+            curve = Curve(*(column[at] for column in candidates[stratum]))
+            part = slice(*block.bounds[stratum : stratum + 2])
             knot = curve.knot * (curve.kind != PRODUCT)
             vectors[0, part] *= curve.values(
                 block.dense[curve.first, part] - knot, block.dense[curve.second, part]

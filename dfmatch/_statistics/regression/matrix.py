@@ -27,10 +27,8 @@ class ModelMatrix:
     def __init__(self, rows: Shards[Regression]) -> None:
         self.rows = rows
         self.coding = coding = Coding(rows)
-        self.batches, self.every_stratum = (
-            rows.map(partial(Batch, coding)),
-            np.ones(coding.count, bool),
-        )
+        self.batches = rows.map(partial(Batch, coding))
+        self.every_stratum = np.ones(coding.count, bool)
         ranges, (weights, self.level_outcomes) = self.batches.add_up(
             lambda batch: (batch.ranges(), batch.level_sums())
         )

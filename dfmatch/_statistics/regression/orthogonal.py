@@ -82,11 +82,9 @@ def orthogonalised(
     it, over what rounding could. `is_independent` gets that, after the share of its length left.
     """
     columns, norm = found.columns, partial(np.linalg.norm, axis=1)
-    units, bases, clearances = (
-        np.zeros_like(columns),
-        np.zeros_like(columns),
-        np.zeros(columns.shape[:2]),
-    )
+    units = np.zeros_like(columns)
+    bases = np.zeros_like(columns)
+    clearances = np.zeros(columns.shape[:2])
     for j in range(columns.shape[2]):
         rest, recipe = columns[:, :, j].copy(), np.zeros(clearances.shape)
         recipe[:, j] = 1
