@@ -128,8 +128,9 @@ class ReportPage:
 
     def _plan(self, scope: Scope) -> Plan:
         balance, kind = self.balance, self.balance.matched.fields(scope).kind
-        if self.time is not None and self.time in scope.selection(balance.covariates).columns:
-            raise MatchError(f"the follow-up time {self.time!r} is a covariate. Leave it out.")
+        for role, name in (("outcome", self.outcome), ("time", self.time)):
+            if name is not None and name in scope.selection(balance.covariates).columns:
+                raise MatchError(f"{role} column {name!r} is in the covariates. Leave it out.")
         passed = "measure", "time", "horizon", "event", "censored", "cluster"
         options = {name: getattr(self, name) for name in passed} | {
             "adjust": balance.covariates if self.time is None or self.horizon is not None else None,

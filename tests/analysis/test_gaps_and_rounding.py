@@ -58,7 +58,7 @@ def test_skip_sets_says_when_it_drops_many():
 
 def test_each_remedy_names_what_its_verb_takes():
     leaking = MATCHED.with_columns(sign=pl.col("y") - 7)
-    with pytest.warns(MatchWarning, match="separation.*call effect.*do it: sign") as heard:
+    with pytest.warns(MatchWarning, match="separation.*do it: sign.*call effect") as heard:
         leaking.match.report("t", None, ["age", "sign"], outcome="dead")
     assert not any("adjust=" in str(warning.message) for warning in heard)
     for call, absent in (

@@ -15,6 +15,7 @@ from dfmatch._kernels.compiler.interpreting import interpreted
 SCRATCH = {"weighted", "scratch", "finds", "monitor"}
 # These only tell numba an integer's type, and their bodies mean something else to Python.
 CHANGES_OF_TYPE = {"widen", "unsigned", "wrapping_product"}
+_MICROSECONDS = 20_000  # In Python. `tests/kernels/tour.py` has the longer calls.
 _USUAL_THREADING = threads.ROWS_WORTH_A_THREAD
 
 
@@ -114,6 +115,7 @@ def checking(call, most_calls, most_numbers):
             or kernel.pace.cost is NEVER_IN_PYTHON
             or threads.ROWS_WORTH_A_THREAD != _USUAL_THREADING  # Others may write to the arrays.
             or max(array.size for array in _arrays(arguments)) > most_numbers
+            or kernel.pace.cost.microseconds * kernel.pace.cost.rows(*arguments) > _MICROSECONDS
             or not kernel.pace.compiles(*arguments)
         ):
             return call(kernel, *arguments)

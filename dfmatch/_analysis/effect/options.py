@@ -115,7 +115,7 @@ class Effect:
         time = None if self.time is None else follow_up_field(scope, self.time)
         for field in filter(None, (fields.treatment, outcome, time)):
             if field.name in selection.columns:
-                raise MatchError(f"{field} is among the covariates to adjust for. Leave it out.")
+                raise MatchError(f"{field} is in adjust=. Leave it out of the covariates.")
         if fields.kind.has_cases and self.measure == "odds_ratio" and not time:
             warn(
                 "risk sets",
