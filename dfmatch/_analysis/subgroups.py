@@ -13,7 +13,7 @@ from dfmatch._analysis.effect.interaction import interaction_tests
 from dfmatch._analysis.effect.options import Effect
 from dfmatch._analysis.effect.sample import EffectSample
 from dfmatch._analysis.effect.spec import EffectSpec
-from dfmatch._analysis.effect.table import effect_columns, estimates, pooled
+from dfmatch._analysis.effect.table import effect_columns, estimates, last_columns, pooled
 from dfmatch._analysis.matched.imputations import find_copies
 from dfmatch._arguments import as_names
 from dfmatch._backends.scope import Scope
@@ -55,6 +55,7 @@ class Subgroups:
             **dict.fromkeys(("treated", "controls"), pl.Int64()),
             **spec.schema,
             **dict.fromkeys(("p_interaction", "max_smd"), pl.Float64()),
+            **spec.last_columns,
         }
         reading = replace(spec.reading, fields=[*spec.reading.fields, *variables])
         return Report(reading, partial(_table, spec, variables, schema), schema)
@@ -93,6 +94,7 @@ def _levels(whole: EffectSpec, variable: Field, schema: Schema, data: Data) -> p
         *effect_columns(spec, reported),
         interaction_tests(sample, estimate, each, copies, strata)[strata],
         copies.mean(smds),
+        *last_columns(spec, reported),
     ]
     order = values.arg_sort().to_numpy()
     return report_table(schema, columns, reported.first_rows)[order]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import reduce
 
 import numpy as np
 import polars as pl
@@ -65,8 +66,11 @@ class Gaps:
         self._policy, self._remedy, self._where = policy, remedy, where
         self._counts: dict[Field, int] = {}
         self._usable: Mask | None = None
+        self._anywhere: list[Mask] = []
 
     def add(self, column: Field, missing: Mask | None, among: Mask | None = None) -> None:
+        if missing is not None and self._policy != "indicate":
+            self._anywhere.append(missing)
         if missing is not None and among is not None:
             missing = missing & among
         if missing is None or not missing.any():
@@ -90,6 +94,10 @@ class Gaps:
                 remedy = "missing='indicate' serves for covariates only. Filter out those rows."
             raise missing_error(self.counts, remedy)
         return self._usable
+
+    def complete(self, height: int) -> Mask:
+        """The rows that have no gap, whether or not they were `among` those that matter."""
+        return ~reduce(np.logical_or, self._anywhere, np.zeros(height, bool))
 
     def mask(self, height: int) -> Mask:
         usable = self.usable

@@ -27,6 +27,7 @@ class EstimateVerbs(Namespace[Frame]):
         *,
         measure: str = "difference",
         adjust: Iterable[Hashable] | str | None = None,
+        curves: bool = False,
         time: Hashable | None = None,
         horizon: float | timedelta | None = None,
         event: object = None,
@@ -57,6 +58,8 @@ class EstimateVerbs(Namespace[Frame]):
                 `std_error` is that of its logarithm.
             adjust: Covariates, as names or a formula, for g-computation: outcome ~ treatment *
                 covariates, linear, or logistic for a 0/1 outcome. With `time`, it needs `horizon`.
+            curves: Let the data add bends, steps and products to the model of `adjust`. They are
+                chosen on all the rows that have the outcome, unmatched ones too.
             time: The column of follow-up times: numbers or durations.
             horizon: Compare the risks by this time: a number, or for durations a `timedelta`.
             event: If the outcome holds codes or labels, that of the event of interest. Any other
@@ -83,7 +86,7 @@ class EstimateVerbs(Namespace[Frame]):
         Returns:
             `estimate`, `std_error`, `conf_low`, `conf_high` and `p_value`. With `details`, then
                 `mean_treated`, `mean_control`, `treated_ess`, `control_ess`, `sets`, `e_value` and
-                `e_value_limit`.
+                `e_value_limit`. With `curves`, last comes `terms`: those chosen, as text.
 
         Examples:
             >>> df = pl.DataFrame({"t": [1, 0] * 50, "s": range(100), "y": [3, 1, 6, 4] * 25})
@@ -131,6 +134,7 @@ class EstimateVerbs(Namespace[Frame]):
         *,
         measure: str = "difference",
         adjust: Iterable[Hashable] | str | None = None,
+        curves: bool = False,
         time: Hashable | None = None,
         horizon: float | timedelta | None = None,
         event: object = None,
@@ -154,6 +158,7 @@ class EstimateVerbs(Namespace[Frame]):
         Returns:
             `variable`, `level`, the numbers of `treated` and `controls`, the columns of `effect`,
                 `p_interaction`, and `max_smd`: the largest absolute SMD of `adjust` in that level.
+                With `curves`, each level chooses its own `terms`, which come last.
 
         Examples:
             >>> df = pl.DataFrame({"t": [1, 0] * 60, "s": range(120), "y": [3, 1, 6, 2, 5, 2] * 20})

@@ -168,6 +168,7 @@ class Plots:
         labels: LabelMap = None,
         measure: str = "difference",
         adjust: Iterable[Hashable] | str | None = None,
+        curves: bool = False,
         time: Hashable | None = None,
         horizon: float | timedelta | None = None,
         event: object = None,

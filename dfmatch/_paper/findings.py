@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from dfmatch._analysis.effect.options import Effect
 from dfmatch._analysis.effect.sample import EffectSample
 from dfmatch._analysis.effect.spec import EffectSpec
+from dfmatch._analysis.effect.term_text import split_terms
 from dfmatch._errors import Concern
 from dfmatch._paper.groups import Groups
 from dfmatch._paper.names import Names
@@ -28,6 +29,7 @@ class Analysis(NamedTuple):
     mean_control: float | None
     e_value: float | None
     e_value_limit: float | None
+    terms: str | None  # With `curves=True`.
 
 
 def as_analysis(name: str, row: Mapping[str, Any], stratum: str = "") -> Analysis:
@@ -50,6 +52,12 @@ class OutcomeFindings:
     @property
     def spec(self) -> EffectSpec:
         return self.sample.spec
+
+    @property
+    def curves(self) -> list[str]:
+        """The terms that the data added to the main model."""
+        texts = (analysis.terms for analysis in self.main if analysis.terms)
+        return [term for text in texts for term in split_terms(text)]
 
     @property
     def analyses(self) -> list[Analysis]:

@@ -48,7 +48,9 @@ class OutcomePlan:
     options: Mapping[str, Any]  # The arguments of `effect`.
     subgroup_options: Mapping[str, Any] = field(default_factory=dict)
     jackknife_because: str = ""
+    plain_because: str = ""  # Why its model may have no curves.
     unadjusted_because: str = ""
+    subgroups_plain_because: str = ""
     subgroups_unadjusted_because: str = ""
 
     def effect(self, frame: MatchedFrame) -> Effect:
@@ -56,6 +58,8 @@ class OutcomePlan:
         options: dict[str, Any] = {"time": None, "measure": "difference"} | {
             k: self.options[k] for k in own
         }
+        if options.get("curves") is None:
+            options["curves"] = False
         return Effect(matched=frame, outcome=self.name, details=True, **options)
 
 

@@ -28,7 +28,7 @@ class ModelFaults(NamedTuple):
 
 
 def mean_prediction(
-    fit: Fit, target: Floats, *, with_leverage: bool, with_sampling: bool
+    fit: Fit, target: Floats, *limits: Floats, with_leverage: bool, with_sampling: bool
 ) -> Estimate:
     """m = sum(a mu(x'b)), (S,), over rows whose weights a in `target`, (n,), sum to 1.
 
@@ -38,11 +38,13 @@ def mean_prediction(
 
     which is its influence on b times dm/db (Hernan and Robins, Causal Inference: What If, 13.3;
     the delta method). As a draw from a population, it has the further influence a (mu - m).
+    Any `limits` are each row's least and greatest prediction. The influence above ignores them.
     """
     x, w, y = fit.matrix, fit.matrix.weights, fit.matrix.outcomes
     mu, slope = fit.means_and_slopes()
     influence = w * (y - mu) * x.project(fit.is_kept, w * slope, target * slope)
     leverage = x.leverages(fit.is_kept, w * slope) if with_leverage else None
+    mu = np.clip(mu, *limits) if limits else mu
     mean = x.total(target * mu)
     sampling = (target * (mu - x.of_stratum(mean)),) if with_sampling else ()
     return Estimate(mean, influence, fit.rank.sizes, leverage, sampling)

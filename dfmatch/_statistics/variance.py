@@ -1,14 +1,14 @@
 """The variance of any `Estimate`, from its rows' influences."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from dfmatch._statistics.estimate import Estimate
 from dfmatch._statistics.normal import critical_z, normal_cdf
 from dfmatch._statistics.sums import sum_by
-from dfmatch._types import Floats, Indices, Ints
+from dfmatch._types import Floats, Indices, Ints, Mask
 
 
 class ClusterSquares(NamedTuple):
@@ -53,6 +53,13 @@ def hc3(estimate: Estimate) -> Estimate:
     # A row that is fitted exactly has no residual to scale.
     divisor = np.where(estimate.leverage >= 1 - 1e-9, np.inf, 1 - estimate.leverage)
     return estimate._replace(influence=estimate.influence / divisor, parameters=None, leverage=None)
+
+
+def hc2(estimate: Estimate, rows: Mask) -> Estimate:
+    """In those rows, each influence over sqrt(1 - h) (MacKinnon and White 1985)."""
+    left = 1 - rows * cast(Floats, estimate.leverage)
+    divisor = np.sqrt(np.where(left <= 1e-9, np.inf, left))
+    return estimate._replace(influence=estimate.influence / divisor, leverage=None)
 
 
 def hc1(sums: ClusterSquares, rows: Floats, parameters: Ints | None) -> Floats:

@@ -119,3 +119,28 @@ def gaps(rows, rng):
 def sorted_by_day(rows, rng):
     x, day = rng.random((4, rows)) < 0.4, np.sort(rng.random(rows))
     return _study(rng, x, -2.5 + 0.4 * x.sum(axis=0), 0.5 * x.sum(axis=0) + 0.5 * day)
+
+
+def friedman(rows, rng):
+    """The function of Friedman (1991) drives both the treatment and the outcome."""
+    x = rng.random((8, rows))
+    curve = 10 * np.sin(np.pi * x[0] * x[1]) + 20 * (x[2] - 0.5) ** 2 + 10 * x[3] + 5 * x[4]
+    return _study(rng, x, -1.2 + 0.2 * (curve - 14.4), curve / 2, 1.0)
+
+
+def costs(rows, rng):
+    """Many cost nothing, and the rest are lognormal. The truth is the effect in the treated."""
+    x = rng.standard_normal((6, rows))
+    risk = np.array([0.6, 0.7, 0.5, 0.2, 0.2, 0]) @ x
+    frame, names, _ = _study(rng, x, -1.5 + np.array([0.4, 0.6, 0.4, 0, 0.2, 0.2]) @ x, 0)
+    t, chance, typical = frame["t"].to_numpy(), expit(0.5 + 0.5 * risk), np.exp(1 + 0.5 * risk)
+    cost = (rng.random(rows) < chance) * typical * np.exp(0.25 * t + 1.3 * rng.normal(size=rows))
+    truth = (chance * typical)[t].mean() * np.exp(1.3**2 / 2) * np.expm1(0.25)
+    return Study(frame.with_columns(y=cost), names, truth)
+
+
+def poor_overlap(rows, rng):
+    """Few controls are like the sickest treated, and the outcome bends there."""
+    x = rng.standard_normal((4, rows))
+    outcome = x[0] + 0.5 * x[1] + 2 * np.maximum(x[0] - 1, 0)
+    return _study(rng, x, -1.5 + 2.5 * x[0] + 0.5 * x[1], outcome, 1.0)

@@ -21,7 +21,13 @@ from tests.support.studies import followed_people
 STUDY_ARGUMENTS = set(inspect.signature(pl.DataFrame().match.study).parameters)
 IN_TIME = {"time": "time", "event": "died", "censored": ("alive", "left")}
 OUTCOMES = {
-    "y": [{}, {"adjust": pd.Index(["x"])}, {"adjust": "age + I(x**2)"}, {"adjust": None}],
+    "y": [
+        {},
+        {"curves": False},
+        {"adjust": pd.Index(["x"])},
+        {"adjust": "age + I(x**2)"},
+        {"adjust": None},
+    ],
     "holed": [{}, {"errors": "jackknife", "level": 0.9}, {"population": False}],
     "dead": [
         {"measure": "risk_ratio"},
@@ -49,7 +55,7 @@ def people(seed):
         hospital=pl.Series(rng.integers(0, 30, 700)),
         lab=holes(pl.col("x") + rng.normal(size=700), 0.06),
         ward=holes(pl.Series(rng.choice(["a", "b"], 700)), 0.03),
-        holed=holes("y", 0.07),
+        holed=holes(pl.col("y") + pl.col("age").rank() // 500 * 4, 0.07),
         w=np.exp(frame["x"] / 3),
         w0=rng.choice([0, 1, 2, 5], 700, p=[0.1, 0.4, 0.4, 0.1]),
         status=pl.Series(np.where(frame["dead"], "died", rng.choice(["alive", "left"], 700))),
@@ -99,6 +105,10 @@ def check_code(study, df):
     numbers = effects["outcome"].rle_id() + 1
     for at, row in zip(numbers, effects.rows(), strict=True):
         assert as_polars(ran[f"{row[1]}_{at}"]).row(0)[:5] == row[3:]
+    for at, text in enumerate(re.split(r" For (?=\w+, we estimated)", study.methods)[1:], 1):
+        terms = as_polars(ran[f"matched_{at}"]).row(0, named=True).get("terms")
+        assert ("Friedman" in text) == (terms is not None)
+        assert figures("added # terms?", text) == ([terms.count(";") + 1] if terms else None)
 
 
 def check_words(study, question, empty_rows):

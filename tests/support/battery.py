@@ -142,6 +142,13 @@ CALLS = {
     "balance": Call(lambda d: _waves(_weighted(d)).balance("t", X), shown="(?!mean).*"),
     "table1": Call(lambda d: _matched(d).match.table1("t", X), shown="covariate|smd.*"),
     "effect": Call(lambda d: _matched(d).match.effect("t", "y", adjust=X, cluster="hospital")),
+    "effect with curves": Call(
+        lambda d: (
+            _weighted(d.with_columns(y=pl.col("y") + (pl.col(X[0]).rank() > d.height / 2)))
+            .match.effect("t", "y", adjust=X, curves=True)
+            .drop("terms")
+        )
+    ),
     "effect in strata": Call(lambda d: _sites(_matched(d)).effect("t", "y")),
     "effect in time": Call(
         lambda d: _weighted(d).match.effect(

@@ -25,6 +25,7 @@ from dfmatch._statistics.regression.coding import Regression
 from dfmatch._statistics.regression.fit import Fit
 from dfmatch._statistics.regression.strata import fit_strata
 from dfmatch._statistics.sums import sum_by
+from dfmatch._statistics.variance import hc2
 from dfmatch._statistics.weights import target_weights
 from dfmatch._types import Floats, Indices, Ints, Mask, Numbers, WeightEstimand
 
@@ -37,18 +38,25 @@ class Adjustment:
             raise MatchError("estimand='ATO' needs overlap weights. Pass it to weight too.")
         self._targets = sample.rows.array(partial(_targets, estimand))
         self._shares = _shares(y, self._targets)
-        self._filled, self._designs = np.flatnonzero(sample.sizes.counts.any(axis=1)), model(sample)
+        self._filled, self._designs = np.flatnonzero(sample.sizes.counts.any(axis=1)), model.designs
+        self._has_curves = np.array(list(map(bool, model.curves)))
 
     def means(self) -> tuple[Estimate, Mask]:
         """Also the strata that separation has left with none, of which it has warned."""
         sample, spec = self._sample, self._sample.spec
-        wanted = {"with_leverage": spec.is_hc3, "with_sampling": spec.population}
+        is_chosen = spec.errors == "sandwich" and bool(self._has_curves.any())
+        wanted = {"with_leverage": spec.is_hc3 or is_chosen, "with_sampling": spec.population}
 
-        def use(fit: Fit, shares: Floats, targets: Floats) -> tuple[Estimate, ModelFaults]:
-            return mean_prediction(fit, shares, **wanted), model_faults(fit, targets)
+        def use(
+            fit: Fit, shares: Floats, targets: Floats, *limits: Floats
+        ) -> tuple[Estimate, ModelFaults]:
+            return mean_prediction(fit, shares, *limits, **wanted), model_faults(fit, targets)
 
-        (controls, treated), faults = zip(*self._fit(use, self._shares, self._targets), strict=True)
+        arrays = [self._shares, self._targets, *self._limits()]
+        (controls, treated), faults = zip(*self._fit(use, *arrays), strict=True)
         means, has_both = of_both_groups(controls, treated), sample.sizes.has_both
+        if is_chosen and not spec.is_hc3:  # A chosen term may rest on a few rows.
+            means = hc2(means, self._has_curves[sample.outcomes.strata])
         if sample.is_binary:  # A group with one outcome only gets a warning of its own.
             has_both &= both_groups((sample.events > 0) & (sample.non_events > 0))
         is_lost = self._in_all_strata(
@@ -60,6 +68,18 @@ class Adjustment:
             ),
             parameters=self._in_all_strata(np.asarray(means.parameters)),
         ), is_lost
+
+    def _limits(self) -> list[Floats]:
+        """Of predictions, since a product of bends can run wild on an outlier."""
+        if self._sample.is_binary or not self._has_curves.any():
+            return []
+        y = self._sample.outcomes
+        starts = np.searchsorted(y.strata, self._filled)
+        low, high = (
+            self._in_all_strata(f.reduceat(y.values, starts)) for f in (np.minimum, np.maximum)
+        )
+        margin = np.where(self._has_curves, (high - low) / 2, np.inf)
+        return [(low - margin)[y.strata], (high + margin)[y.strata]]
 
     def shifts(self, clusters: Indices, count: int) -> Floats:
         """How far each group's mean moves without each cluster, with no refit."""

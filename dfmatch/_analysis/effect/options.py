@@ -30,6 +30,7 @@ class Effect:
     event: object = None
     censored: object = 0
     adjust: Iterable[Hashable] | str | None = None
+    curves: bool = False
     cluster: Hashable | None = None
     estimand: WeightEstimand | None = None
     population: bool = False
@@ -43,6 +44,9 @@ class Effect:
         check_choice("errors", self.errors, Errors)
         check_flag("population", self.population)
         check_flag("details", self.details)
+        check_flag("curves", self.curves)
+        if self.curves and self.adjust is None:
+            raise MatchError("curves=True adds terms to the model of adjust=. Pass that too.")
         if self.estimand is not None:
             check_choice("estimand", self.estimand, WeightEstimand)
         self.level = as_level(self.level)
@@ -95,6 +99,10 @@ class Effect:
 
     def run(self, scope: Scope) -> Any:
         spec = self.spec(scope)
+        if self.curves:
+            scope.backend.require_whole_table(
+                "effect's curves=True", "Write the terms in a formula, or collect the frame."
+            )
         if self.errors == "jackknife":
             scope.backend.require_whole_table("errors='jackknife'")
         if self.missing in ("skip_sets", "indicate") and (
@@ -104,7 +112,8 @@ class Effect:
                 f"missing={self.missing!r} with cluster=, or with people in several sets,",
                 "Filter out the sets that have a gap, or pass missing='skip'.",
             )
-        return scope.backend.summed(spec.reading, partial(effect_table, spec), spec.schema)
+        schema = {**spec.schema, **spec.last_columns}
+        return scope.backend.summed(spec.reading, partial(effect_table, spec), schema)
 
     def spec(self, scope: Scope) -> EffectSpec:
         backend, fields = scope.backend, self.matched.fields(scope)
@@ -139,6 +148,7 @@ class Effect:
             outcome=outcome,
             covariates=scope.covariates(selection),
             formula=selection.formula,
+            curves=bool(self.curves),
             time=time,
             horizon=horizon,
             status=status,

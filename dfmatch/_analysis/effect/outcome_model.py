@@ -1,31 +1,47 @@
 """The terms of the outcome's model. Both groups' fits have the same."""
 
-from collections.abc import Callable
-from functools import partial
+from typing import NamedTuple
 
 from dfmatch._analysis.effect.rows import EffectRows
 from dfmatch._analysis.effect.sample import EffectSample
 from dfmatch._columns.covariates import Labels, gaps_in
 from dfmatch._columns.design import Design
-from dfmatch._columns.model import observed_sums, stand_in_means, with_gaps_indicated
+from dfmatch._columns.model import Model, observed_sums, stand_in_means, with_gaps_indicated
 from dfmatch._columns.shards import Shards
 from dfmatch._types import Floats, Numbers
 
-# It gives a design for the sample's rows. All that follows, from the fits to the errors, is shared.
-OutcomeModel = Callable[[EffectSample], Shards[Design]]
+
+class OutcomeModel(NamedTuple):
+    """All that follows from it, from the fits to the errors, is the same for any model."""
+
+    designs: Shards[Design]  # For the sample's rows.
+    curves: list[list[str]]  # The terms that the data added, in each stratum.
 
 
-def plain_model(sample: EffectSample) -> Shards[Design]:
-    """The covariates as they were given, with a mark for their gaps if that was asked for."""
-    means: dict[int, Floats | None] = {}
-    if sample.spec.missing == "indicate":
-        observed = sample.rows.add_up(_observed_sums)
-        means = {
-            at: stand_in_means(*sums) if sums else None
-            for at, (gaps, sums) in enumerate(observed)
-            if gaps
-        }
-    return sample.rows.map(partial(_design, means))
+def plain_model(sample: EffectSample) -> OutcomeModel:
+    means = _stand_ins(sample)
+    designs = sample.rows.map(lambda rows: design_for(_model(means, rows), rows))
+    return OutcomeModel(designs, [[]] * sample.count)
+
+
+def model_of(sample: EffectSample) -> Model:
+    """For a sample that is in one piece."""
+    return _model(_stand_ins(sample), sample.rows.whole)
+
+
+def design_for(model: Model, rows: EffectRows) -> Design:
+    return model.design(rows.groups.rows).gathered()._replace(has_intercept=True)
+
+
+def _stand_ins(sample: EffectSample) -> dict[int, Floats | None]:
+    if sample.spec.missing != "indicate":
+        return {}
+    observed = sample.rows.add_up(_observed_sums)
+    return {
+        at: stand_in_means(*sums) if sums else None
+        for at, (gaps, sums) in enumerate(observed)
+        if gaps
+    }
 
 
 def _observed_sums(rows: EffectRows) -> list[tuple[bool, tuple[Numbers, Numbers] | None]]:
@@ -39,6 +55,6 @@ def _observed_sums(rows: EffectRows) -> list[tuple[bool, tuple[Numbers, Numbers]
     return observed
 
 
-def _design(means: dict[int, Floats | None], rows: EffectRows) -> Design:
-    model = with_gaps_indicated(rows.covariates, rows.spec.formula, rows.strata, means)
-    return model.design(rows.groups.rows).gathered()._replace(has_intercept=True)
+def _model(means: dict[int, Floats | None], rows: EffectRows) -> Model:
+    """The covariates as they were given, with a mark for their gaps if that was asked for."""
+    return with_gaps_indicated(rows.covariates, rows.spec.formula, rows.strata, means)

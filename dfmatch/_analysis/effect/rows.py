@@ -71,7 +71,7 @@ def outcome_sums(rows: EffectRows) -> OutcomeSums:
     spec, used, people = rows.spec, rows.groups.rows, rows.people
     moments = rows.groups.moments(rows.outcomes)
     if (spec.measure.needs or spec.time) and not moments.is_binary:
-        _check_counts(spec, rows.outcomes[used])
+        check_counts(spec, rows.outcomes[used])
     events, data = np.zeros(people.totals.shape), rows.frame.data
     if moments.is_binary or spec.time:
         counted = rows.outcomes[people.rows]
@@ -91,7 +91,7 @@ def outcome_sums(rows: EffectRows) -> OutcomeSums:
     )
 
 
-def _check_counts(spec: EffectSpec, values: Floats) -> None:
+def check_counts(spec: EffectSpec, values: Floats) -> None:
     if spec.measure.is_of_rates and not spec.is_followed_up:
         if len(others := values[(values < 0) | (values != np.floor(values))]):
             raise MatchError(

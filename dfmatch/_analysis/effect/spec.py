@@ -28,6 +28,7 @@ class EffectSpec:
     outcome: Field
     covariates: dict[Field, bool]
     formula: str | None
+    curves: bool
     time: Field | None
     horizon: float | None  # In the unit of `time`, or in days for durations.
     status: Status | None  # With `event=`.
@@ -50,6 +51,10 @@ class EffectSpec:
         optional = self.time, self.start, self.followed, self.cluster, self.fields.subgroup
         more = [self.outcome, *self.covariates, *filter(None, optional)]
         return self.fields.reading(more, self.cluster)
+
+    @property
+    def last_columns(self) -> Mapping[str, pl.DataType]:
+        return {"terms": pl.String()} if self.curves else {}
 
     @property
     def is_hc3(self) -> bool:

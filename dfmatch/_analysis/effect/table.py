@@ -7,10 +7,12 @@ import polars as pl
 
 from dfmatch._analysis.effect.adjustment import Adjustment
 from dfmatch._analysis.effect.clusters import cluster_sums, count_sets
+from dfmatch._analysis.effect.curved_model import curved_model
 from dfmatch._analysis.effect.jackknife import jackknife
 from dfmatch._analysis.effect.outcome_model import plain_model
 from dfmatch._analysis.effect.sample import EffectSample
 from dfmatch._analysis.effect.spec import COLUMNS, EffectSpec
+from dfmatch._analysis.effect.term_text import join_terms
 from dfmatch._analysis.effect.too_few import TooFew
 from dfmatch._analysis.matched.imputations import find_copies
 from dfmatch._backends.shapes import report_table
@@ -35,6 +37,7 @@ class Estimates(NamedTuple):
     risks: Floats  # Of both groups, for an E-value. 0 for counts, whose ratio is taken as it is.
     sizes: Floats
     sets: Floats
+    curves: list[list[str]]  # The terms that the data added to the outcome's model.
 
 
 def effect_table(spec: EffectSpec, table: Table) -> pl.DataFrame:
@@ -46,8 +49,9 @@ def table_of(sample: EffectSample) -> pl.DataFrame:
     if spec.fields.imputations:
         keys = [sample.keys[key] for key in spec.fields.report_keys]
         each = pooled(each, *find_copies(spec.fields.imputations, keys, each.first_rows))
+    columns = [*effect_columns(spec, each), *last_columns(spec, each)]
     first_rows = each.first_rows if spec.fields.report_keys else None
-    return report_table(spec.schema, effect_columns(spec, each), first_rows)
+    return report_table({**spec.schema, **spec.last_columns}, columns, first_rows)
 
 
 @np.errstate(invalid="ignore", divide="ignore", over="ignore")
@@ -55,8 +59,10 @@ def estimates(sample: EffectSample) -> tuple[Estimates, Estimate]:
     spec, y = sample.spec, sample.outcomes
     if spec.estimand and not spec.covariates:
         sample.whole_sets.warn_if_contradicted(spec.estimand)
-    is_adjusted = spec.covariates and sample.sizes.counts.any()
-    adjustment = Adjustment(sample, plain_model) if is_adjusted else None
+    adjustment, curves = None, [list[str]()] * sample.count
+    if spec.covariates and sample.sizes.counts.any():
+        model = (curved_model if spec.curves else plain_model)(sample)
+        adjustment, curves = Adjustment(sample, model), model.curves
     checks = TooFew(sample)
     if adjustment:
         means, is_lost = adjustment.means()
@@ -80,6 +86,7 @@ def estimates(sample: EffectSample) -> tuple[Estimates, Estimate]:
         means.value.mean(axis=1) if sample.has_one_event_each else np.zeros(sample.count),
         sample.people.effective_sizes(),
         count_sets(sample).astype(float) if has_sets else np.full(sample.count, np.nan),
+        curves,
     ), estimate
 
 
@@ -96,9 +103,16 @@ def _sandwich(sample: EffectSample, estimate: Estimate) -> Floats:
 
 @np.errstate(invalid="ignore", divide="ignore")
 def pooled(each: Estimates, copies: Copies, first_rows: Ints) -> Estimates:
-    averaged = map(copies.mean, (each.means, each.risks, each.sizes, each.sets))
+    means, risks, sizes, sets = map(copies.mean, (each.means, each.risks, each.sizes, each.sets))
     figures = copies.pooled(each.values, each.variances, each.freedom)
-    return Estimates(first_rows, *figures, *averaged)
+    curves = [dict[str, None]() for _ in first_rows]
+    for parent, names in zip(copies.parents.tolist(), each.curves, strict=True):
+        curves[parent] |= dict.fromkeys(names)
+    return Estimates(first_rows, *figures, means, risks, sizes, sets, list(map(list, curves)))
+
+
+def last_columns(spec: EffectSpec, each: Estimates) -> list[list[str]]:
+    return [list(map(join_terms, each.curves))] if spec.curves else []
 
 
 @np.errstate(invalid="ignore", divide="ignore", over="ignore")

@@ -20,7 +20,9 @@ def curved(plain: Fit) -> CurvedFit:
     coding = plain.matrix.coding
     columns = len(coding.layout.dense)
     if not coding.has_intercept:
-        raise MatchError("the search for curves needs an intercept. Take the 0 or -1 out of the formula.")
+        raise MatchError(
+            "the search for curves needs an intercept. Take the 0 or -1 out of the formula."
+        )
     if columns > MOST_COLUMNS:
         raise TooWideForCurves(
             f"curves=True tries the product of every two columns, and takes up to {MOST_COLUMNS}. "

@@ -5,6 +5,7 @@ from functools import partial
 
 from dfmatch._analysis.figures import in_a_sentence
 from dfmatch._paper.findings import Findings, OutcomeFindings
+from dfmatch._paper.names import in_words
 from dfmatch._paper.page.document import Drawing, Heading, Paragraph, Part, PrintedTable, Row
 from dfmatch._paper.plots.forest import draw_forest
 from dfmatch._paper.plots.survival import draw_survival
@@ -51,6 +52,8 @@ def _counts(findings: Findings, outcome: OutcomeFindings) -> str:
         for at in (1, 0)
     ]
     model = spec.covariates and f"adjusted for {adjusted_for(spec, findings.groups, names)}"
+    if outcome.curves:
+        model = f"{model}, and for terms that the data chose: {in_words(outcome.curves)}"
     return (
         f"The {spec.fields.kind.participle} analysis has {' and '.join(groups)}. It is "
         f"{model or 'not adjusted'}."

@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from dfmatch._analysis.effect.clusters import effective_clusters
+from dfmatch._analysis.effect.curved_model import FEWEST_FOR_A_TERM
 from dfmatch._analysis.effect.options import Effect
 from dfmatch._analysis.effect.sample import EffectSample
 from dfmatch._columns.missing import with_gap_remedy
@@ -19,9 +20,9 @@ from dfmatch._paper.study.question import Question
 from dfmatch._paper.study.steps import Step, Workspace, call
 from dfmatch._progress import stage
 
-FEWEST_FOR_A_TERM = 5  # Of a group's events, or else of its people.
 FEW_CLUSTERS = 50
-_UNADJUSTED = {"adjust": None, "population": None}
+_PLAIN = {"curves": None}
+_UNADJUSTED = {"adjust": None, "population": None, **_PLAIN}
 _TOO_SMALL = "some were too small for the terms of the model"
 # The warnings that a level gives only if it is adjusted, and what each says of it.
 _MODEL_FAILS = {
@@ -99,32 +100,54 @@ class OutcomePlanner:
             options.setdefault("measure", "hazard_ratio")
         plan = OutcomePlan(name, options)
         _, sample = read_sample(
-            question, replace(plan, options=options | {"adjust": None}), self.space
+            question, replace(plan, options=options | {"adjust": None, "curves": False}), self.space
         )
         if "errors" not in given and (reason := self._needs_the_jackknife(sample)):
             plan = OutcomePlan(name, options | {"errors": "jackknife"}, jackknife_because=reason)
-        if "adjust" in given or sample.spec.measure.takes_time:
+        if "adjust" not in given and not sample.spec.measure.takes_time:
+            if reason := self._too_few_to_adjust(sample):
+                return replace(plan, options={**plan.options, **_PLAIN}, unadjusted_because=reason)
+            options = {"adjust": COVARIATES, "population": True, **plan.options}
+        elif given.get("adjust") is None:
             return plan
-        if reason := self._too_few_to_adjust(sample):
-            return replace(plan, unadjusted_because=reason)
-        adjusted = replace(plan, options={"adjust": COVARIATES, "population": True, **plan.options})
-        if (
-            as_rows(self.space.run(effect_step(question, at, adjusted)).value)[0]["std_error"]
-            is None
-        ):
-            return replace(plan, unadjusted_because="its model gave no estimate")
-        return adjusted
+        else:
+            options = dict(plan.options)
+        adjusted = replace(plan, options=options | {"curves": options.get("curves", True)})
+        if adjusted.options["curves"] and self._fails(at, adjusted):
+            plain = replace(adjusted, options=options | _PLAIN)
+            if not self._fails(at, plain):
+                return replace(plain, plain_because="the model failed with them")
+        if "adjust" in given or self._has_an_error(at, adjusted):
+            return adjusted
+        reason = "its model gave no estimate"
+        return replace(plan, options={**plan.options, **_PLAIN}, unadjusted_because=reason)
+
+    def _has_an_error(self, at: int, plan: OutcomePlan) -> bool:
+        table = self.space.run(effect_step(self.design.question, at, plan)).value
+        return as_rows(table)[0]["std_error"] is not None
+
+    def _fails(self, at: int, plan: OutcomePlan) -> bool:
+        step = effect_step(self.design.question, at, plan)
+        return bool(self._model_fault(step)) or not self._has_an_error(at, plan)
+
+    def _model_fault(self, step: Step) -> str:
+        for concern in self.space.run(step).concerns:
+            if concern.kind in _MODEL_FAILS and not is_a_handful(concern, self.groups):
+                return _MODEL_FAILS[concern.kind]
+        return ""
 
     def _with_subgroups(self, at: int, plan: OutcomePlan) -> OutcomePlan:
         """A level may be too small for the model that suits the whole."""
         question, plan = self.design.question, replace(plan, subgroup_options=plan.options)
         if not question.subgroups or plan.options.get("adjust") is None:
             return plan
-        for concern in self.space.run(subgroups_step(question, at, plan)).concerns:
-            if concern.kind in _MODEL_FAILS and not is_a_handful(concern, self.groups):
-                options, reason = {**plan.options, **_UNADJUSTED}, _MODEL_FAILS[concern.kind]
-                return replace(plan, subgroup_options=options, subgroups_unadjusted_because=reason)
-        return plan
+        if not (reason := self._model_fault(subgroups_step(question, at, plan))):
+            return plan
+        plain = replace(plan, subgroup_options={**plan.options, **_PLAIN})
+        if not self._model_fault(subgroups_step(question, at, plain)):
+            return replace(plain, subgroups_plain_because=reason)
+        options = {**plan.options, **_UNADJUSTED}
+        return replace(plan, subgroup_options=options, subgroups_unadjusted_because=reason)
 
     def _needs_the_jackknife(self, sample: EffectSample) -> str:
         if not sample.spec.cluster:

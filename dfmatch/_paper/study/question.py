@@ -15,7 +15,7 @@ from dfmatch._types import Estimand, MissingCovariates
 
 OutcomeArguments = Hashable | list[Hashable] | Mapping[Any, Mapping[str, Any]] | None
 OUTCOME_ARGUMENTS = ["measure", "adjust", "time", "horizon", "event", "censored", "cluster"]
-OUTCOME_ARGUMENTS += ["population", "errors", "level", "missing"]
+OUTCOME_ARGUMENTS += ["curves", "population", "errors", "level", "missing"]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,11 +8,13 @@ from dfmatch._analysis.effect.spec import EffectSpec
 from dfmatch._analysis.figures import in_a_sentence
 from dfmatch._columns.selection import term_names
 from dfmatch._columns.status import spelt
+from dfmatch._errors import plural
 from dfmatch._paper.findings import Findings, OutcomeFindings
 from dfmatch._paper.groups import Groups
 from dfmatch._paper.names import Names, in_words
 from dfmatch._paper.plan import Plan
 
+MOST_LISTED_TERMS = 5
 _MODELS = {
     "hazard_ratio": "by a weighted Cox model",
     "subdistribution_ratio": "by a weighted model of Fine and Gray (1999)",
@@ -64,6 +66,8 @@ def _of_an_outcome(outcome: OutcomeFindings, groups: Groups, names: Names) -> It
         f"{in_a_sentence(outcome.effect.measure_title)} {_model(outcome, groups, names)}, with "
         f"{_errors(spec, names)}."
     )
+    if spec.curves:
+        yield from _of_curves(outcome)
     if status := spec.status:
         rivals = [spelt([code]) for code in outcome.sample.competing]
         competed = f", and {in_words(rivals)} counted as competing events" if rivals else ""
@@ -85,11 +89,32 @@ def _of_an_outcome(outcome: OutcomeFindings, groups: Groups, names: Names) -> It
         )
     for choice, reason in (
         ("The jackknife was chosen", plan.jackknife_because),
+        ("No curves were added,", plan.plain_because),
         ("It was not adjusted,", plan.unadjusted_because),
+        ("No curves were added in its subgroups,", plan.subgroups_plain_because),
         ("Its subgroups were not adjusted,", plan.subgroups_unadjusted_because),
     ):
         if reason:
             yield f"{choice} because {reason}."
+
+
+def _of_curves(outcome: OutcomeFindings) -> Iterator[str]:
+    spec, terms = outcome.spec, outcome.curves
+    if not terms:
+        yield (
+            "That regression could gain curves and interactions by forward selection (Friedman "
+            "1991), and gained none."
+        )
+    else:
+        listed = f": {in_words(terms)}" if len(terms) <= MOST_LISTED_TERMS else ""
+        errors = "allow for each person's leverage, but " if spec.errors == "sandwich" else ""
+        yield (
+            "Forward selection of curves and interactions (Friedman 1991), in matched and "
+            f"unmatched people alike, added {plural(len(terms), 'term')} to that regression"
+            f"{listed}. The standard errors {errors}take those terms as given."
+        )
+    if outcome.subgroups and outcome.plan.subgroup_options.get("curves"):
+        yield "Each subgroup had a selection of its own."
 
 
 def _model(outcome: OutcomeFindings, groups: Groups, names: Names) -> str:

@@ -1,0 +1,1 @@
+"""Curves in the outcome: forward selection after Friedman's MARS (1991)."""
