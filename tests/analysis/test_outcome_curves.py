@@ -158,7 +158,7 @@ def test_terms_depend_on_neither_order_nor_units(outcome, cells, monkeypatch):
     levels = pl.Enum(["west", "east", "north"])
     for other in (frame.sort(outcome), frame.reverse().cast({"region": levels})):
         assert terms(curved(other, outcome)) == terms(table)
-    rescaled = frame.with_columns(pl.col("age") * 365.25 + 1e6, pl.col("lab") / 1e9)
+    rescaled = frame.with_columns(pl.col("age") * 365.25 + 1e6, pl.col("lab") / 1e60)
     assert curved(rescaled, outcome).row(0)[:2] == pytest.approx(table.row(0)[:2], rel=1e-6)
 
 
@@ -222,6 +222,10 @@ def test_other_frames_give_the_same_and_bad_arguments_are_refused():
         curved(frame, adjust=None)
     with pytest.raises(MatchError, match="curves"):
         curved(frame, curves="yes")
+    matched = people().match.optimal("t", "s", keep="all")
+    zeros = matched.with_columns(pl.when(pl.col("match_id") >= 0).then("age").otherwise(0))
+    with pytest.raises(MatchError, match="unmatched rows count too"):
+        curved(zeros, adjust="np.log(age)")
 
 
 def test_a_study_uses_curves_and_says_which():

@@ -23,8 +23,9 @@ class SearchRows(NamedTuple):
 
 def search_rows(shard: EffectRows, model: Model) -> SearchRows:
     is_usable, count = shard.gaps.complete(shard.frame.height), len(shard.first_rows)
-    for gaps in map(gaps_in, model.covariates.values()):
-        is_usable &= True if gaps is None else ~gaps
+    if shard.spec.missing == "indicate":  # A covariate whose gaps are all unmatched has no mark.
+        for gaps in map(gaps_in, model.covariates.values()):
+            is_usable &= True if gaps is None else ~gaps
     if shard.sampling is not None:
         is_usable &= shard.sampling > 0
     rows = np.flatnonzero(is_usable)

@@ -10,7 +10,7 @@ from dfmatch._analysis.effect.search_rows import search_rows
 from dfmatch._analysis.effect.term_text import factor_text
 from dfmatch._columns.design import Term
 from dfmatch._columns.model import Model
-from dfmatch._errors import holding_warnings
+from dfmatch._errors import MatchError, holding_warnings
 from dfmatch._statistics.mars.sampling import blend, most_rows, spread_evenly
 from dfmatch._statistics.mars.selection import select_terms
 from dfmatch._statistics.mars.terms import Product, values_of
@@ -32,9 +32,13 @@ class TermSearch:
             shard.frame,
             search_rows(shard, model),
         )
-        with holding_warnings():  # The plain model gives those of a formula.
-            is_all = len(self._rows) == shard.frame.height and len(self._starts) == 2
-            self._design = model.design(None if is_all else self._rows)
+        self._are_outcomes_derived = shard.spec.horizon is not None  # Then rounding can part ties.
+        is_all = len(self._rows) == shard.frame.height and len(self._starts) == 2
+        try:
+            with holding_warnings():  # The plain model gives those of a formula.
+                self._design = model.design(None if is_all else self._rows)
+        except MatchError as error:
+            raise MatchError(f"{error} With curves=True, unmatched rows count too.") from None
 
     def terms(self, stratum: int, most: float, rows: Ints) -> Iterator[tuple[str, Floats]]:
         """Each one's text, and its values in `rows`. The model may have `most` terms in all."""
@@ -76,7 +80,9 @@ class TermSearch:
         """Of each person once, or of an even share of very many, in an order that is their own."""
         rows, outcomes = self._rows[start:stop], self._outcomes[start:stop]
         is_treated = self._frame.is_treated[rows]
-        keys = blend(self._keyed_columns(start, stop), stop - start)
+        keys = outcomes
+        if self._are_outcomes_derived or not np.diff(np.sort(outcomes)).all():
+            keys = blend(self._keyed_columns(start, stop), stop - start)
         if self._frame.fields.kind.repeats_people:
             people = self._frame.roles[0][rows]
             order = np.lexsort((people, keys))

@@ -8,7 +8,7 @@ from dfmatch._statistics.mars.screening import KNOTS, MOST_CURVED
 from dfmatch._types import Floats, Ints, Mask, Numbers
 
 _CELLS = 16_000_000  # Of the screen's table, unless the data are larger still.
-_ROWS_FOR_A_COLUMN, _LEAST_SHARE = 10, 1 / 32
+_ROWS_FOR_A_COLUMN, _LEAST_SHARE = 10, 1 / 50
 
 
 def blend(columns: Iterable[Numbers], height: int) -> Floats:

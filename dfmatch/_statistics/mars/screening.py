@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfmatch._statistics.mars.terms import TREATMENT, Product, Shape, TermFactor, times, values_of
+from dfmatch._statistics.mars.terms import TREATMENT, Product, Shape, TermFactor, times
 from dfmatch._types import Floats, Numbers
 
 KNOTS, MOST_FACTORS, MOST_CURVED = 19, 3, 120
@@ -39,11 +39,26 @@ class Predictors:
 
     def of(self, product: Product) -> Floats:
         """In units in which its size is about 1."""
-        if not product:
-            return np.ones(len(self.values[0]))
-        unit = np.prod([self.scales[f.column].unit for f in product if f.shape < Shape.OVER])
-        values = values_of(product, self.values.__getitem__)
-        return np.divide(values, unit, out=values)
+        values = np.ones(len(self.values[0]))
+        for factor in product:
+            unit = self.scales[factor.column].unit if factor.shape < Shape.OVER else 1
+            values *= factor.of(self.values[factor.column])
+            values /= unit
+        return values
+
+    def fill(self, table: Numbers, family: list[TermFactor]) -> None:
+        """As `of`, for factors that differ only in their knots."""
+        (at, shape, _), knots = family[0], np.array([[factor.knot] for factor in family])
+        values, (middle, unit, _) = self.values[at], self.scales[at]
+        if shape == Shape.OVER:
+            table[:] = values > knots
+            return
+        line, offsets = (
+            ((v - middle) / unit).clip(-1e6, 1e6).astype(table.dtype) for v in (values, knots)
+        )
+        np.subtract(line, offsets, out=table)
+        if shape == Shape.RISE:
+            np.maximum(table, 0, out=table)
 
     def near(self, factor: TermFactor) -> list[TermFactor]:
         """The same with its knot moved by a little, and by more."""
@@ -95,11 +110,12 @@ class Screen:
                 runs.append(len(self._factors))
         self._runs, self._lines = list(pairwise(runs)), np.array(lines, np.int64)
         self._matrix = np.empty((len(lines), len(columns.values[0])), np.float32)
-        for row, factor in zip(self._matrix, self._factors, strict=True):
-            row[:] = columns.of((factor,)).clip(-1e6, 1e6)
+        for low, high in self._runs:
+            columns.fill(self._matrix[low:high], self._factors[low:high])
         self._is_bend = np.array([factor.shape == Shape.RISE for factor in self._factors])
         self._is_curved = np.array([factor.shape < Shape.OVER for factor in self._factors])
-        self._squares = np.square(self._matrix[self._is_curved])
+        self._squares = self._matrix[self._is_curved]
+        self._squares *= self._squares
         scales = [columns.scales[factor.column] for factor in self._factors]
         self._offsets = np.array(
             [(f.knot - s.middle) / s.unit for f, s in zip(self._factors, scales, strict=True)]
