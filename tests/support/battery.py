@@ -13,6 +13,7 @@ from dfmatch import SD, Mahalanobis
 
 X = ["age", "income", "region"]
 KEYS = {"site": "s{}", "hospital": "h{}", "wave": "w{}"}
+FIGURES = ["estimate", "std_error"]  # The text of a term has the units in it.
 LIMIT = {"caliper": SD(0.2)}
 
 
@@ -42,7 +43,9 @@ def people(rows):
         # Blocks of two rows, with one of each group.
         "half": np.arange(rows) % 2 == 0,
     }
-    return pl.DataFrame(columns).with_columns(pl.col("start").fill_nan(None))
+    return pl.DataFrame(columns).with_columns(
+        pl.col("start").fill_nan(None), bent=pl.col("y") + (pl.col("age") - 55).abs() / 4
+    )
 
 
 def _keys_as(pattern, dtype=pl.String):
@@ -143,11 +146,7 @@ CALLS = {
     "table1": Call(lambda d: _matched(d).match.table1("t", X), shown="covariate|smd.*"),
     "effect": Call(lambda d: _matched(d).match.effect("t", "y", adjust=X, cluster="hospital")),
     "effect with curves": Call(
-        lambda d: (
-            _weighted(d.with_columns(y=pl.col("y") + (pl.col(X[0]).rank() > d.height / 2)))
-            .match.effect("t", "y", adjust=X, curves=True)
-            .drop("terms")
-        )
+        lambda d: _weighted(d).match.effect("t", "bent", adjust=X, curves=True)[FIGURES]
     ),
     "effect in strata": Call(lambda d: _sites(_matched(d)).effect("t", "y")),
     "effect in time": Call(

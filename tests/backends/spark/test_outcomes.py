@@ -51,7 +51,7 @@ def test_weights_equal_polars(spark, options):
 def test_the_rest_is_refused_by_name(spark):
     verbs = dfmatch.on(to_spark(spark, FRAME))
     for name, call in {
-        "curves=True": lambda: verbs.effect("t", "x", adjust=["s"], curves=True),
+        "curves=True": lambda: verbs.effect("t", "x", adjust=["time"], curves=True),
         "jackknife": lambda: verbs.effect("t", "x", errors="jackknife"),
         "imputations": lambda: verbs.effect("t", "x", imputations="time"),
         "survival": lambda: verbs.survival("t", "status", "time"),
