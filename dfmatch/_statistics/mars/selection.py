@@ -163,7 +163,7 @@ class _ForwardSelection:
         lengths = np.sqrt(model.inverse.diagonal()[places])
         old, shared = (
             model.slopes[places] / lengths,
-            coefficients[np.arange(len(moves)), places] / lengths,
+            coefficients[np.arange(len(moves), dtype=np.int64), places] / lengths,
         )
         gains = ((scores + shared * old) ** 2 / (squares + shared**2) - old**2) / model.variance
         moved: dict[int, Product] = {}
