@@ -35,6 +35,8 @@ CORRECTED = {
     # The E-value of counts went through the hazard ratio's conversion.
     "effect rate of counts": {"e_value", "e_value_limit"},
 }
+# Older SciPy has t quantiles, and the F distribution's limit, to about eight figures only.
+_OF_T_OR_F = {"conf_low", "conf_high", "p_interaction"}
 
 
 @cache
@@ -106,5 +108,6 @@ def _to_rounding(record, tolerance):
     if isinstance(record, list):
         return [_to_rounding(item, tolerance) for item in record]
     if isinstance(record, dict):
+        tolerance = 1e-6 if record.get("name") in _OF_T_OR_F else tolerance
         return {key: _to_rounding(value, tolerance) for key, value in record.items()}
     return pytest.approx(record, rel=tolerance, abs=1e-14) if isinstance(record, float) else record

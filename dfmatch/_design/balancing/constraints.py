@@ -101,6 +101,8 @@ class Constraints:
             yield from () if gaps is None else self._parts(name, gaps, tolerance)
             return
         if gaps is None:
+            if isinstance(values, Labels):  # Only skipped rows have gaps, so any level will do.
+                values = Labels(values.codes.clip(0), values.levels)
             yield self._part(name, _filled(values, gaps_in(values), 0), tolerance, promise.scales)
             return
         # Describing only the rows that have a value is no linear constraint.
