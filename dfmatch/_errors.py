@@ -15,6 +15,7 @@ Kind = Literal[
     "column type", "far value", "fill code", "formula", "competing events", "counted codes",
     # Of a model.
     "separation", "outcome separation", "one-sided terms", "collinear terms", "one group",
+    "few donors",
     # Of a design.
     "row order", "lost people", "cost of balance", "inflated SD", "wide classes", "caliper's edge",
     "idle column", "all cases", "reversed score", "heavy rows", "estimand",
@@ -23,7 +24,8 @@ Kind = Literal[
     "follow-up", "risk sets",
     # Of an estimate.
     "no estimate", "no error", "no events", "few events", "small groups", "short follow-up",
-    "many terms", "few clusters", "confounded clusters", "heavy sets",
+    "many terms", "few clusters", "confounded clusters", "heavy sets", "few followed",
+    "capped weights",
     "file type",
 ]
 # fmt: on

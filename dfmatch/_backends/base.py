@@ -14,6 +14,7 @@ from dfmatch._backends.shapes import (
     Reading,
     Report,
     Schema,
+    Stacking,
     TableOf,
     Totals,
 )
@@ -86,6 +87,9 @@ class LocalBackend(Backend):
 
     @abstractmethod
     def pairs(self, pairing: Pairing) -> Any: ...
+
+    @abstractmethod
+    def stacked(self, job: Stacking) -> Any: ...
 
     def totals(self, totals: Totals) -> Any:
         return self.report(totals.whole)

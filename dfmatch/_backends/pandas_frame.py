@@ -9,7 +9,7 @@ import polars as pl
 
 from dfmatch._backends.base import LocalBackend
 from dfmatch._backends.pandas_columns import native_type, to_polars
-from dfmatch._backends.shapes import Adder, Matching, Pairing, Report, Schema
+from dfmatch._backends.shapes import Adder, Matching, Pairing, Report, Schema, Stacking
 from dfmatch._columns.field import Data, Field, find_column
 from dfmatch._types import Mask
 
@@ -97,6 +97,14 @@ class PandasFrame(LocalBackend):
                 taken = self._column(position).take(table[side].to_numpy())
                 columns[name] = taken.reset_index(drop=True)
         return pd.DataFrame(columns)
+
+    def stacked(self, job: Stacking) -> pd.DataFrame:
+        sources, height = job.compute(self.collect(job.fields)), len(self.frame)
+        stack: Any = self.frame.take(job.rows(height))
+        for field, rows in sources.items():
+            values = self._column(field.position).take(rows)
+            stack.isetitem(field.position, values.set_axis(stack.index))
+        return _with_columns(stack, {job.name: job.numbers(height)})
 
     def _column(self, position: int) -> "pd.Series[Any]":
         return self.frame.iloc[:, position]

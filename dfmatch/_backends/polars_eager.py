@@ -7,7 +7,7 @@ import polars as pl
 
 from dfmatch._backends.base import LocalBackend
 from dfmatch._backends.keys import keyed_table
-from dfmatch._backends.shapes import Adder, Matching, Pairing, Report, Schema
+from dfmatch._backends.shapes import Adder, Matching, Pairing, Report, Schema, Stacking
 from dfmatch._columns.field import Data, Field, find_column, nameless
 from dfmatch._forks import polars_threads_are_lost
 from dfmatch._types import Ints, Mask
@@ -69,3 +69,12 @@ class PolarsEager(LocalBackend):
             values = nameless(self.frame.to_series(position))
             columns.update(zip(names, map(values.gather, (treated, control)), strict=True))
         return pl.DataFrame(columns)
+
+    def stacked(self, job: Stacking) -> pl.DataFrame:
+        sources = {f.position: rows for f, rows in job.compute(self.collect(job.fields)).items()}
+        rows = pl.Series(job.rows(self.frame.height)).cast(pl.get_index_type())
+        columns = {
+            column.name: nameless(column).gather(sources.get(position, rows))
+            for position, column in enumerate(self.frame)
+        }
+        return pl.DataFrame(columns | {job.name: pl.Series(job.numbers(self.frame.height))})

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from dfmatch._backends.base import LocalBackend, require_polars_threads, unused_name
 from dfmatch._backends.keys import keyed_schema, keyed_table
-from dfmatch._backends.shapes import Adder, Matching, Pairing, Report, Schema
+from dfmatch._backends.shapes import Adder, Matching, Pairing, Report, Schema, Stacking
 from dfmatch._columns.field import Data, Field, as_data, find_column
 from dfmatch._errors import MatchError
 from dfmatch._progress import shown
@@ -147,6 +147,16 @@ class PolarsLazy(LocalBackend):
             .select(pl.col(key).alias(name) for key, name in interim.items())
         )
 
+    def stacked(self, job: Stacking) -> pl.LazyFrame:
+        packed = unused_name([*self.names, job.name])
+        dtype = pl.List(_plain_struct([pl.Int64()] * (2 + len(job.filled))))
+        found = _call(job.fields, partial(_stacked_rows, job), dtype).alias(packed)
+        numbers, rows, *sources = _unpacked(packed, [job.name] * (2 + len(job.filled)))
+        of_column = dict(zip((field.position for field in job.filled), sources, strict=True))
+        columns = [pl.nth(at).gather(of_column.get(at, rows)) for at in range(len(self.names))]
+        frame = self.frame.with_columns(found).explode(packed)
+        return frame.with_columns(*columns, numbers).drop(packed)
+
 
 def _numbered(fields: Sequence[Field], start: int = 0) -> list[pl.Expr]:
     return [pl.nth(field.position).alias(str(at)) for at, field in enumerate(fields, start)]
@@ -187,6 +197,17 @@ def _copies_of_each_row(job: Matching, data: Data) -> pl.Series:
         columns[-1] = pa.array(offsets[roles.case_rows], mask=roles.case_rows < 0)
     copies = pa.StructArray.from_arrays(columns, [str(at) for at in range(len(columns))])
     return pl.Series(pa.LargeListArray.from_arrays(offsets, copies))
+
+
+def _stacked_rows(job: Stacking, data: Data) -> pl.Series:
+    """Exploding repeats each row `copies` times, so row r is then at r times that."""
+    sources, height = job.compute(data), len(data[job.fields[0]])
+    rows = job.rows(height) * job.copies
+    filled = (sources[field] * job.copies if field in sources else rows for field in job.filled)
+    columns = [job.numbers(height), rows, *filled]
+    stack = pa.StructArray.from_arrays(columns, [str(at) for at in range(len(columns))])
+    offsets = np.arange(height + 1, dtype=np.int64) * job.copies
+    return pl.Series(pa.LargeListArray.from_arrays(offsets, stack))
 
 
 def _padded_pairs(pairing: Pairing, data: Data) -> pl.Series:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 import polars as pl
 
 from dfmatch._columns.field import Data, Field, check_distinct
@@ -137,6 +138,23 @@ class Pairing:
     schema: Schema
     # The position of each other column, and its names for the treated row and for the control.
     sides: Mapping[int, tuple[str, str]]
+
+
+class Stacking(NamedTuple):
+    """Copies of a frame, one after the other, numbered from 1 in the column `name`."""
+
+    fields: Sequence[Field]
+    filled: Sequence[Field]
+    copies: int
+    name: str
+    # For some of `filled`: the row of the frame that gives each row of the stack its value.
+    compute: Callable[[Data], Mapping[Field, Ints]]
+
+    def rows(self, height: int) -> Ints:
+        return np.tile(np.arange(height, dtype=np.int64), self.copies)
+
+    def numbers(self, height: int) -> Ints:
+        return np.arange(1, self.copies + 1, dtype=np.int64).repeat(height)
 
 
 class Pass(NamedTuple):

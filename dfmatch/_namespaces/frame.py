@@ -10,6 +10,7 @@ from dfmatch._namespaces.base import Frame, listing
 from dfmatch._namespaces.calipers import CaliperVerbs
 from dfmatch._namespaces.classes import ClassVerbs
 from dfmatch._namespaces.estimates import EstimateVerbs
+from dfmatch._namespaces.imputing import ImputingVerbs
 from dfmatch._namespaces.matching import MatchingVerbs
 from dfmatch._namespaces.papers import PaperVerbs
 from dfmatch._namespaces.plots import Plots
@@ -36,6 +37,7 @@ def on(frame: Frame, *, id: str | None = None) -> "Match[Frame]":
 
 
 class Match(
+    ImputingVerbs[Frame],
     ScoringVerbs[Frame],
     MatchingVerbs[Frame],
     ClassVerbs[Frame],

@@ -75,6 +75,13 @@ def timeline(times: Floats, is_treated: Mask, strata: Indices, count: int) -> Ti
     return Timeline(values, of_time, starts, cells + len(values) * is_treated.astype(np.int64))
 
 
+def nelson_aalen(times: Floats, events: Floats, strata: Indices, count: int) -> Floats:
+    """At each row's time, the sum over times up to it of the events over the number at risk."""
+    line = timeline(times, np.zeros(len(times), bool), strata, count)
+    at_risk = line.running(line.total(np.ones(len(times))), backwards=True)
+    return line.of_row(line.running(line.total(events) / np.maximum(at_risk, 1)))
+
+
 def moments_in_time(times: Floats, strata: Indices) -> Numbers:
     """A number for each row that sorts by stratum and then time."""
     return strata + 1j * times

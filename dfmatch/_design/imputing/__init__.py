@@ -1,0 +1,1 @@
+"""`impute`: stacked copies of a frame, with their gaps filled."""
