@@ -28,6 +28,7 @@ class EstimateVerbs(Namespace[Frame]):
         measure: str = "difference",
         adjust: Iterable[Hashable] | str | None = None,
         curves: bool = False,
+        dropout: Iterable[Hashable] | str | None = None,
         time: Hashable | None = None,
         horizon: float | timedelta | None = None,
         event: object = None,
@@ -60,6 +61,9 @@ class EstimateVerbs(Namespace[Frame]):
                 covariates, linear, or logistic for a 0/1 outcome. With `time`, it needs `horizon`.
             curves: Let the data add bends, steps and products to the model of `adjust`. They are
                 chosen on all the rows that have the outcome, unmatched ones too.
+            dropout: The covariates on which leaving depends, as names or a formula. Those who stay
+                then stand in for people like them whose outcome is missing or, with `time`,
+                censored. Leaving is modelled in each group, on its unmatched rows too.
             time: The column of follow-up times: numbers or durations.
             horizon: Compare the risks by this time: a number, or for durations a `timedelta`.
             event: If the outcome holds codes or labels, that of the event of interest. Any other
@@ -79,8 +83,8 @@ class EstimateVerbs(Namespace[Frame]):
             missing: `"skip_sets"` leaves out a row that has a gap. If it was the only treated row
                 or the only control in its set, the whole set goes. Otherwise its weight is shared
                 among the rest of its group there. `"skip"` leaves out only the row. `"indicate"`
-                keeps a row with a gap in `adjust`, as `propensity` does, and treats other gaps as
-                `"skip_sets"` does.
+                keeps a row with a gap in `adjust` or `dropout`, as `propensity` does, and treats
+                other gaps as `"skip_sets"` does.
             sampling_weights: A column that multiplies `match_weight`.
 
         Returns:
@@ -135,6 +139,7 @@ class EstimateVerbs(Namespace[Frame]):
         measure: str = "difference",
         adjust: Iterable[Hashable] | str | None = None,
         curves: bool = False,
+        dropout: Iterable[Hashable] | str | None = None,
         time: Hashable | None = None,
         horizon: float | timedelta | None = None,
         event: object = None,
@@ -177,19 +182,20 @@ class EstimateVerbs(Namespace[Frame]):
         times: Iterable[float | timedelta] | None = None,
         event: object = None,
         censored: object = 0,
+        dropout: Iterable[Hashable] | str | None = None,
         cluster: Hashable | None = None,
         imputations: Hashable | None = None,
         level: float = 0.95,
         sampling_weights: Hashable | None = None,
         treated: object = None,
-        missing: MissingOutcomes = "raise",
+        missing: MissingInEffect = "raise",
         prefix: str = "match_",
     ) -> Frame:
         """Each group's weighted risk of the event over time: Kaplan-Meier's, or Aalen-Johansen's.
 
         Args:
-            outcome: As for `effect` with `time`, and so are `event`, `censored`, `cluster` and
-                `imputations`.
+            outcome: As for `effect` with `time`, and so are `event`, `censored`, `dropout`,
+                `cluster` and `imputations`.
             times: When to give the risks. By default, at each of the group's event times.
 
         Returns:

@@ -18,7 +18,6 @@ from dfmatch._types import (
     Missing,
     MissingCovariates,
     MissingInEffect,
-    MissingOutcomes,
     Scale,
     WeightEstimand,
 )
@@ -28,7 +27,11 @@ if TYPE_CHECKING:
 
 
 class Plots:
-    """Each plot draws on `ax` or a new figure, returns the Axes, and collects a lazy frame."""
+    """Each plot draws on `ax` or a new figure, returns the Axes, and collects a lazy frame.
+
+    With `imputations`, the column that numbers stacked copies, it shows their average, or for an
+    estimate their pooling by Rubin's rules.
+    """
 
     def __init__(self, scope: Scope) -> None:
         self._scope = scope
@@ -45,6 +48,7 @@ class Plots:
         estimand: WeightEstimand | None = None,
         sort: bool = False,
         absolute: bool = False,
+        imputations: Hashable | None = None,
         labels: LabelMap = None,
         sampling_weights: Hashable | None = None,
         treated: object = None,
@@ -80,6 +84,7 @@ class Plots:
         before: object = None,
         bins: int = 40,
         density: bool = False,
+        imputations: Hashable | None = None,
         sampling_weights: Hashable | None = None,
         treated: object = None,
         scale: Scale = "score",
@@ -110,6 +115,7 @@ class Plots:
         *,
         before: object = None,
         bins: int = 20,
+        imputations: Hashable | None = None,
         sampling_weights: Hashable | None = None,
         treated: object = None,
         missing: Missing = "raise",
@@ -135,11 +141,13 @@ class Plots:
         censored: object = 0,
         risk: bool = False,
         labels: LabelMap = None,
+        dropout: Iterable[Hashable] | str | None = None,
         cluster: Hashable | None = None,
+        imputations: Hashable | None = None,
         level: float = 0.95,
         sampling_weights: Hashable | None = None,
         treated: object = None,
-        missing: MissingOutcomes = "raise",
+        missing: MissingInEffect = "raise",
         prefix: str = "match_",
         ax: "Axes | None" = None,
     ) -> "Axes":
@@ -169,6 +177,7 @@ class Plots:
         measure: str = "difference",
         adjust: Iterable[Hashable] | str | None = None,
         curves: bool = False,
+        dropout: Iterable[Hashable] | str | None = None,
         time: Hashable | None = None,
         horizon: float | timedelta | None = None,
         event: object = None,
@@ -205,6 +214,7 @@ class Plots:
         *,
         calipers: Iterable[Caliper] | None = None,
         ratio: int = 1,
+        imputations: Hashable | None = None,
         treated: object = None,
         scale: Scale = "score",
         missing: Missing = "raise",

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from dfmatch._columns.shards import by_row
+from dfmatch._statistics.censoring.time_weights import TimeWeights
 from dfmatch._statistics.follow_up import Timeline
 from dfmatch._statistics.sums import sum_by
 from dfmatch._types import Floats, Indices, Ints, Mask
@@ -22,6 +23,7 @@ class Outcomes(NamedTuple):
     times: Floats | None = None
     timeline: Timeline | None = None
     is_competing: Mask | None = None  # Whether it ended in another event.
+    staying: TimeWeights | None = None  # They multiply `weights`, to allow for drop-out.
 
     def total(self, values: Floats | Mask) -> Floats:
         """From a value for each row to each group's sum, (S, 2)."""

@@ -44,6 +44,10 @@ class WeightedGroups:
         self.totals = self.total(weights)
         self.has_both = both_groups(self.totals > 0)
 
+    def over(self, divisor: float) -> "WeightedGroups":
+        weights = self.weights / divisor
+        return WeightedGroups(self.rows, self.strata, self.count, self.is_treated, weights)
+
     def total(self, values: Numbers) -> Floats:
         """Of a value for each of `rows`."""
         return sum_by(self.codes, values, 2 * self.count).reshape(-1, 2)

@@ -17,3 +17,9 @@ def normal_cdf(z: Floats) -> Floats:
 def critical_z(level: float) -> float:
     """The z for which this share lies between -z and z."""
     return -NormalDist().inv_cdf((1 - level) / 2)
+
+
+def chi_squared_tail(statistic: Floats | float, freedom: Floats | float) -> Floats:
+    from scipy.special import chdtrc
+
+    return np.asarray(chdtrc(freedom, statistic))

@@ -15,10 +15,11 @@ def rates(y: Outcomes) -> Estimate:
     That is a Poisson model on the treatment alone, with the offset log(t), in which a row's
     leverage is w t / sum(w t).
     """
-    exposures = y.weights * cast(Floats, y.times)
+    exposures = y.weights * (y.staying.exposures() if y.staying else cast(Floats, y.times))
+    events = y.weights * (y.values * y.staying.last if y.staying else y.values)
     totals = y.total(exposures)
-    found, of_row = y.total(y.weights * y.values) / totals, y.of_group(totals)
-    influence = (y.weights * y.values - y.of_group(found) * exposures) / of_row
+    found, of_row = y.total(events) / totals, y.of_group(totals)
+    influence = (events - y.of_group(found) * exposures) / of_row
     return Estimate(found, influence, np.full(y.stratum_count, 2, np.int64), exposures / of_row)
 
 

@@ -20,6 +20,7 @@ from dfmatch._columns.merging import Agreed
 from dfmatch._columns.shards import Shards, Table
 from dfmatch._errors import warn
 from dfmatch._statistics.groups import GroupSizes
+from dfmatch._statistics.pooling import Copies
 from dfmatch._types import Ints, MissingCovariates, WeightEstimand
 
 
@@ -32,6 +33,8 @@ class Description:
     covariates: list[CovariateBalance]
     sets: SetChecks
     rows: Shards[CovariateRows]
+    # With imputations, the figures above are means over them, and `phases` has a stratum for each.
+    copies: Copies | None = None
 
     @property
     def frame(self) -> MatchedRows:
@@ -142,4 +145,5 @@ def _averaged(description: Description, imputations: Field) -> Description:
         first_rows=first_rows,
         sizes=list(map(sizes, description.sizes)),
         covariates=covariates,
+        copies=copies,
     )

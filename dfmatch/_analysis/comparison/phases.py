@@ -128,7 +128,7 @@ class Comparison:
         return parts
 
     def stratum_names(self, first_rows: Ints) -> list[str]:
-        keys = zip(self.frame.fields.keys, self.keys, strict=True)
+        keys = zip(self.frame.fields.report_keys, self.keys, strict=False)
         parts = [
             [f"{key.name}={value}" for value in values.gather(first_rows)] for key, values in keys
         ]

@@ -35,12 +35,9 @@ def find_quartiles(description: Description, names: list[str]) -> dict[str, Floa
                 f"median names {name!r}, which is not a covariate of numbers with more values than "
                 "0 and 1. Mend its spelling, or leave it out."
             )
-    return {
-        name: np.array(
-            [_of_groups(phase, as_array(stacked[name])) for phase in description.phases[:2]]
-        )
-        for name in names
-    }
+    phases, copies = description.phases[:2], description.copies
+    found = (np.array([_of_groups(own, as_array(stacked[n])) for own in phases]) for n in names)
+    return dict(zip(names, (copies.mean(q, 1) if copies else q for q in found), strict=True))
 
 
 def _of_groups(groups: WeightedGroups, column: Numbers) -> Floats:

@@ -11,8 +11,15 @@ from dfmatch._analysis.effect.rows import EffectRows
 from dfmatch._analysis.effect.sample import EffectSample
 from dfmatch._analysis.effect.spec import EffectSpec
 from dfmatch._columns.strata import number_strata
+from dfmatch._statistics.estimate import Estimate
 from dfmatch._statistics.groups import WeightedGroups
-from dfmatch._statistics.variance import ClusterSquares, cluster_squares, effective_count
+from dfmatch._statistics.variance import (
+    ClusterSquares,
+    cluster_squares,
+    effective_count,
+    hc1,
+    multiway,
+)
 from dfmatch._types import Floats, Indices, Ints
 
 Clustering = Literal["id", "row", "cluster", "none"]  # The first two are match columns.
@@ -43,6 +50,19 @@ def cluster_sums(sample: EffectSample, influence: Floats) -> ClusterSums:
         together = spec.cluster if name == "cluster" else spec.fields.match.get(name)
         sums |= sample.rows.add_up(partial(_crossed, crossed), influence, together=together)
     return sums
+
+
+def sandwich(sample: EffectSample, estimate: Estimate) -> Floats:
+    """Its variance in each stratum."""
+
+    def variance(influence: Floats, parameters: Ints | None) -> Floats:
+        rows, clusters = sample.sizes.counts.sum(axis=1), cluster_sums(sample, influence)
+        return multiway({by: hc1(sums, rows, parameters) for by, sums in clusters.items()})
+
+    total = variance(estimate.influence, estimate.parameters)
+    if estimate.sampling:  # The residuals do not depend on the covariates, so the variances add.
+        total += variance(np.add(*estimate.sampling), np.ones(sample.count, np.int64)).clip(0)
+    return total
 
 
 def count_sets(sample: EffectSample) -> Ints:

@@ -16,7 +16,7 @@ FEWEST_FOR_A_TERM = 5  # Of a group's events, or else of its people.
 
 def curved_model(sample: EffectSample) -> OutcomeModel:
     model, y, rows = model_of(sample), sample.outcomes, sample.rows.whole.groups.rows
-    search, slots, names = TermSearch(sample.rows.whole, model), list[Floats](), []
+    search, slots, names = TermSearch(sample, model), list[Floats](), []
     starts = np.cumsum(np.append(0, sample.sizes.counts.sum(axis=1)), dtype=np.int64)
     for stratum, most in enumerate(counted("choosing curves", _most_terms(sample).tolist())):
         part = slice(*starts[stratum : stratum + 2])

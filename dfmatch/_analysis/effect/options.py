@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from dfmatch._analysis.effect.measures import MEASURES
-from dfmatch._analysis.effect.spec import COLUMNS, DETAILS, EffectSpec
+from dfmatch._analysis.effect.spec import COLUMNS, DETAILS, EffectSpec, Terms
 from dfmatch._analysis.effect.table import effect_table
 from dfmatch._analysis.matched.follow_up import as_follow_up, follow_up_field, followed_up_events
 from dfmatch._analysis.matched.rows import MatchedFrame
@@ -31,6 +31,7 @@ class Effect:
     censored: object = 0
     adjust: Iterable[Hashable] | str | None = None
     curves: bool = False
+    dropout: Iterable[Hashable] | str | None = None
     cluster: Hashable | None = None
     estimand: WeightEstimand | None = None
     population: bool = False
@@ -103,6 +104,8 @@ class Effect:
             scope.backend.require_whole_table(
                 "effect's curves=True", "Write the terms in a formula, or collect the frame."
             )
+        if spec.dropout:
+            scope.backend.require_whole_table("dropout=")
         if self.errors == "jackknife":
             scope.backend.require_whole_table("errors='jackknife'")
         if self.missing in ("skip_sets", "indicate") and (
@@ -122,9 +125,11 @@ class Effect:
         outcome = find(self.outcome, "outcome")
         selection = Selection({}) if self.adjust is None else scope.selection(self.adjust, "adjust")
         time = None if self.time is None else follow_up_field(scope, self.time)
+        leaving = None if self.dropout is None else scope.selection(self.dropout, "dropout")
         for field in filter(None, (fields.treatment, outcome, time)):
-            if field.name in selection.columns:
-                raise MatchError(f"{field} is in adjust=. Leave it out of the covariates.")
+            for argument, own in (("adjust", selection), ("dropout", leaving)):
+                if own and field.name in own.columns:
+                    raise MatchError(f"{field} is in {argument}=. Leave it out of the covariates.")
         if fields.kind.has_cases and self.measure == "odds_ratio" and not time:
             warn(
                 "risk sets",
@@ -149,6 +154,7 @@ class Effect:
             covariates=scope.covariates(selection),
             formula=selection.formula,
             curves=bool(self.curves),
+            dropout=leaving and Terms(scope.covariates(leaving), leaving.formula),
             time=time,
             horizon=horizon,
             status=status,

@@ -6,6 +6,10 @@ from typing import cast
 
 import numpy as np
 
+from dfmatch._analysis.effect.dropout.censored import Censored
+from dfmatch._analysis.effect.dropout.doubts import warn_of_few_known, warn_of_the_cap
+from dfmatch._analysis.effect.dropout.model_rows import Completed, ModelRows
+from dfmatch._analysis.effect.dropout.unseen import Unseen
 from dfmatch._analysis.effect.rows import EffectRows, OutcomeSums, amounts, outcome_sums
 from dfmatch._analysis.effect.spec import EffectSpec
 from dfmatch._analysis.matched.follow_up import as_text, warn_of_another_start, warn_of_late_events
@@ -44,11 +48,12 @@ class EffectSample(OutcomeSample):
         super().__init__(spec.fields, spec.missing, self.rows, table.keys)
         sums = self.rows.add_up(outcome_sums)
         moments, self.events = sums.moments, sums.events
-        self.non_events = self.people.counts - self.events
+        self.unseen = sums.unseen
+        self.non_events = self.people.counts - self.events - self.unseen
         self.has_events = moments.is_binary or spec.time is not None
         self.competing = spec.status.competing(sums.statuses) if spec.status else {}
         self.has_one_event_each = moments.is_binary
-        self.is_binary = moments.is_binary and spec.horizon is None
+        self.is_binary = moments.is_binary and spec.horizon is None and not self.unseen.any()
         self._check_values(sums)
         if spec.time and spec.start and self.rows.is_whole:
             rows = self.rows.whole
@@ -70,12 +75,51 @@ class EffectSample(OutcomeSample):
 
     @property
     def outcomes(self) -> Outcomes:
-        """At a horizon, their values are pseudo-values."""
-        return self.observed if self.spec.horizon is None else self._at_horizon[0]
+        """At a horizon, or where some are missing, their values are pseudo-values."""
+        return self._analysed[0]
 
     @property
     def means(self) -> Floats:
-        return self._plain_means if self.spec.horizon is None else self._at_horizon[1]
+        return self._analysed[1]
+
+    @cached_property
+    def _analysed(self) -> tuple[Outcomes, Floats]:
+        spec, y = self.spec, self.observed
+        curves = None if spec.horizon is None else self._curves_to_the_horizon()
+        if self.dropout and self.completed:
+            y = y._replace(values=self.completed.outcomes[self.dropout.rows.analysed])
+            with np.errstate(invalid="ignore", divide="ignore"):
+                return y, y.total(y.weights * y.values) / self.sizes.totals
+        if isinstance(self.dropout, Censored):
+            staying = self.dropout.time_weights(y)
+            warn_of_the_cap(staying.unreached, self.where)
+            return y._replace(staying=staying), self._plain_means
+        if curves is None or spec.horizon is None:
+            return y, self._plain_means
+        means, values = curves.pseudo_values(spec.horizon, of_time=spec.measure.is_of_time)
+        return y._replace(values=values), np.where(self.sizes.totals > 0, means, np.nan)
+
+    @cached_property
+    def dropout(self) -> Censored | Unseen | None:
+        """The model of leaving, if one was asked for and any analysed person left."""
+        if not (self.spec.dropout and self.rows.whole.has_leavers()):
+            return None
+        return (Censored if self.spec.time else Unseen)(ModelRows(self.rows.whole))
+
+    @cached_property
+    def completed(self) -> Completed | None:
+        """With that model, an outcome for everyone. A ratio over the whole follow-up has none."""
+        spec, model = self.spec, self.dropout
+        if isinstance(model, Unseen):
+            completed = model.completed()
+        elif model and spec.horizon is not None:
+            horizons = np.full(2 * self.count, spec.horizon)
+            completed = model.completed(horizons, of_time=spec.measure.is_of_time)
+        else:
+            return None
+        warn_of_the_cap(completed.unreached, self.where)
+        warn_of_few_known(completed, model.rows, self.where)
+        return completed
 
     @cached_property
     def observed(self) -> Outcomes:
@@ -91,7 +135,7 @@ class EffectSample(OutcomeSample):
             None,
             array(lambda rows: rows.is_competing[rows.groups.rows]) if spec.status else None,
         )
-        if not spec.time or spec.measure.is_of_rates:
+        if not spec.time or (spec.measure.is_of_rates and not spec.dropout):
             return y
         return y._replace(timeline=self._timeline(y))
 
@@ -109,8 +153,7 @@ class EffectSample(OutcomeSample):
             )
         return timeline_from(distinct, times, y.is_treated, y.strata, self.count)
 
-    @cached_property
-    def _at_horizon(self) -> tuple[Outcomes, Floats]:
+    def _curves_to_the_horizon(self) -> Incidence:
         spec, y = self.spec, self.observed
         horizon, time, curves = cast(float, spec.horizon), cast(Field, spec.time), Incidence(y)
         is_past = curves.ends * (1 + ROUNDING) < horizon
@@ -128,8 +171,7 @@ class EffectSample(OutcomeSample):
                     f"the horizon, {as_text(time, horizon)}, comes before the first event, at "
                     f"{as_text(time, first)}. Pass a later one, in the unit of {time}."
                 )
-        means, values = curves.pseudo_values(horizon, of_time=spec.measure.is_of_time)
-        return y._replace(values=values), np.where(self.sizes.totals > 0, means, np.nan)
+        return curves
 
 
 def _fill_codes(at: int, rows: EffectRows) -> CodeTally:

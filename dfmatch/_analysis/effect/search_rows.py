@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dfmatch._analysis.effect.rows import EffectRows, check_counts
+from dfmatch._analysis.effect.sample import EffectSample
 from dfmatch._analysis.matched.follow_up import check_not_negative
 from dfmatch._columns.covariates import gaps_in
 from dfmatch._columns.model import Model
@@ -18,10 +19,11 @@ from dfmatch._types import Floats, Ints
 class SearchRows(NamedTuple):
     rows: Ints  # In order of stratum, and then of the frame.
     starts: Ints
-    outcomes: Floats  # At a horizon, pseudo-values.
+    outcomes: Floats  # At a horizon, or with drop-out, pseudo-values.
 
 
-def search_rows(shard: EffectRows, model: Model) -> SearchRows:
+def search_rows(sample: EffectSample, model: Model) -> SearchRows:
+    shard = sample.rows.whole
     is_usable, count = shard.gaps.complete(shard.frame.height), len(shard.first_rows)
     if shard.spec.missing == "indicate":  # A covariate whose gaps are all unmatched has no mark.
         for gaps in map(gaps_in, model.covariates.values()):
@@ -32,6 +34,10 @@ def search_rows(shard: EffectRows, model: Model) -> SearchRows:
     if count > 1:
         rows = rows[sort_rows(np.zeros(len(rows)), shard.strata[rows], count).rows]
     starts = np.searchsorted(shard.strata[rows], np.arange(count + 1, dtype=np.int32))
+    if sample.dropout and sample.completed:
+        outcomes = np.empty(shard.frame.height)
+        outcomes[sample.dropout.rows.rows] = sample.completed.outcomes
+        return SearchRows(rows, starts.astype(np.int64), outcomes[rows])
     return SearchRows(rows, starts.astype(np.int64), _outcomes(shard, rows))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import polars as pl
 
@@ -22,6 +23,11 @@ DETAILS: Mapping[str, pl.DataType] = {
 }
 
 
+class Terms(NamedTuple):
+    covariates: Mapping[Field, bool]  # With whether the formula declares each a category.
+    formula: str | None
+
+
 @dataclass(frozen=True, kw_only=True)
 class EffectSpec:
     fields: MatchedFields
@@ -29,6 +35,7 @@ class EffectSpec:
     covariates: dict[Field, bool]
     formula: str | None
     curves: bool
+    dropout: Terms | None
     time: Field | None
     horizon: float | None  # In the unit of `time`, or in days for durations.
     status: Status | None  # With `event=`.
@@ -50,6 +57,7 @@ class EffectSpec:
     def reading(self) -> Reading:
         optional = self.time, self.start, self.followed, self.cluster, self.fields.subgroup
         more = [self.outcome, *self.covariates, *filter(None, optional)]
+        more += self.dropout.covariates if self.dropout else []
         return self.fields.reading(more, self.cluster)
 
     @property

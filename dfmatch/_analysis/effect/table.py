@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from dfmatch._analysis.effect.adjustment import Adjustment
-from dfmatch._analysis.effect.clusters import cluster_sums, count_sets
+from dfmatch._analysis.effect.clusters import count_sets, sandwich
 from dfmatch._analysis.effect.curved_model import curved_model
 from dfmatch._analysis.effect.jackknife import jackknife
 from dfmatch._analysis.effect.outcome_model import plain_model
@@ -22,8 +22,8 @@ from dfmatch._statistics.estimate import Estimate
 from dfmatch._statistics.means import weighted_means
 from dfmatch._statistics.pooling import Copies
 from dfmatch._statistics.rates import rates
-from dfmatch._statistics.variance import hc1, hc3, multiway, wald
-from dfmatch._types import Floats, Ints
+from dfmatch._statistics.variance import hc3, wald
+from dfmatch._types import Floats, Ints, Mask
 
 
 class Estimates(NamedTuple):
@@ -70,10 +70,12 @@ def estimates(sample: EffectSample) -> tuple[Estimates, Estimate]:
     else:
         means = weighted_means(y, sample.means, sample.sizes.totals, with_leverage=spec.is_hc3)
     estimate = spec.measure.estimator(y, means)
+    if sample.completed:  # The unmatched would lend these strata an estimate.
+        estimate = estimate._replace(value=np.where(_is_unknown(sample), np.nan, estimate.value))
     if spec.errors == "jackknife":
         variance, freedom = jackknife(sample, adjustment, means, estimate)
     else:
-        variance, freedom = _sandwich(sample, hc3(estimate) if spec.is_hc3 else estimate), None
+        variance, freedom = sandwich(sample, hc3(estimate) if spec.is_hc3 else estimate), None
     checks.run(estimate, variance)
     has_details = len(spec.schema) > len(COLUMNS)
     has_sets = has_details and not spec.fields.kind.is_weighted
@@ -90,15 +92,10 @@ def estimates(sample: EffectSample) -> tuple[Estimates, Estimate]:
     ), estimate
 
 
-def _sandwich(sample: EffectSample, estimate: Estimate) -> Floats:
-    def variance(influence: Floats, parameters: Ints | None) -> Floats:
-        rows, clusters = sample.sizes.counts.sum(axis=1), cluster_sums(sample, influence)
-        return multiway({by: hc1(sums, rows, parameters) for by, sums in clusters.items()})
-
-    total = variance(estimate.influence, estimate.parameters)
-    if estimate.sampling:  # The residuals do not depend on the covariates, so the variances add.
-        total += variance(np.add(*estimate.sampling), np.ones(sample.count, np.int64)).clip(0)
-    return total
+def _is_unknown(sample: EffectSample) -> Mask:
+    counts = {"events": sample.events, "non-events": sample.non_events}
+    needed = [sample.people.counts - sample.unseen, *map(counts.get, sample.spec.measure.needs)]
+    return np.asarray(np.min(np.array(needed), axis=(0, 2)) == 0)
 
 
 @np.errstate(invalid="ignore", divide="ignore")

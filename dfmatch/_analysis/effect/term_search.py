@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfmatch._analysis.effect.rows import EffectRows
+from dfmatch._analysis.effect.sample import EffectSample
 from dfmatch._analysis.effect.search_rows import search_rows
 from dfmatch._analysis.effect.term_text import factor_text
 from dfmatch._columns.design import Term
@@ -27,12 +27,14 @@ class _Predictor(NamedTuple):
 class TermSearch:
     """A place is a position among the rows that have the outcome."""
 
-    def __init__(self, shard: EffectRows, model: Model) -> None:
+    def __init__(self, sample: EffectSample, model: Model) -> None:
+        shard = sample.rows.whole
         self._frame, (self._rows, self._starts, self._outcomes) = (
             shard.frame,
-            search_rows(shard, model),
+            search_rows(sample, model),
         )
-        self._are_outcomes_derived = shard.spec.horizon is not None  # Then rounding can part ties.
+        # Then rounding can part ties.
+        self._are_outcomes_derived = shard.spec.horizon is not None or bool(sample.completed)
         is_all = len(self._rows) == shard.frame.height and len(self._starts) == 2
         try:
             with holding_warnings():  # The plain model gives those of a formula.

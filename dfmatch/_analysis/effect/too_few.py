@@ -64,6 +64,14 @@ class TooFew:
                 "both groups, so the estimate is null.",
                 "Widen the limits of the match, or pool the strata.",
             )
+        seen = self._sample.people.counts - self._sample.unseen
+        if first := self._first(seen.min(axis=1) == 0):
+            warn(
+                "no estimate",
+                f"none of the {GROUP_NAMES[seen[first[0]].argmin()]}{first[1]} has a value in "
+                f"{self._sample.spec.outcome}, so the estimate is null.",
+                "Pool the strata, or choose an outcome that both groups have.",
+            )
 
     def check_nulls(self, value: Floats, variance: Floats) -> None:
         if first := self._first(np.isnan(value)):
@@ -110,7 +118,8 @@ class TooFew:
             )
 
     def check_sizes(self) -> None:
-        sizes = self._sample.people.effective_sizes()
+        people = self._sample.people
+        sizes = people.effective_sizes() * (1 - self._sample.unseen / people.counts.clip(1))
         if first := self._first(sizes.min(axis=1) < LEAST_EFFECTIVE_SIZE - 1e-9):
             by_group, where = sizes[first[0]], first[1]
             remedy = (

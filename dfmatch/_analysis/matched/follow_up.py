@@ -79,10 +79,10 @@ def as_text(time: Field, length: float) -> str:
     return f"{length:,.6g}" + (" days" if is_time(time.dtype) else "")
 
 
-def check_not_negative(time: Field, times: Floats) -> None:
+def check_not_negative(time: Field, times: Floats, rows: str = "matched rows") -> None:
     if negative := np.count_nonzero(times < 0):
         raise MatchError(
-            f"{time} has a negative follow-up in {negative} matched rows. Mend their "
+            f"{time} has a negative follow-up in {negative} {rows}. Mend their "
             "dates, or leave those people out before matching."
         )
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from dfmatch._columns.field import Field
+from dfmatch._columns.field import Data, Field
 from dfmatch._columns.strata import strata_of_rows
 from dfmatch._errors import MatchError
 from dfmatch._statistics.pooling import Copies
@@ -18,6 +18,15 @@ _USUAL_NAMES = re.compile(r"[._]?(imp|imputation)_?|_mi_m|_mj|copy", re.IGNORECA
 
 def may_number_copies(name: object) -> bool:
     return bool(_USUAL_NAMES.fullmatch(str(name)))
+
+
+def count_copies(column: Field | None, data: Data) -> int:
+    """1 if the frame is no stack."""
+    if column is None:
+        return 1
+    labels = data[column]
+    first_rows = strata_of_rows([labels], np.arange(len(labels), dtype=np.int64))[1]
+    return int(find_copies(column, [], first_rows)[0].counts[0])
 
 
 def find_copies(column: Field, keys: Sequence[pl.Series], first_rows: Ints) -> tuple[Copies, Ints]:

@@ -51,7 +51,8 @@ def _warn_of_lost_sets(lost: int, sets: int, gaps: dict[str, int], noun: str) ->
         remedy = (
             "Pass missing='indicate', which keeps the rows that lack a covariate."
             if worst.startswith("covariate")
-            else "Impute it, or leave out the rows that lack it first, and say so."
+            else "For an outcome without a time, pass its predictors to effect as dropout=, which "
+            "keeps them. Otherwise leave out the rows that lack it first, and say so."
         )
         warn(
             "lost sets",

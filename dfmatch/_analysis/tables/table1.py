@@ -18,7 +18,6 @@ from dfmatch._analysis.tables.balance import Balance
 from dfmatch._backends.scope import Scope
 from dfmatch._backends.shapes import report_table
 from dfmatch._columns.shards import Table
-from dfmatch._errors import MatchError
 from dfmatch._types import Floats
 
 SCHEMA: Mapping[str, pl.DataType] = {
@@ -42,8 +41,6 @@ class Table1:
     def __post_init__(self) -> None:
         check_label_map(self.labels)
         self._medians = median_names(self.median)
-        if self._medians and self.balance.matched.imputations is not None:
-            raise MatchError("median= cannot go with imputations=. Tabulate one copy for that.")
 
     def run(self, scope: Scope) -> Any:
         describer = self.balance.describer(scope)

@@ -1,6 +1,7 @@
 """The caliper curve."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import polars as pl
@@ -18,10 +19,13 @@ if TYPE_CHECKING:
 @dataclass(kw_only=True)
 class CaliperPlot:
     curve: CaliperCurve
+    imputations: Hashable | None
     ax: "Axes | None"
 
     def run(self, scope: Scope) -> "Axes":
         require_matplotlib()
+        if self.imputations is not None:  # No pair may cross two copies.
+            scope = replace(scope, key_names=(*scope.key_names, self.imputations))
         backend, report = scope.local("plot.calipers"), self.curve.report(scope)
         units = "logits" if self.curve.scores.scale == "logit" else "score units"
         with shown():

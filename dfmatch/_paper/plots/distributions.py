@@ -14,6 +14,7 @@ from dfmatch._analysis.comparison.phases import (
     check_before,
     has_before,
 )
+from dfmatch._analysis.matched.imputations import count_copies
 from dfmatch._analysis.matched.rows import MatchedFrame, MatchedRows
 from dfmatch._arguments import as_count, check_choice, check_flag
 from dfmatch._backends.scope import Scope
@@ -72,10 +73,12 @@ class _DistributionPlot:
 
 
 def _phases(comparison: Comparison, before: object) -> Phases:
-    phases = comparison.phases()
+    """Imputed copies share each person's weight."""
+    phases, frame = comparison.phases(), comparison.frame
     if before is not None:
         check_before(phases.before.sizes, phases.after.sizes)
-    return phases
+    copies = count_copies(frame.fields.imputations, frame.data)
+    return phases._replace(before=phases.before.over(copies), after=phases.after.over(copies))
 
 
 @dataclass(kw_only=True)

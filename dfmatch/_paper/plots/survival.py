@@ -10,7 +10,9 @@ from dfmatch._analysis.comparison.group_names import group_names
 from dfmatch._analysis.comparison.labels import LabelMap, check_label_map, given_labels
 from dfmatch._analysis.effect.options import Effect
 from dfmatch._analysis.effect.sample import EffectSample
-from dfmatch._analysis.survival import Curves, curve_sample, of_all_strata, risk_curves
+from dfmatch._analysis.matched.imputations import count_copies
+from dfmatch._analysis.risk_curves import Curves, curves_of_all_strata
+from dfmatch._analysis.survival import curve_sample
 from dfmatch._arguments import check_choice, check_flag
 from dfmatch._backends.scope import Scope
 from dfmatch._columns.field import Field, is_time
@@ -22,7 +24,7 @@ from dfmatch._paper.plots.canvas import (
     legend_above,
     require_matplotlib,
 )
-from dfmatch._types import MissingOutcomes
+from dfmatch._types import Floats, MissingOutcomes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,7 +42,8 @@ class SurvivalPlot:
     ax: "Axes | None"
 
     def __post_init__(self) -> None:
-        check_choice("missing", self.effect.missing, MissingOutcomes)
+        if self.effect.dropout is None:  # Then there is no covariate to indicate.
+            check_choice("missing", self.effect.missing, MissingOutcomes)
         check_flag("risk", self.risk)
         check_label_map(self.labels)
 
@@ -48,6 +51,7 @@ class SurvivalPlot:
         require_matplotlib()
         backend, spec = scope.local("plot.survival"), self.effect.spec(scope)
         sample = curve_sample(spec, backend.collect(spec.reading.fields))
+        count_copies(spec.fields.imputations, sample.keys)  # It refuses a single one.
         groups = group_names(sample.rows.whole.frame)
         known = {str(spec.outcome.name), str(self.effect.time), *groups.keys}
         given = given_labels(self.labels, known, "the groups, the outcome and the time")
@@ -58,11 +62,11 @@ def draw_survival(
     sample: EffectSample, names: list[str], given: Mapping[str, str], ax: "Axes", *, risk: bool
 ) -> "Axes":
     """`names` are the controls' and the treated's."""
-    spec, y, time = sample.spec, of_all_strata(sample), cast(Field, sample.spec.time)
+    spec, y, time = sample.spec, sample.observed, cast(Field, sample.spec.time)
     event = str(spec.outcome.name)
     shown = {g: names[g] for g in (1, 0) if (y.is_treated == g).any()}
     is_risk = risk or (y.is_competing is not None and bool(y.is_competing.any()))
-    curves = risk_curves(sample, y)
+    curves = curves_of_all_strata(sample)
     handles = [_draw_curve(ax, curves, group, is_risk) for group in shown]
     legend_above(ax, handles, list(shown.values()))
     if spec.status:
@@ -80,11 +84,15 @@ def draw_survival(
     return ax
 
 
+def _at(curves: Curves, group: int, times: Floats) -> Floats:
+    return curves.pooled_at(range(len(curves.incidence.ends)), group, times)
+
+
 def _draw_curve(ax: "Axes", curves: Curves, group: int, is_risk: bool) -> Any:
     incidence, (colour, style) = curves.incidence, _STYLES[group]
-    is_corner = (incidence.events[group] > 0) | (incidence.line.times == incidence.ends[0, group])
-    times = np.append(0, incidence.line.times[is_corner])
-    figures = np.pad(curves.figures[:, group, is_corner], [(0, 0), (1, 0)])
+    end, steps = incidence.ends[:, group].min(), incidence.line.times[incidence.events[group] > 0]
+    times = np.append(0, np.union1d(steps[steps < end], end))
+    figures = np.pad(_at(curves, group, times[1:]), [(0, 0), (1, 0)])
     _, values, _, low, high = figures if is_risk else 1 - figures
     few = np.linspace(0, len(times) - 1, min(len(times), _MOST_STEPS_IN_A_BAND), dtype=np.int64)
     ax.fill_between(times[few], low[few], high[few], step="post", color=colour, alpha=0.18, lw=0)
@@ -113,5 +121,5 @@ def _write_numbers_at_risk(
     write("Weighted number at risk" if is_weighted else "Number at risk", 0, margin + 12, 0)
     for line, (group, name) in enumerate(names.items(), 1):
         write(name, 0, margin, line, ha="right")
-        for time, count in zip(ticks, curves.at(0, group, ticks)[0], strict=True):
+        for time, count in zip(ticks, _at(curves, group, ticks)[0], strict=True):
             write(f"{count:,.0f}", time, 0, line, ha="center")

@@ -1,0 +1,1 @@
+"""`dropout`: allows for people who leave because of who they are."""

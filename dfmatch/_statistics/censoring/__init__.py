@@ -1,0 +1,1 @@
+"""The chance of still being followed, given the covariates, and the weights from it."""
