@@ -21,6 +21,11 @@ def as_p_value(value: float | None) -> str:
     return "none" if value is None else "<0.001" if value < 0.001 else f"{value:.3f}"
 
 
+def as_p_equals(value: float | None) -> str:
+    text = as_p_value(value)
+    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
+
+
 def as_percent(share: float) -> str:
     """Only all or none is shown as such."""
     if 1e-12 < share < 0.0005:

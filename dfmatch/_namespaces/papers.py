@@ -11,7 +11,7 @@ from dfmatch._namespaces.base import Frame, Namespace
 from dfmatch._paper.page.page import Page
 from dfmatch._paper.plan import USUAL_TITLE
 from dfmatch._paper.report import ReportPage
-from dfmatch._paper.study.question import OutcomeArguments
+from dfmatch._paper.study.question import MissingInStudy, OutcomeArguments
 from dfmatch._paper.study.result import Study
 from dfmatch._paper.study.verb import OneCall
 from dfmatch._types import Estimand, MissingCovariates, WeightEstimand
@@ -108,7 +108,7 @@ class PaperVerbs(Namespace[Frame]):
         seed: int = 0,
         sampling_weights: Hashable | None = None,
         treated: object = None,
-        missing: MissingCovariates = "indicate",
+        missing: MissingInStudy = "indicate",
         prefix: str = "match_",
     ) -> Study[Frame]:
         """The advised path in one call: score, match, check, estimate and write up.
@@ -118,7 +118,8 @@ class PaperVerbs(Namespace[Frame]):
         Args:
             outcomes: A column, a list of them, or a dict from each to arguments of `effect`, as
                 `{"death": {"time": "months", "horizon": 60}}`. Without it, the study stops at the
-                design.
+                design. An outcome gets `dropout` if a test finds that leaving depends on the
+                covariates. `{"dropout": True}` always does that, and `None` never.
             estimand: The `"ATT"` and `"ATC"` are matched in pairs, and the `"ATE"` by `full`.
             exact: Columns on which partners must agree. The score and the tables are pooled.
             subgroups: Columns in whose levels each effect is estimated too.
@@ -126,7 +127,8 @@ class PaperVerbs(Namespace[Frame]):
             labels: As for `report`. It may also name a subgroup's column or level.
             median: As for `table1`.
             missing: By default a row that lacks a covariate stays, and a set that lacks an outcome
-                is left out of that estimate. `methods` says so.
+                is left out of that estimate. `methods` says so. `"impute"` fills the covariates
+                ten times, and pools the copies' estimates. `matched` is then their stack.
 
         Examples:
             >>> df = pl.DataFrame({"t": [1, 0, 0] * 100, "age": range(300), "y": [3, 1, 1] * 100})

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from dfmatch._analysis.effect.options import Effect
 from dfmatch._analysis.effect.sample import EffectSample
 from dfmatch._analysis.effect.spec import EffectSpec
@@ -52,6 +54,15 @@ class OutcomeFindings:
     @property
     def spec(self) -> EffectSpec:
         return self.sample.spec
+
+    def count(self, by_stratum: Floats) -> Floats:
+        """Of the controls and the treated in all strata, or on average over imputed copies."""
+        copies = self.sample.count if self.spec.fields.imputations else 1
+        return np.asarray(by_stratum.sum(axis=0) / copies)
+
+    @property
+    def allows_for_dropout(self) -> bool:
+        return bool(self.spec.dropout and self.sample.rows.whole.has_leavers())
 
     @property
     def curves(self) -> list[str]:

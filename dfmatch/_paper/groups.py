@@ -7,6 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dfmatch._analysis.comparison.description import Describer, Description
+from dfmatch._analysis.diagnostics.leaving import Leaving, find_leaving
+from dfmatch._analysis.effect.sample import EffectSample
+from dfmatch._analysis.effect.spec import Terms
 from dfmatch._analysis.tables.balance import Balance
 from dfmatch._backends.scope import Scope
 from dfmatch._columns.field import Data, Field, is_time
@@ -30,6 +33,12 @@ class Groups:
     scores: Floats | None  # By the positions of a comparison. NaN where there is none.
     score_name: str
     has_scores_before: bool
+    skips_gaps: bool
+
+    @property
+    def copies(self) -> int:
+        """With imputations, each count is a mean over so many."""
+        return self.description.copy_count
 
     @property
     def data(self) -> Data:
@@ -43,6 +52,11 @@ class Groups:
     def terms(self) -> list[str]:
         fields = self.description.rows.whole.covariates
         return term_names([field.name for field in fields], self.formula)
+
+    def leaving(self, sample: EffectSample) -> Leaving | None:
+        """Whether leaving that outcome's analysis depends on the covariates."""
+        terms = Terms(self.description.rows.whole.covariates, self.formula)
+        return find_leaving(sample, terms, self.data)
 
     @property
     def shown(self) -> Description:
@@ -59,13 +73,16 @@ class Groups:
     def unsampled(self) -> Floats:
         """The same, of the people whose sampling weight is 0."""
         phases = self.description.phases[:2]
-        return np.array([phase.total(phase.weights == 0).sum(axis=0) for phase in phases])
+        counts = np.array([phase.total(phase.weights == 0).sum(axis=0) for phase in phases])
+        return np.asarray(counts / self.copies)
 
     @property
     def dropped(self) -> Floats:
         """Of those who stand for someone."""
         before, after = self.unsampled
-        return np.array(self.description.phases.dropped.sum(axis=0) - (before - after))
+        return np.array(
+            self.description.phases.dropped.sum(axis=0) / self.copies - (before - after)
+        )
 
     def of_sampling_weights(self, names: Names, weighted: str) -> Iterator[str]:
         if sampling := self.description.frame.fields.sampling:
@@ -92,6 +109,7 @@ def read_groups(
         _scores(describer, [*own, *earlier], data) if own else None,
         f"{score}, in days" if own and is_time(own[0].dtype) else str(score),
         description.has_before and bool(earlier or not before),
+        balance.missing == "skip",
     )
 
 

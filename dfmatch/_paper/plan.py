@@ -3,8 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, NamedTuple
 
+from dfmatch._analysis.diagnostics.leaving import Leaving
 from dfmatch._analysis.effect.options import Effect
 from dfmatch._analysis.matched.rows import MatchedFrame
 from dfmatch._errors import Remedies
@@ -40,6 +41,13 @@ class Design(ABC):
         """The same, for each kind of warning whose own remedy is for another call."""
 
 
+class Filled(NamedTuple):
+    """What an imputation filled."""
+
+    people: int
+    gaps: Mapping[Hashable, int]  # In each covariate that has any.
+
+
 @dataclass(frozen=True)
 class OutcomePlan:
     """A reason is empty where the usual choice, or the user's own, was taken."""
@@ -47,6 +55,7 @@ class OutcomePlan:
     name: Hashable
     options: Mapping[str, Any]  # The arguments of `effect`.
     subgroup_options: Mapping[str, Any] = field(default_factory=dict)
+    leaving: Leaving | None = None  # Unless no one left, or the user named a model of it.
     jackknife_because: str = ""
     plain_because: str = ""  # Why its model may have no curves.
     unadjusted_because: str = ""
@@ -70,3 +79,4 @@ class Plan:
     outcomes: tuple[OutcomePlan, ...]
     subgroups: tuple[Hashable, ...] = ()
     empty_rows: int = 0  # That were left out first.
+    filled: Filled | None = None

@@ -1,7 +1,7 @@
 """`report`: the plan and the findings of a frame that the user has matched."""
 
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
 import numpy as np
@@ -66,6 +66,9 @@ class AsMatched(Design):
         shared = {
             "Overlap": "Leave them out with trim first, and say so.",
             "Curves": "Fit the score with curves=True, or add that term to it.",
+            "Gaps": "Fill them with impute, or use study with missing='impute'.",
+            "Drop-out": "Call effect with the covariates as dropout=, or use study.",
+            "Proportional hazards": "Compare the risks by some time, with horizon=.",
         }
         if groups.description.kind.is_weighted:
             return shared | {
@@ -171,6 +174,7 @@ class ReportPage:
         main = [as_analysis(kind.participle, row, stratum) for row, stratum in named]
         is_case_control = kind.has_cases and not (spec.time or spec.fields.keys)
         within_sets = self._within_sets(spec, groups) if is_case_control else None
+        plan = replace(plan, leaving=groups.leaving(sample))
         return OutcomeFindings(plan, effect, sample, main, within_sets=within_sets)
 
     def _within_sets(self, spec: EffectSpec, groups: Groups) -> Analysis | None:

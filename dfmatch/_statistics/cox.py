@@ -140,9 +140,9 @@ class _Fit:
         if lingering:
             afterwards = line.later(drift * lingering.uncensored)
             at_end = at_end - lingering.shares * line.of_row(afterwards)
-        if y.staying:
-            return self._weights * (at_end * y.staying.last - y.staying.integral(drift))
-        return self._weights * (at_end - line.of_row(line.running(drift)))
+        at_end = at_end * y.staying.last if y.staying else at_end
+        drifted = y.staying.integral(drift) if y.staying else line.of_row(line.running(drift))
+        return np.asarray(self._weights * (at_end - drifted))
 
 
 def _list_events(line: Timeline, counts: Floats, failing: Floats, at_risk: Floats) -> _Events:

@@ -9,7 +9,7 @@ _NO_SPREAD = 1e-10  # Of the largest eigenvalue.
 
 def standardised(values: Numbers) -> Floats:
     """To mean 0 and variance 1, or to 0 if they are all the same."""
-    numbers = np.subtract(values, values[0], dtype=np.float64)
+    numbers: Floats = np.subtract(values, values[0], dtype=np.float64)
     numbers /= max(numbers.max(), -numbers.min()) or 1  # Or the squares might overflow.
     numbers -= numbers.mean()
     numbers /= np.sqrt(numbers @ numbers / len(numbers)) or 1

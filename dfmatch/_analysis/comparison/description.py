@@ -37,6 +37,10 @@ class Description:
     copies: Copies | None = None
 
     @property
+    def copy_count(self) -> int:
+        return int(self.copies.counts.max(initial=1)) if self.copies else 1
+
+    @property
     def frame(self) -> MatchedRows:
         return self.rows.whole.comparison.frame
 

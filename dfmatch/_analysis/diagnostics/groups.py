@@ -86,19 +86,19 @@ def one_sided_regions(description: Description) -> list[Region]:
     before, after = description.phases[:2]
     members = [(after.weights > 0) & (after.is_treated == group) for group in (0, 1)]
     rows, weights = ([part[own] for own in members] for part in (after.rows, after.weights))
-    regions = []
+    regions, copies = [], description.copy_count
     for field, values in description.rows.whole.stacked().items():
         column = as_array(values)
         for group, relation, edge in _apart(values, rows):
             is_inside = _RELATIONS[relation](column[rows[group]], edge)
-            people, sizes = int(np.count_nonzero(is_inside)), list(map(len, rows))
+            people, sizes = round(np.count_nonzero(is_inside) / copies), list(map(len, rows))
             if people < _FEWEST:
                 continue
             chance = (sizes[group] / sum(sizes)) ** people
             if relation == "=" or np.mean(column[rows[1 - group]] == edge) > _PILE:
                 is_own = before.is_treated == group
                 everyone = is_own[_RELATIONS[relation](column[before.rows], edge)]
-                chance = is_own.mean() ** len(everyone) if everyone.all() else chance
+                chance = is_own.mean() ** (len(everyone) / copies) if everyone.all() else chance
             if chance < _LEAST_CHANCE:
                 value = values.levels[int(edge)] if isinstance(values, Labels) else f"{edge:.6g}"
                 share = weights[group][is_inside].sum() / weights[group].sum()

@@ -19,6 +19,8 @@ class NoBound(Enum):
 
     FOLLOW_UP = auto()
     SAMPLING_WEIGHTS = auto()
+    IMPUTATIONS = auto()
+    DROPOUT = auto()
     NO_SEPARATE_SETS = auto()
     FEW_SETS = auto()
 
@@ -28,6 +30,8 @@ def survived_gammas(effect: Effect, sample: EffectSample, *, is_positive: bool) 
     spec = sample.spec
     if spec.time or spec.fields.sampling:
         return NoBound.FOLLOW_UP if spec.time else NoBound.SAMPLING_WEIGHTS
+    if spec.fields.imputations or sample.unseen.any():
+        return NoBound.IMPUTATIONS if spec.fields.imputations else NoBound.DROPOUT
     if not spec.fields.kind.has_sets:
         return NoBound.NO_SEPARATE_SETS
     options = Sensitivity(

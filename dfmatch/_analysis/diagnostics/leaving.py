@@ -39,7 +39,8 @@ def find_leaving(sample: EffectSample, terms: Terms, data: Data) -> Leaving | No
         return None
     if not (spec.time or str(spec.outcome) in own.gaps.counts):
         return None
-    spec = replace(spec, covariates={}, formula=None, dropout=terms, missing="indicate")
+    spec = replace(spec, covariates={}, formula=None, dropout=terms)
+    spec = replace(spec, missing="indicate") if spec.missing == "raise" else spec
     shard = EffectRows(spec, {**data, **own.frame.data})
     if not shard.has_leavers():
         return None

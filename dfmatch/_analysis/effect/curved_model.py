@@ -36,7 +36,7 @@ def curved_model(sample: EffectSample) -> OutcomeModel:
 
 def _most_terms(sample: EffectSample) -> Floats:
     """That the smaller group's model can have. HC3 errors allow for uneven weights."""
-    sizes = sample.people.counts if sample.spec.is_hc3 else sample.people.effective_sizes()
+    sizes = sample.people.counts - sample.unseen if sample.spec.is_hc3 else sample.seen_sizes()
     if sample.has_events:
         sizes = np.minimum(sizes, np.minimum(sample.events, sample.non_events))
     most: Floats = (sizes.min(axis=1) + 1e-6) // FEWEST_FOR_A_TERM

@@ -154,7 +154,7 @@ class Effect:
             covariates=scope.covariates(selection),
             formula=selection.formula,
             curves=bool(self.curves),
-            dropout=leaving and Terms(scope.covariates(leaving), leaving.formula),
+            dropout=Terms(scope.covariates(leaving), leaving.formula) if leaving else None,
             time=time,
             horizon=horizon,
             status=status,

@@ -73,6 +73,11 @@ class EffectSample(OutcomeSample):
             if is_fill_code(sums.spans[at]).any():  # Only then is a further pass worth while.
                 warn_of_fill_codes(field, self.rows.add_up(partial(_fill_codes, at)))
 
+    def seen_sizes(self) -> Floats:
+        """Each group's effective size, less the share that lacks the outcome."""
+        shares: Floats = 1 - self.unseen / self.people.counts.clip(1)
+        return self.people.effective_sizes() * shares
+
     @property
     def outcomes(self) -> Outcomes:
         """At a horizon, or where some are missing, their values are pseudo-values."""

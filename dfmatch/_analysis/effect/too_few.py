@@ -118,8 +118,7 @@ class TooFew:
             )
 
     def check_sizes(self) -> None:
-        people = self._sample.people
-        sizes = people.effective_sizes() * (1 - self._sample.unseen / people.counts.clip(1))
+        sizes = self._sample.seen_sizes()
         if first := self._first(sizes.min(axis=1) < LEAST_EFFECTIVE_SIZE - 1e-9):
             by_group, where = sizes[first[0]], first[1]
             remedy = (

@@ -51,7 +51,7 @@ class TimedOutcome(NamedTuple):
         kinds: list[Floats] = []
         if self.status:
             ends = self.status.read(data[self.outcome], gaps, np.ones(len(times), bool))
-            kinds += [ends.events, ends.is_competing * 1.0]
+            kinds += [ends.events, ends.is_competing.astype(np.float64)]
         else:
             kinds.append(read_finite(self.outcome, data[self.outcome], gaps))
         has_event = gaps.mask(len(times))

@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 def who_was_kept(findings: Findings, empty_rows: int) -> Iterator[Part]:
     yield Heading("Who was kept")
     yield Drawing(
-        f"The people before and after {findings.groups.description.kind.step}",
+        f"The people before and after {findings.groups.description.kind.step}"
+        + (", on average over the imputed copies" if findings.groups.copies > 1 else ""),
         partial(_flow, findings, empty_rows),
     )
 
@@ -34,7 +35,8 @@ def _flow(findings: Findings, empty_rows: int, ax: "Axes") -> None:
 
     description, (before, after) = findings.groups.description, findings.groups.counts
     phases, kept = description.phases, description.kind.participle
-    sizes, dropped = phases.after.sizes.effective_sizes().sum(axis=0), phases.dropped.sum(axis=0)
+    sizes = description.sizes[1].effective_sizes().sum(axis=0)
+    dropped = phases.dropped.sum(axis=0) / findings.groups.copies
 
     def box(x: float, y: float, text: str, source: object = None) -> object:
         frame = {"boxstyle": "square,pad=0.6", "facecolor": "white", "edgecolor": GREY}
@@ -55,7 +57,7 @@ def _flow(findings: Findings, empty_rows: int, ax: "Axes") -> None:
         if phases.has_before:
             source = box(x, 0.55, f"{name}\n{before[group]:,.0f}", top)
             text += f"\n{dropped[group]:,.0f} not {kept}"
-        if round(sizes[group]) != after[group]:
+        if round(sizes[group]) != round(after[group]):
             text += f"\nEffective size {sizes[group]:,.0f}"
         box(x, 0.14 if source else 0.5, text if source else f"{name}\n{text}", source)
     ax.set_axis_off()
@@ -84,6 +86,7 @@ def table1(findings: Findings) -> Iterator[Part]:
     yield Paragraph(
         f"Cells are the mean (SD){', the median [Q1, Q3]' * bool(findings.medians)} or n (%), and "
         f"after {step} they are weighted. SMD is the standardised mean difference."
+        + (" Each figure is a mean over the imputed copies." if findings.groups.copies > 1 else "")
         + (
             (
                 f" For {', '.join(gapped)}, they describe the people who have a value, and the row "

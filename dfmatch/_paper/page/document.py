@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from dfmatch._paper.words.checks import Check
+from dfmatch._paper.words.check import Check
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,7 +5,7 @@ from dfmatch._paper.page import design_parts, outcome_parts
 from dfmatch._paper.page.document import Checks, Heading, Paragraph, Part
 from dfmatch._paper.page.page import Page
 from dfmatch._paper.plan import Plan
-from dfmatch._paper.words.checks import Check, verdict
+from dfmatch._paper.words.check import Check, verdict
 from dfmatch._paper.words.methods import methods
 from dfmatch._paper.words.results import results
 

@@ -36,14 +36,14 @@ def details(findings: Findings) -> Iterator[Part]:
         if spec.time and outcome.sample.has_one_event_each:
             yield Drawing(
                 f"The risk of {name} in the {spec.fields.kind.participle} groups, with {level} "
-                "bands",
+                f"bands{', allowing for drop-out' if outcome.allows_for_dropout else ''}",
                 partial(draw_survival, outcome.sample, names.groups, names.given, risk=True),
             )
 
 
 def _counts(findings: Findings, outcome: OutcomeFindings) -> str:
     sample, spec, names = outcome.sample, outcome.spec, findings.names
-    people, events = sample.people.counts.sum(axis=0), sample.events.sum(axis=0)
+    people, events = outcome.count(sample.people.counts), outcome.count(sample.events)
     by_then = "" if spec.horizon is None else " by then"
     groups = [
         f"{people[at]:,.0f} people"
@@ -54,9 +54,13 @@ def _counts(findings: Findings, outcome: OutcomeFindings) -> str:
     model = spec.covariates and f"adjusted for {adjusted_for(spec, findings.groups, names)}"
     if outcome.curves:
         model = f"{model}, and for terms that the data chose: {in_words(outcome.curves)}"
+    average = ", on average over the imputed copies" if spec.fields.imputations else ""
+    unseen = outcome.count(sample.unseen).sum()
     return (
-        f"The {spec.fields.kind.participle} analysis has {' and '.join(groups)}. It is "
-        f"{model or 'not adjusted'}."
+        f"The {spec.fields.kind.participle} analysis has {' and '.join(groups)}{average}. "
+        + (f"The outcome is missing for {unseen:,.0f} of them. " if unseen else "")
+        + f"It is {model or 'not adjusted'}"
+        + (", and allows for drop-out." if outcome.allows_for_dropout else ".")
     )
 
 

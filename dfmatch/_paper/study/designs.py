@@ -12,12 +12,12 @@ from dfmatch._errors import Remedies
 from dfmatch._paper.groups import TARGET_GROUPS, Groups
 from dfmatch._paper.names import Names
 from dfmatch._paper.plan import TARGETS, Design
+from dfmatch._paper.study.imputation import Imputation
 from dfmatch._paper.study.question import Question
 from dfmatch._paper.study.remedies import ADVICE, REMEDIES
-from dfmatch._paper.study.steps import Step, Variable, call
+from dfmatch._paper.study.steps import COVARIATES, Step, call
 from dfmatch._paper.words.methods import people
 
-COVARIATES = Variable("covariates")
 _PENALTY = SD(0.2)
 
 
@@ -25,6 +25,7 @@ _PENALTY = SD(0.2)
 class Score:
     question: Question
     column: str
+    imputation: Imputation | None
     has_curves: bool = True  # Too many columns rule them out.
 
     @property
@@ -35,16 +36,19 @@ class Score:
             **self.question.options("sampling_weights", "missing"),
         }
         arguments = [self.question.frame.treatment, COVARIATES]
-        return call("scored", "df", "propensity", arguments, options)
+        source = self.imputation.step.target if self.imputation else "df"
+        return call("scored", source, "propensity", arguments, options, self.question.copy_keys)
 
     def sentences(self, groups: Groups, names: Names) -> Iterator[str]:
         description, (controls, treated) = groups.description, groups.counts[0]
-        if skipped := description.frame.height - controls - treated:
+        if skipped := round(description.frame.height / groups.copies - controls - treated):
             yield f"We left out {people(skipped)} who lacked a value."
         yield (
             f"The treatment was {names.of(self.question.frame.treatment)}, and we compared "
             f"{people(treated)} ({names.groups[1]}) with {controls:,.0f} ({names.groups[0]})."
         )
+        if self.imputation:
+            yield from self.imputation.sentences(names)
         yield (
             "We estimated each person's propensity score (Rosenbaum and Rubin 1983) by logistic "
             f"regression on {names.listed(groups.terms)}"
@@ -91,7 +95,8 @@ class StudyDesign(Design):
         options = {**first, "scale": "logit", "seed": question.seed, "keep": "all"}
         options |= {**question.options("estimand", "prefix"), **last}
         arguments = [question.frame.treatment, self.score.column]
-        return call("matched", "scored", verb, arguments, options, question.exact)
+        keys = [*question.copy_keys, *question.exact]
+        return call("matched", "scored", verb, arguments, options, keys)
 
     def sentences(self, groups: Groups, names: Names) -> Iterator[str]:
         question = self.question
@@ -136,11 +141,12 @@ class BalancedPairs(StudyDesign):
         before, after = groups.counts[:, group]
         unit = 10 ** (math.floor(math.log10(self.tolerance)) - 1)
         bound = math.ceil(self.tolerance / unit - 1e-9) * unit  # Rounding down would overstate it.
+        together = " in the copies together" if groups.copies > 1 else ""
         return (
             f"we matched them in pairs without replacement on the logit of the score{within}, by "
             f"optimal matching. Each pair was worth {_PENALTY.multiple} standard deviations of "
             "that logit, less its own distance, and each covariate's absolute standardised mean "
-            f"difference was held within {bound:.2g}. This matched {after:,.0f} of the "
+            f"difference was held within {bound:.2g}{together}. This matched {after:,.0f} of the "
             f"{before:,.0f} {('controls', 'treated')[group]}, and the estimates are about people "
             "like those."
         )

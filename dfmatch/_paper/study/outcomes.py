@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from dfmatch._analysis.effect.clusters import effective_clusters
@@ -15,14 +16,17 @@ from dfmatch._columns.shards import whole_table
 from dfmatch._errors import Concern, holding_warnings
 from dfmatch._paper.groups import Groups
 from dfmatch._paper.plan import OutcomePlan
-from dfmatch._paper.study.designs import COVARIATES, StudyDesign
+from dfmatch._paper.study.designs import StudyDesign
 from dfmatch._paper.study.question import Question
-from dfmatch._paper.study.steps import Step, Workspace, call
+from dfmatch._paper.study.steps import COVARIATES, Step, Workspace, call
 from dfmatch._progress import stage
 
 FEW_CLUSTERS = 50
 _PLAIN = {"curves": None}
 _UNADJUSTED = {"adjust": None, "population": None, **_PLAIN}
+_UNMODELLED = {"adjust": None, "curves": False}
+_MISSING = {"skip": "skip_sets", "impute": "indicate"}  # From that of `study` to that of `effect`.
+_CRUDE = {"dropout": None, "imputations": None, **_UNADJUSTED}
 _TOO_SMALL = "some were too small for the terms of the model"
 # The warnings that a level gives only if it is adjusted, and what each says of it.
 _MODEL_FAILS = {
@@ -40,7 +44,7 @@ def effect_step(question: Question, at: int, plan: OutcomePlan, analysis: str = 
         options["estimand"] = None
         if plan.jackknife_because and options.get("cluster") is None:  # There are no sets.
             options["errors"] = None
-    options |= _UNADJUSTED if analysis == "crude" else {}
+    options |= _CRUDE if analysis == "crude" else {}
     arguments = [question.frame.treatment, plan.name]
     return call(f"{analysis}_{at}", analysis, "effect", arguments, options | {"details": True})
 
@@ -75,7 +79,12 @@ def is_a_handful(concern: Concern, groups: Groups) -> bool:
     The standard error is about sqrt(2 / n), so up to sqrt(n) / 2 people move it by a third of that.
     """
     smallest = groups.description.sizes[1].effective_sizes().min()
-    return concern.people is not None and concern.people <= max(smallest**0.5 / 2, 3)
+    most = max(smallest**0.5 / 2, 3) * groups.copies
+    return concern.people is not None and concern.people <= most
+
+
+def _changed(plan: OutcomePlan, options: Mapping[str, Any], **reasons: Any) -> OutcomePlan:
+    return replace(plan, options={**plan.options, **options}, **reasons)
 
 
 @dataclass
@@ -93,34 +102,42 @@ class OutcomePlanner:
 
     def _plan(self, at: int, name: Hashable, given: Mapping[str, Any]) -> OutcomePlan:
         question = self.design.question
-        options = question.options("estimand", "sampling_weights", "prefix")
-        missing = "skip_sets" if question.missing == "skip" else question.missing
+        options = question.options("estimand", "imputations", "sampling_weights", "prefix")
+        missing = _MISSING.get(question.missing, question.missing)
         options |= {"cluster": question.cluster, "missing": missing, **given}
+        if isinstance(given.get("dropout"), bool | np.bool_):
+            options["dropout"] = COVARIATES if given["dropout"] else None
         if options.get("time") is not None and options.get("horizon") is None:
             options.setdefault("measure", "hazard_ratio")
-        plan = OutcomePlan(name, options)
-        _, sample = read_sample(
-            question, replace(plan, options=options | {"adjust": None, "curves": False}), self.space
-        )
+        _, sample = read_sample(question, OutcomePlan(name, options | _UNMODELLED), self.space)
+        plan = self._with_dropout(OutcomePlan(name, options), sample)
         if "errors" not in given and (reason := self._needs_the_jackknife(sample)):
-            plan = OutcomePlan(name, options | {"errors": "jackknife"}, jackknife_because=reason)
-        if "adjust" not in given and not sample.spec.measure.takes_time:
-            if reason := self._too_few_to_adjust(sample):
-                return replace(plan, options={**plan.options, **_PLAIN}, unadjusted_because=reason)
-            options = {"adjust": COVARIATES, "population": True, **plan.options}
-        elif given.get("adjust") is None:
+            plan = _changed(plan, {"errors": "jackknife"}, jackknife_because=reason)
+        if given.get("adjust") is not None:
+            return self._with_curves(at, plan)
+        if "adjust" in given or sample.spec.measure.takes_time:
             return plan
-        else:
-            options = dict(plan.options)
-        adjusted = replace(plan, options=options | {"curves": options.get("curves", True)})
-        if adjusted.options["curves"] and self._fails(at, adjusted):
-            plain = replace(adjusted, options=options | _PLAIN)
-            if not self._fails(at, plain):
-                return replace(plain, plain_because="the model failed with them")
-        if "adjust" in given or self._has_an_error(at, adjusted):
-            return adjusted
-        reason = "its model gave no estimate"
-        return replace(plan, options={**plan.options, **_PLAIN}, unadjusted_because=reason)
+        if not (reason := self._too_few_to_adjust(sample)):
+            options = {"adjust": COVARIATES, "population": True, **plan.options}
+            if self._has_an_error(
+                at, adjusted := self._with_curves(at, replace(plan, options=options))
+            ):
+                return adjusted
+        return _changed(plan, _PLAIN, unadjusted_because=reason or "its model gave no estimate")
+
+    def _with_dropout(self, plan: OutcomePlan, sample: EffectSample) -> OutcomePlan:
+        leaving = None if sample.spec.dropout else self.groups.leaving(sample)
+        if "dropout" in plan.options or not (leaving and leaving.depends):
+            return replace(plan, leaving=leaving)
+        # The outcome has passed "raise", and the gaps in the covariates are the design's affair.
+        missing = {"missing": "indicate"} if plan.options["missing"] == "raise" else {}
+        return _changed(plan, {"dropout": COVARIATES, **missing}, leaving=leaving)
+
+    def _with_curves(self, at: int, plan: OutcomePlan) -> OutcomePlan:
+        curved = _changed(plan, {"curves": plan.options.get("curves", True)})
+        plain = _changed(plan, _PLAIN, plain_because="the model failed with them")
+        is_worse = curved.options["curves"] and self._fails(at, curved)
+        return plain if is_worse and not self._fails(at, plain) else curved
 
     def _has_an_error(self, at: int, plan: OutcomePlan) -> bool:
         table = self.space.run(effect_step(self.design.question, at, plan)).value
@@ -157,7 +174,7 @@ class OutcomePlanner:
 
     def _too_few_to_adjust(self, sample: EffectSample) -> str:
         terms = 1 + len(self.groups.shown.covariates)
-        count, kind = sample.people.effective_sizes().min(), "people"
+        count, kind = sample.seen_sizes().min(), "people"
         if not (sample.people.effective_sizes() > sample.people.counts - 0.5).all():
             kind = "effective people"
         if sample.has_events:

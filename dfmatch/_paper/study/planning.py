@@ -19,11 +19,13 @@ from dfmatch._design.scoring.curves import TooWideForCurves
 from dfmatch._errors import MatchError
 from dfmatch._paper.groups import MOST_TABLE_ROWS, Groups, read_groups
 from dfmatch._paper.plan import Plan
-from dfmatch._paper.study.designs import COVARIATES, BalancedPairs, FullSets, Score, StudyDesign
+from dfmatch._paper.study.designs import BalancedPairs, FullSets, Score, StudyDesign
+from dfmatch._paper.study.imputation import COPIES, Imputation, plan_imputation
 from dfmatch._paper.study.outcomes import OutcomePlanner
 from dfmatch._paper.study.question import Question
 from dfmatch._paper.study.steps import (
     COLLECT,
+    COVARIATES,
     Step,
     Variable,
     Workspace,
@@ -46,8 +48,14 @@ class StudyPlan(Plan):
 def make_plan(question: Question, space: Workspace) -> tuple[StudyPlan, Groups]:
     """Also the matched groups, on whose sizes each outcome's model depends."""
     steps, empty_rows = _prepare(question, space)
+    imputation = None
+    if question.missing == "impute":
+        imputation = plan_imputation(question, space.scope("df"))
+        question = replace(question, frame=replace(question.frame, imputations=imputation.column))
+        steps.append(imputation.step)
+        space.run(imputation.step)
     with stage("scoring"):
-        score = _choose_score(question, space)
+        score = _choose_score(question, space, imputation)
     design = _choose_design(score, space)
     with stage("matching"):
         space.run(design.step)
@@ -60,7 +68,7 @@ def make_plan(question: Question, space: Workspace) -> tuple[StudyPlan, Groups]:
             covariates=question.covariates,
             before=space.resolved(before),
             estimand=question.estimand,
-            missing=question.missing,
+            missing=question.gap_policy,
         )
         groups = read_groups(scope, balance, score.column)
     plan = StudyPlan(
@@ -68,6 +76,7 @@ def make_plan(question: Question, space: Workspace) -> tuple[StudyPlan, Groups]:
         outcomes=OutcomePlanner(design, space, groups).plans(),
         subgroups=tuple(question.subgroups),
         empty_rows=empty_rows,
+        filled=imputation.filled if imputation else None,
         design=design,
         matching=(*steps, score.step, design.step),
         comparisons=_comparisons(design, space) if question.outcomes else {},
@@ -107,11 +116,10 @@ def _refuse_ids(scope: Scope, covariates: dict[Hashable, bool]) -> None:
                 )
 
 
-def _choose_score(question: Question, space: Workspace) -> Score:
+def _choose_score(question: Question, space: Workspace, imputation: Imputation | None) -> Score:
     names = space.scope("df").backend.names
-    score = Score(
-        question, f"{unused_name(names)}_score" if "propensity" in names else "propensity"
-    )
+    column = f"{unused_name(names)}_score" if "propensity" in names else "propensity"
+    score = Score(question, column, imputation)
     try:
         space.run(score.step)
     except TooWideForCurves:
@@ -132,7 +140,9 @@ def _choose_design(score: Score, space: Workspace) -> StudyDesign:
     )
     is_target = rows.is_treated == (question.estimand == "ATT")
     weights = np.ones(len(is_target)) if rows.sizes is None else rows.sizes
-    return BalancedPairs(score, default_tolerance(weights[is_target]))
+    weights = weights[is_target]  # Every imputed copy has the same, so the first stands for all.
+    weights = weights[: len(weights) // COPIES] if score.imputation else weights
+    return BalancedPairs(score, default_tolerance(weights))
 
 
 def _comparisons(design: StudyDesign, space: Workspace) -> dict[str, tuple[Step, ...]]:
@@ -147,5 +157,5 @@ def _comparisons(design: StudyDesign, space: Workspace) -> dict[str, tuple[Step,
             call("crude", "included", "weight", [treatment], {"balance": [], **options}),
         ]
     options["estimand"] = design.comparison_weights[0]
-    weighted = call("weighted", "scored", "weight", [treatment, score], options)
+    weighted = call("weighted", "scored", "weight", [treatment, score], options, question.copy_keys)
     return {"crude": tuple(crude), "weighted": (weighted,)}

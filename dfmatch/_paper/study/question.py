@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 from dfmatch._analysis.comparison.labels import LabelMap, check_label_map
 from dfmatch._analysis.comparison.quartiles import Medians, median_names
@@ -13,9 +13,10 @@ from dfmatch._errors import MatchError
 from dfmatch._paper.plan import USUAL_TITLE
 from dfmatch._types import Estimand, MissingCovariates
 
+MissingInStudy = Literal["raise", "skip", "indicate", "impute"]
 OutcomeArguments = Hashable | list[Hashable] | Mapping[Any, Mapping[str, Any]] | None
 OUTCOME_ARGUMENTS = ["measure", "adjust", "time", "horizon", "event", "censored", "cluster"]
-OUTCOME_ARGUMENTS += ["curves", "population", "errors", "level", "missing"]
+OUTCOME_ARGUMENTS += ["curves", "dropout", "population", "errors", "level", "missing"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,12 +34,12 @@ class Question:
     median: Medians
     title: Any
     seed: int
-    missing: MissingCovariates
+    missing: MissingInStudy
 
     def checked(self, scope: Scope) -> "Question":
         """It finds every name, before any work."""
         check_choice("estimand", self.estimand, Estimand)
-        check_choice("missing", self.missing, MissingCovariates)
+        check_choice("missing", self.missing, MissingInStudy)
         check_label_map(self.labels)
         if as_seed(self.seed) is None:
             raise MatchError("study needs a seed, or the order of the rows would break ties.")
@@ -83,10 +84,20 @@ class Question:
             "treated": self.frame.treated,
             "sampling_weights": self.frame.sampling_weights,
             "prefix": None if self.frame.prefix == "match_" else self.frame.prefix,
-            "missing": None if self.missing == "raise" else self.missing,
+            "missing": None if self.gap_policy == "raise" else self.gap_policy,
+            "imputations": self.frame.imputations,
             "estimand": None if self.estimand == "ATT" else self.estimand,
         }
         return {name: values[name] for name in ("treated", *names)}
+
+    @property
+    def gap_policy(self) -> MissingCovariates:
+        """For the verbs that read the covariates, in which an imputation leaves no gap."""
+        return "raise" if self.missing == "impute" else self.missing
+
+    @property
+    def copy_keys(self) -> list[Hashable]:
+        return [] if self.frame.imputations is None else [self.frame.imputations]
 
     @property
     def skipping(self) -> dict[str, Any]:
@@ -111,4 +122,6 @@ def _outcome_arguments(name: Hashable, given: object) -> dict[str, Any]:
             f"outcomes[{name!r}] has {key!r}, which an outcome cannot take. It takes "
             f"{', '.join(OUTCOME_ARGUMENTS)}."
         )
-    return {k: _as_plain(v) if k in ("adjust", "censored") else v for k, v in given.items()}
+    return {
+        k: _as_plain(v) if k in ("adjust", "dropout", "censored") else v for k, v in given.items()
+    }

@@ -15,14 +15,25 @@ ADVICE = {
     "Curves": "Give the covariates as a formula, and add that term to it.",
     "Effective size": f"{_MORE_PEOPLE} If a few rows carry the weight, use another estimand=.",
     "Score gap": _AGAIN,
+    "Gaps": "Pass missing='impute'.",
+    "Drop-out": "Give the outcome {'dropout': True} in outcomes=.",
+    "Proportional hazards": "Give the outcome a 'horizon' in outcomes=, to compare risks by then.",
 }
 REMEDIES: Remedies = {
     "inflated SD": _AGAIN,
     "heavy rows": _AGAIN,
     "cost of balance": "Report who was left out, or make that covariate coarser.",
     "broken sets": "Leave 'missing' out of the outcome's arguments in outcomes=.",
-    "lost sets": "Impute it, or leave out the rows that lack it first, and say so.",
-    "stacked copies": "Run the study on one copy, or use the verbs, which can pool the copies.",
+    "lost sets": (
+        "For an outcome without a time, give it {'dropout': True} in outcomes=, which keeps them. "
+        "Otherwise leave out the rows that lack it first, and say so."
+    ),
+    "few donors": "Use fewer or coarser covariates, or leave out the one that is so seldom known.",
+    "few followed": "Give the outcome a shorter list of covariates as its 'dropout' in outcomes=.",
+    "stacked copies": (
+        "Run the study on the original rows with missing='impute', or use the verbs, which can "
+        "pool your copies."
+    ),
     "one-sided terms": "Merge rare levels, or pass their column as exact=.",
     "outcome separation": _COARSER,
     "many terms": _COARSER,

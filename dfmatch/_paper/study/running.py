@@ -12,7 +12,6 @@ from dfmatch._paper.groups import TARGET_GROUPS, Groups
 from dfmatch._paper.names import name_things
 from dfmatch._paper.plan import OutcomePlan
 from dfmatch._paper.plots.forest import label_keys
-from dfmatch._paper.study.designs import COVARIATES
 from dfmatch._paper.study.outcomes import (
     as_rows,
     effect_step,
@@ -21,7 +20,7 @@ from dfmatch._paper.study.outcomes import (
     subgroups_step,
 )
 from dfmatch._paper.study.planning import StudyPlan
-from dfmatch._paper.study.steps import Result, Step, Workspace, call
+from dfmatch._paper.study.steps import COVARIATES, Result, Step, Workspace, call
 from dfmatch._paper.words.checks import MOST_GAP
 from dfmatch._progress import stage
 
@@ -48,7 +47,9 @@ class Run:
         names = name_things(description, question.labels, [*question.other_columns, *levels])
         medians = find_quartiles(description, median_names(question.median))
         known = {name for row in description.covariates for name in (row.column, row.name)}
-        options = question.options("estimand", "sampling_weights", "missing", "prefix")
+        options = question.options(
+            "estimand", "imputations", "sampling_weights", "missing", "prefix"
+        )
         options["labels"] = {k: text for k, text in names.given.items() if k in known} or None
         options |= {"median": question.median or None, "before": plan.before}
         with stage("tabulating"):
@@ -61,7 +62,10 @@ class Run:
 
     def _run(self, step: Step) -> Result:
         self.steps.append(step)
-        return self._space.run(step)
+        value, concerns = self._space.run(step)
+        if self._groups.copies > 1 and not step.target.startswith(("crude", "imputed")):
+            concerns = _noted(concerns, f"That is in the stack of {self._groups.copies} copies.")
+        return Result(value, concerns)
 
     @np.errstate(all="ignore")
     def _sift(self, concerns: list[Concern]) -> list[Concern]:
@@ -73,7 +77,7 @@ class Run:
                 targets = TARGET_GROUPS[groups.description.estimand]
                 involved = concern._replace(people=int(max(before[targets].sum(), after.sum())))
                 everyone = concern._replace(people=int(before.sum()))
-                is_rare = before.sum() <= _MOST_SEPARATED * groups.counts[0].sum()
+                is_rare = before.sum() <= _MOST_SEPARATED * groups.counts[0].sum() * groups.copies
                 if before.any() and is_a_handful(involved if is_rare else everyone, groups):
                     set_aside.append(everyone)
                     continue
@@ -96,6 +100,8 @@ class Run:
                 results["subgroup"] = self._run(subgroups_step(question, at, plan))
         raised, set_aside = set[str](), list[Concern]()
         for analysis, (_, concerns) in results.items():
+            if analysis == "crude" and plan.options.get("dropout") is not None:
+                raised.add("lost sets")  # The methods say that it does not allow for them.
             rare = [concern for concern in concerns if is_a_handful(concern, self._groups)]
             set_aside += [c for c in rare if c.people and analysis == "matched"]
             # The other analyses have the same people, and so would mostly say the same again.

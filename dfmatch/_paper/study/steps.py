@@ -34,6 +34,9 @@ class Variable:
     name: str
 
 
+COVARIATES = Variable("covariates")
+
+
 class Step(NamedTuple):
     target: str
     code: str

@@ -1,7 +1,6 @@
 """What a reader should know of a match, in plain words."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,28 +18,12 @@ from dfmatch._paper.groups import TARGET_GROUPS, Groups
 from dfmatch._paper.names import Names
 from dfmatch._paper.plan import Plan
 from dfmatch._paper.plots.balance import USUAL_LIMIT
+from dfmatch._paper.words.check import Check
+from dfmatch._paper.words.gaps import gap_check, outcome_checks
 
-MOST_DROPPED, MOST_OUTSIDE, MOST_ONE_SIDED, MOST_LACKING = 1 / 3, 0.05, 0.02, 0.1
+MOST_DROPPED, MOST_OUTSIDE, MOST_ONE_SIDED = 1 / 3, 0.05, 0.02
 LEAST_SIZE, MOST_GAP, LEAST_CHANCE = 30, 2, 0.05
 FEWEST_DESCRIBED = 5  # The mean of fewer comes too close to showing a person.
-
-
-class Check(NamedTuple):
-    title: str
-    passes: bool
-    finding: str
-    harm: str = ""  # What a failure means for the result.
-    remedy: str = ""
-
-    @property
-    def text(self) -> str:
-        return self.finding if self.passes else " ".join(filter(None, self[2:]))
-
-
-def verdict(listed: list[Check]) -> str:
-    if failed := sum(not check.passes for check in listed):
-        return f"{failed} of {len(listed)} checks {'needs' if failed == 1 else 'need'} a look"
-    return "every check passes"
 
 
 @np.errstate(all="ignore")
@@ -49,13 +32,22 @@ def checks(plan: Plan, findings: Findings) -> list[Check]:
     groups, advice = findings.groups, plan.design.advice(findings.groups)
     listed = [Check("Who was dropped", False, f"No one was {_kept(groups)}.")]
     if groups.description.phases.after.has_both.any():
-        listed = [check for make in CHECKS for check in make(groups, findings.names)]
+        listed = list(_of_the_design(plan, groups, findings.names))
+        listed += [c for own in findings.outcomes for c in outcome_checks(own, findings.names)]
     return [
         check._replace(remedy=check.remedy or advice.get(check.title, "")) for check in listed
     ] + [
         Check(capitalised(concern.kind), False, capitalised(concern.finding), "", concern.remedy)
         for concern in findings.concerns
     ]
+
+
+def _of_the_design(plan: Plan, groups: Groups, names: Names) -> Iterator[Check]:
+    for make in (_dropped, _overlap, _balance, _curves):
+        yield from make(groups, names)
+    yield gap_check(groups, names, plan.filled)
+    yield from _sizes(groups)
+    yield from _score_gap(groups)
 
 
 def _kept(groups: Groups) -> str:
@@ -117,7 +109,7 @@ def _overlap_of_scores(groups: Groups) -> Iterator[Check]:
     """Only the rows that are still in the match can harm the estimate."""
     if groups.scores is None or not groups.has_scores_before:
         return
-    outside, kept = outside_the_others(groups.description.phases, groups.scores)
+    outside, kept = outside_the_others(groups.description.phases, groups.scores) / groups.copies
     before, after = groups.counts
     for group in TARGET_GROUPS[groups.description.estimand]:
         yield Check(
@@ -150,32 +142,19 @@ def _balance(groups: Groups, names: Names) -> Iterator[Check]:
 def _curves(groups: Groups, _: Names) -> Iterator[Check]:
     if worst := worst_curve(groups.description.rows.whole, groups.formula):
         how_often = f"{worst.chance:.0%}" if worst.chance >= 0.01 else "under 1%"
+        place = " in one imputed copy" if groups.copies > 1 else _place(groups, worst.stratum)
         yield Check(
             "Curves",
             worst.chance >= LEAST_CHANCE,
             f"Of {worst.tried:,} bends, squares and products of the covariates, the one most out "
-            f"of balance is {worst.name}{_place(groups, worst.stratum)}, by "
+            f"of balance is {worst.name}{place}, by "
             f"{worst.statistic**0.5:.1f} standard errors. Chance alone would leave as much in "
             f"{how_often} of studies.",
             "A curve that is out of balance biases the estimate, however small the SMDs are.",
         )
 
 
-def _gaps(groups: Groups, _: Names) -> Iterator[Check]:
-    rows = groups.description.rows.whole
-    is_matched = groups.description.frame.is_matched
-    lacking, total = np.count_nonzero(rows.has_gap() & is_matched), np.count_nonzero(is_matched)
-    yield Check(
-        "Gaps",
-        bool(lacking <= MOST_LACKING * total),
-        f"{lacking:,} of the {total:,} {_kept(groups)} rows ({lacking / total:.1%}) lack a "
-        "covariate.",
-        "Nothing can balance the values that were not seen, so they still confound.",
-        "Impute them, or repeat the study on the complete rows and compare.",
-    )
-
-
-def _sizes(groups: Groups, _: Names) -> Iterator[Check]:
+def _sizes(groups: Groups) -> Iterator[Check]:
     after = groups.description.sizes[1]
     sizes = after.effective_sizes()
     stratum, group = place_of_largest(np.where(after.has_both[:, None], 1 / sizes, np.nan))
@@ -190,9 +169,10 @@ def _sizes(groups: Groups, _: Names) -> Iterator[Check]:
     )
 
 
-def _score_gap(groups: Groups, _: Names) -> Iterator[Check]:
+def _score_gap(groups: Groups) -> Iterator[Check]:
     if groups.scores is not None and (both := score_gaps(groups.description.phases, groups.scores)):
-        gaps, ratios = both
+        copies = groups.description.copies
+        gaps, ratios = map(copies.mean, both) if copies else both
         (at,) = place_of_largest(ratios)
         yield Check(
             "Score gap",
@@ -202,6 +182,3 @@ def _score_gap(groups: Groups, _: Names) -> Iterator[Check]:
             "randomised trial of this size would leave.",
             f"Above {MOST_GAP}, bias may outweigh the standard error, however small the SMDs look.",
         )
-
-
-CHECKS = _dropped, _overlap, _balance, _curves, _gaps, _sizes, _score_gap

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dfmatch._analysis.effect.spec import EffectSpec
-from dfmatch._analysis.figures import in_a_sentence
+from dfmatch._analysis.effect.spec import EffectSpec, Terms
+from dfmatch._analysis.figures import as_p_equals, in_a_sentence
 from dfmatch._columns.selection import term_names
 from dfmatch._columns.status import spelt
-from dfmatch._errors import plural
+from dfmatch._errors import Concern, plural
 from dfmatch._paper.findings import Findings, OutcomeFindings
 from dfmatch._paper.groups import Groups
 from dfmatch._paper.names import Names, in_words
@@ -28,7 +28,7 @@ def methods(plan: Plan, findings: Findings) -> str:
     sentences += plan.design.sentences(groups, names)
     for concern in findings.set_aside:
         sentences.append(
-            f"The score was all but 0 or 1 for {people(concern.people)}, with a rare value of "
+            f"The score was all but 0 or 1 for {_few(concern, groups)}, with a rare value of "
             f"{names.listed(concern.columns)}. They were too few to move the estimate."
         )
     sentences += _of_balance(groups)
@@ -41,13 +41,22 @@ def methods(plan: Plan, findings: Findings) -> str:
     return " ".join([*sentences, *plan.design.closing(bool(plan.outcomes))])
 
 
-def people(count: float | None) -> str:
-    return "1 person" if count == 1 else f"{count:,.0f} people"
+def people(count: float) -> str:
+    """A mean over imputed copies is rounded, but never to no one."""
+    return "1 person" if 0 < count < 1.5 else f"{count:,.0f} people"
+
+
+def _few(concern: Concern, groups: Groups) -> str:
+    return people((concern.people or 0) / groups.copies)
 
 
 def adjusted_for(spec: EffectSpec, groups: Groups, names: Names) -> str:
     """The terms of the outcome's model."""
-    own = term_names([field.name for field in spec.covariates], spec.formula)
+    return _listed(Terms(spec.covariates, spec.formula), groups, names)
+
+
+def _listed(terms: Terms, groups: Groups, names: Names) -> str:
+    own = term_names([field.name for field in terms.covariates], terms.formula)
     return "the covariates" if set(own) == set(groups.terms) else names.listed(own)
 
 
@@ -72,7 +81,10 @@ def _of_an_outcome(outcome: OutcomeFindings, groups: Groups, names: Names) -> It
         rivals = [spelt([code]) for code in outcome.sample.competing]
         competed = f", and {in_words(rivals)} counted as competing events" if rivals else ""
         yield f"The event was {spelt([status.event])}{competed}."
-    if lost := (groups.counts - groups.unsampled)[1].sum() - outcome.sample.people.counts.sum():
+    if spec.dropout and outcome.allows_for_dropout:
+        yield from _of_dropout(outcome, _listed(spec.dropout, groups, names))
+    analysed = outcome.count(outcome.sample.people.counts).sum()
+    if lost := round((groups.counts - groups.unsampled)[1].sum() - analysed, 6):
         has_partners = spec.missing != "skip" and not spec.fields.kind.is_weighted
         partners = ", or whose partners did" if has_partners else ""
         yield f"That left out {people(lost)} who lacked a value{partners}."
@@ -84,7 +96,7 @@ def _of_an_outcome(outcome: OutcomeFindings, groups: Groups, names: Names) -> It
         )
         terms = f" ({names.listed(concern.columns)})" if concern.columns else ""
         yield (
-            f"Its model {harm} for {people(concern.people)} with rare values{terms}, too few to "
+            f"Its model {harm} for {_few(concern, groups)} with rare values{terms}, too few to "
             "move the estimate."
         )
     for choice, reason in (
@@ -96,6 +108,37 @@ def _of_an_outcome(outcome: OutcomeFindings, groups: Groups, names: Names) -> It
     ):
         if reason:
             yield f"{choice} because {reason}."
+
+
+def _of_dropout(outcome: OutcomeFindings, terms: str) -> Iterator[str]:
+    spec, leaving = outcome.spec, outcome.plan.leaving
+    start = "In each group, matched or not, we modelled"
+    if not spec.time:
+        yield (
+            f"The outcome was missing for {people(outcome.count(outcome.sample.unseen).sum())}, "
+            f"who stayed in the analysis. {start} the chance of having it by logistic regression "
+            f"on {terms}. The inverse of that chance, capped at 20, was combined with a linear "
+            "regression of the outcome (Robins, Rotnitzky and Zhao 1994)."
+        )
+    else:
+        yield (
+            f"{start} censoring by Cox regression on {terms}, whose coefficients could change "
+            "over the follow-up if a score test found that they did."
+        )
+        yield (
+            "Time at risk was weighted by the stabilised inverse of the chance of remaining "
+            "uncensored, capped at 20 and taken as known (Robins and Finkelstein 2000)."
+            if spec.horizon is None
+            else "The inverse of the chance of remaining uncensored, capped at 20 or at four over "
+            "its group's mean chance if that was more, was combined with a linear regression of "
+            "the outcome (Robins, Rotnitzky and Zhao 1994)."
+        )
+    if leaving:
+        yield (
+            "We did so because leaving depended on the covariates (likelihood-ratio test, "
+            f"{as_p_equals(leaving.p_value)})."
+        )
+    yield "The crude estimate does not allow for drop-out."
 
 
 def _of_curves(outcome: OutcomeFindings) -> Iterator[str]:
@@ -113,13 +156,15 @@ def _of_curves(outcome: OutcomeFindings) -> Iterator[str]:
             f"unmatched people alike, added {plural(len(terms), 'term')} to that regression"
             f"{listed}. The standard errors {errors}take those terms as given."
         )
+        if spec.fields.imputations:
+            yield "Each imputed copy had a selection of its own, and those are the terms of all."
     if outcome.subgroups and outcome.plan.subgroup_options.get("curves"):
         yield "Each subgroup had a selection of its own."
 
 
 def _model(outcome: OutcomeFindings, groups: Groups, names: Names) -> str:
     spec, sample, steps = outcome.spec, outcome.sample, []
-    if spec.horizon is not None:
+    if spec.horizon is not None and not outcome.allows_for_dropout:
         curves = "Aalen-Johansen" if sample.competing else "Kaplan-Meier"
         steps.append(f"from the pseudo-values of weighted {curves} curves")
     if spec.covariates:

@@ -11,17 +11,20 @@ from dfmatch._analysis.diagnostics.hidden_bias import (
 )
 from dfmatch._analysis.figures import (
     as_figure,
+    as_p_equals,
     as_p_value,
     as_percent,
     in_a_sentence,
     rounding_error,
 )
 from dfmatch._paper.findings import Analysis, Findings, OutcomeFindings
-from dfmatch._paper.words.checks import Check, verdict
+from dfmatch._paper.words.check import Check, verdict
 
 _NO_BOUND = {
     NoBound.FOLLOW_UP: "do not apply to an outcome in time",
     NoBound.SAMPLING_WEIGHTS: "do not allow for sampling weights",
+    NoBound.IMPUTATIONS: "do not pool imputed copies",
+    NoBound.DROPOUT: "do not allow for drop-out",
     NoBound.NO_SEPARATE_SETS: "need separate sets with one treated person each",
     NoBound.FEW_SETS: "need more sets whose outcomes differ",
 }
@@ -34,7 +37,9 @@ _TO_EXPLAIN = (
 def summary(findings: Findings, checks: list[Check]) -> str:
     (before, after), names = findings.groups.counts, findings.names
     counts = [f"{after[at]:,.0f} of {before[at]:,.0f} ({names.groups[at]})" for at in (1, 0)]
-    lines = [f"Matched {counts[0]} with {counts[1]}.", *results(findings)]
+    copies = findings.groups.copies
+    average = f", on average over {copies} imputed copies" if copies > 1 else ""
+    lines = [f"Matched {counts[0]} with {counts[1]}{average}.", *results(findings)]
     lines += [f"{verdict(checks).capitalize()}."]
     lines += [f"- {check.title}: {check.text}" for check in checks if not check.passes]
     return "\n".join(fill(line, 96, subsequent_indent="  ") for line in lines)
@@ -70,9 +75,8 @@ def results(findings: Findings) -> Iterator[str]:
 
 
 def _with_interval(analysis: Analysis, is_ratio: bool, level: float) -> str:
-    value, interval, p_value = estimate_figures(analysis, is_ratio)
-    p_is = f"p < {p_value[1:]}" if p_value.startswith("<") else f"p = {p_value}"
-    return f"{value} ({100 * level:g}% interval {interval}; {p_is})"
+    value, interval, _ = estimate_figures(analysis, is_ratio)
+    return f"{value} ({100 * level:g}% interval {interval}; {as_p_equals(analysis.p_value)})"
 
 
 def estimate_figures(analysis: Analysis, is_ratio: bool) -> list[str]:

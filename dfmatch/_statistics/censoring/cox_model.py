@@ -23,7 +23,8 @@ class Exits(NamedTuple):
     weights: Floats
 
     def of(self, rows: Ints | slice) -> "Exits":
-        return Exits(np.ascontiguousarray(self.x[:, rows]), *(part[rows] for part in self[1:]))
+        x = np.ascontiguousarray(self.x[:, rows])
+        return Exits(x, self.steps[rows], self.has_left[rows], self.weights[rows])
 
 
 class Point(NamedTuple):

@@ -18,7 +18,7 @@ class Following(NamedTuple):
     """G = exp(-the sum over periods of H(s) exp(x'b)). A period has its own b."""
 
     times: Floats  # At which someone leaves.
-    leavers: Floats  # At each of those.
+    leavers: Ints  # At each of those.
     hazards: Floats  # H, by period and the number of those times that are past.
     risks: Floats  # exp(x'b), by period and row.
     steps: Ints  # The times that are past just before each row ends.
@@ -28,10 +28,15 @@ class Following(NamedTuple):
 
     def at(self, time: float) -> Floats:
         """Each row's G just before that time."""
-        return np.exp(-np.einsum("k,ki->i", self.hazards[:, self.past(time)], self.risks))
+        return self.given(self.hazards[:, self.past(time)])
+
+    def given(self, hazards: Floats) -> Floats:
+        """Each row's G at those values of H, one for each period."""
+        chances: Floats = np.einsum("k,ki->i", -hazards, self.risks)
+        return np.exp(chances, out=chances)
 
     def at_own_ends(self) -> Floats:
-        return np.exp(-np.einsum("ki,ki->i", self.hazards[:, self.steps], self.risks))
+        return np.exp(-(self.hazards[:, self.steps] * self.risks).sum(axis=0), dtype=np.float64)
 
 
 class CensoringFit:
@@ -63,7 +68,7 @@ class CensoringFit:
             logs = point.logs if len(edges) == 2 else point.slopes @ model.exits.x
             risks.append(np.exp(np.minimum(logs, 500)))
         hazards = np.cumsum(hazards, axis=1, dtype=np.float64)
-        return Following(self._times, model.tied[1:] * 1.0, hazards, np.array(risks), self._before)
+        return Following(self._times, model.tied[1:], hazards, np.array(risks), self._before)
 
     def _of_a_period(self, low: int, high: int) -> CoxFit:
         x, steps, has_left, weights = self._model.exits.of(

@@ -29,11 +29,16 @@ class TimeWeights:
     It is constant in each of a few intervals, in which equally many leave, and takes the H of the
     interval's middle. So it is exact where people leave at only a few times.
 
-    `groups` has each group's `Following` by its code, with the `risks` of just these rows.
+    `groups` has each group's `Following` by its code, and `among` each row's place in that.
     """
 
     def __init__(
-        self, line: Timeline, groups: Mapping[int, Following], weights: Floats, has_ended: Mask
+        self,
+        line: Timeline,
+        groups: Mapping[int, Following],
+        among: Ints,
+        weights: Floats,
+        has_ended: Mask,
     ) -> None:
         self._line, size = line, len(line.times)
         self._order = order = sort_rows(line.cells.astype(np.float64)).rows
@@ -45,12 +50,12 @@ class TimeWeights:
             low, high = (line.starts[code // 2 : code // 2 + 2] + code % 2 * size).tolist()
             start, stop = np.searchsorted(self._places, [low, high]).tolist()
             rows = order[start:stop]
-            risks = following.risks[:, np.searchsorted(np.sort(rows), rows)]
+            in_order = following._replace(risks=following.risks.take(among[rows], axis=1))
             shares, ended = weights[rows] / weights[rows].sum(), has_ended[rows]
             lost = events = 0.0
             for places, hazards in self._intervals_of(following, low, high):
                 first, last = np.searchsorted(self._places, [places.start, places.stop]).tolist()
-                chances = np.exp(-np.einsum("k,ki->i", hazards, risks))
+                chances = in_order.given(hazards)
                 self.followed.ravel()[places] = mean = max(shares @ chances, 1e-100)
                 floor, own = mean / MOST_WEIGHT, slice(first - start, last - start)
                 factors = mean / np.maximum(chances[own.start :], floor)
@@ -62,8 +67,8 @@ class TimeWeights:
                 events += count
             self.unreached[code] = lost / (events or 1)
         self.last = np.empty(len(order))  # Each row's factor at its end.
-        for _, rows, ending, factors in self._intervals:
-            self.last[order[rows][:ending]] = factors[:ending]
+        for _, at_risk, ending, factors in self._intervals:
+            self.last[order[at_risk][:ending]] = factors[:ending]
 
     def _intervals_of(
         self, following: Following, low: int, high: int

@@ -24,7 +24,7 @@ def coefficients(
     """
     root, rank = inverse_root(gram)
     explained = root @ products
-    left = max(squares - explained @ explained, 0) / rng.chisquare(max(rows - rank, 1))
+    left = max(squares - float(explained @ explained), 0) / rng.chisquare(max(rows - rank, 1))
     fitted = root @ explained
     return fitted, fitted + np.sqrt(left) * root @ rng.standard_normal(len(gram))
 
@@ -53,7 +53,7 @@ def nearest_donors(donors: Floats, recipients: Floats, rng: Generator) -> Ints:
         chances = np.append(0, np.cumsum(rng.standard_exponential(len(values)), dtype=np.float64))
         drawn = np.searchsorted(chances, rng.uniform(chances[low], chances[high]), "right")
         chosen[is_tied] = np.minimum(drawn, high) - 1
-    return order[chosen].astype(np.int64)
+    return np.asarray(order[chosen], np.int64)
 
 
 def donors_of_levels(donors: Floats, levels: Indices, recipients: Floats, rng: Generator) -> Ints:

@@ -72,18 +72,15 @@ class Censored:
         floor = np.clip(means / _LATE_CAP, 1e-100, 1 / MOST_WEIGHT)[rows.cells]
         chances = np.maximum(np.where(has_ended, self._at_own_ends, at_horizon), floor)
         weights = (has_ended | (times >= horizon * (1 - ROUNDING))) / chances
-        values = np.where(has_event, times, horizon) if of_time else has_event * 1.0
+        values = np.where(has_event, times, horizon) if of_time else has_event
         return rows.completed(values, weights, ~has_ended * (1 - at_horizon / floor).clip(0))
 
     def time_weights(self, y: Outcomes) -> TimeWeights:
-        rows, groups = self.rows, {}
-        starts = np.searchsorted(y.strata, np.arange(y.stratum_count + 1, dtype=np.int32))
-        for cell, own in self.following.items():
-            part = slice(*starts[cell // 2 : cell // 2 + 2])
-            if len(places := rows.analysed[part][y.groups[part] == cell]):
-                groups[cell] = own._replace(risks=own.risks[:, places - rows.starts[cell]])
-        line = cast(Timeline, y.timeline)
-        return TimeWeights(line, groups, y.weights, self._has_ended[rows.analysed])
+        rows, line = self.rows, cast(Timeline, y.timeline)
+        is_analysed = y.total(y.weights).ravel() > 0
+        groups = {cell: own for cell, own in self.following.items() if is_analysed[cell]}
+        among = rows.analysed - rows.starts[y.groups]
+        return TimeWeights(line, groups, among, y.weights, self._has_ended[rows.analysed])
 
 
 def _matrix(design: Design) -> Floats:

@@ -35,7 +35,7 @@ def warn_of_few_known(completed: Completed, rows: ModelRows, where: Where) -> No
         warn(
             "few followed",
             f"the outcome is known for {completed.known[cell]:,.0f} of the {GROUP_NAMES[cell % 2]}"
-            f"{where(is_few.reshape(-1, 2).any(axis=1))}, too few for the "
+            f"{where(is_few[::2] | is_few[1::2])}, too few for the "
             f"{completed.terms[cell]:,.0f} terms of the model of drop-out, so the interval cannot "
             "be trusted.",
             "Name fewer covariates in dropout=.",

@@ -104,13 +104,13 @@ class ModelRows:
         spread[self.filled] = figures
         return spread
 
-    def completed(self, values: Floats, weights: Floats, unreached: Floats) -> Completed:
+    def completed(self, values: Numbers, weights: Floats, unreached: Floats) -> Completed:
         """m + w (y - m), for a linear fit m with the weights w (Robins, Rotnitzky and Zhao 1994).
 
         Its mean is that of y if w is right, and for a missing outcome also if m is.
         """
         is_known = weights > 0
-        values, known = np.where(is_known, values, 0), self.total(is_known)
+        values, known = np.where(is_known, values, 0.0), self.total(is_known)
         fitted, terms = self.fit(
             values,
             weights * self.weights,
