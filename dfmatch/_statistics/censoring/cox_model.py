@@ -109,7 +109,7 @@ def fit_cox(model: PartialLikelihood) -> CoxFit:
     most, move = rank, 0.0
     for _ in range(_MOST_STEPS):
         whitened = root @ (x @ (model.observed - point.expected))
-        if whitened @ whitened < 1e-11:
+        if whitened @ whitened < max(1e-11, 1e-15 * x.shape[1]):  # In squared standard errors.
             break
         step = root @ whitened
         change = step @ x

@@ -36,7 +36,8 @@ class Following(NamedTuple):
         return np.exp(chances, out=chances)
 
     def at_own_ends(self) -> Floats:
-        return np.exp(-(self.hazards[:, self.steps] * self.risks).sum(axis=0), dtype=np.float64)
+        hazards: Floats = (self.hazards[:, self.steps] * self.risks).sum(axis=0)
+        return np.exp(-hazards)
 
 
 class CensoringFit:

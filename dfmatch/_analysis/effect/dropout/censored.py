@@ -65,14 +65,14 @@ class Censored:
         """With w = known / G(min(time, horizon), x), for each cell's own horizon."""
         rows, times = self.rows, self._times
         at_horizon = np.concatenate([own.at(horizons[at]) for at, own in self.following.items()])
-        horizon = horizons[rows.cells]
+        horizon = rows.of_cell(horizons)
         is_by_then = times <= horizon * (1 + ROUNDING)
         has_ended, has_event = self._has_ended & is_by_then, (self._events > 0) & is_by_then
         means = rows.total(rows.shares * at_horizon)
-        floor = np.clip(means / _LATE_CAP, 1e-100, 1 / MOST_WEIGHT)[rows.cells]
+        floor = rows.of_cell(np.clip(means / _LATE_CAP, 1e-100, 1 / MOST_WEIGHT))
         chances = np.maximum(np.where(has_ended, self._at_own_ends, at_horizon), floor)
         weights = (has_ended | (times >= horizon * (1 - ROUNDING))) / chances
-        values = np.where(has_event, times, horizon) if of_time else has_event
+        values = np.where(has_event, times, horizon) if of_time else has_event.astype(np.float64)
         return rows.completed(values, weights, ~has_ended * (1 - at_horizon / floor).clip(0))
 
     def time_weights(self, y: Outcomes) -> TimeWeights:

@@ -17,7 +17,7 @@ from dfmatch._statistics.normal import chi_squared_tail
 from dfmatch._statistics.regression.coding import Regression
 from dfmatch._statistics.regression.fit import Fit
 from dfmatch._statistics.regression.strata import fit_strata
-from dfmatch._statistics.sums import sum_by
+from dfmatch._statistics.sums import reduce_runs, sum_by
 from dfmatch._types import Floats, Indices, Numbers
 
 _FEWEST_TO_TEST = 10
@@ -46,7 +46,7 @@ class ModelRows:
         if shard.sampling is not None:
             is_usable &= shard.sampling > 0
         rows, cells = np.flatnonzero(is_usable), 2 * self._strata + frame.is_treated
-        narrow = cells[rows].astype(np.uint16 if self.count < 2**16 else np.int32)  # A radix sort.
+        narrow = cells[rows].astype(np.min_scalar_type(self.count))  # NumPy then sorts by radix.
         self.rows = rows[np.argsort(narrow, kind="stable")]
         self.cells, self.sizes = cells[self.rows], np.bincount(narrow, minlength=self.count)
         self.starts = np.cumsum(np.append(0, self.sizes), dtype=np.int64)
@@ -54,10 +54,13 @@ class ModelRows:
         places[self.rows] = np.arange(len(self.rows), dtype=np.int64)
         self.analysed = places[shard.groups.rows]
         weights = sum_by(self.analysed, shard.groups.weights, len(self.rows))
-        self.shares = weights / np.maximum(self.total(weights), 1e-300)[self.cells]
+        self.shares = weights / self.of_cell(np.maximum(self.total(weights), 1e-300))
 
     def total(self, values: Numbers) -> Floats:
-        return sum_by(self.cells, values, self.count)
+        return reduce_runs(values, self.starts)
+
+    def of_cell(self, figures: Numbers) -> Numbers:
+        return np.repeat(figures, self.sizes)
 
     def part(self, cell: int) -> slice:
         return slice(*self.starts[cell : cell + 2].tolist())
@@ -73,7 +76,7 @@ class ModelRows:
         if shard.sampling is not None:
             weights = shard.sampling[self.rows] / shard.sampling[self.rows].max(initial=1e-300)
             squares = np.maximum(self.total(once * weights**2), 1e-300)
-            weights = weights * (self.total(once * weights) / squares)[self.cells]
+            weights = weights * self.of_cell(self.total(once * weights) / squares)
         return weights * once
 
     @cached_property
@@ -107,10 +110,10 @@ class ModelRows:
     def completed(self, values: Numbers, weights: Floats, unreached: Floats) -> Completed:
         """m + w (y - m), for a linear fit m with the weights w (Robins, Rotnitzky and Zhao 1994).
 
-        Its mean is that of y if w is right, and for a missing outcome also if m is.
+        Its mean is that of y if w is right, and for a missing outcome also if m is. An unknown y is
+        any number.
         """
-        is_known = weights > 0
-        values, known = np.where(is_known, values, 0.0), self.total(is_known)
+        known = self.total(weights > 0)
         fitted, terms = self.fit(
             values,
             weights * self.weights,
@@ -118,8 +121,8 @@ class ModelRows:
             logistic=False,
         )
         is_whole = known == self.sizes
-        outcomes = np.where(is_whole[self.cells], values, fitted + weights * (values - fitted))
-        known[is_whole] = np.inf
+        outcomes, known[is_whole] = fitted + weights * (values - fitted), np.inf
+        np.copyto(outcomes, values, where=self.of_cell(is_whole))
         return Completed(outcomes, known, self.by_cell(terms), self.total(self.shares * unreached))
 
 

@@ -21,8 +21,8 @@ class Unseen:
 
     def p_values(self) -> Floats:
         rows, is_seen = self.rows, self._is_seen
-        shares = (
-            rows.total(rows.weights * is_seen)[rows.cells] / rows.total(rows.weights)[rows.cells]
+        shares = rows.of_cell(
+            rows.total(rows.weights * is_seen) / rows.total(rows.weights).clip(1e-300)
         )
         fitted, null = (np.where(is_seen, p, 1 - p).clip(1e-300) for p in (self._chances, shares))
         gains, seen = rows.total(rows.weights * np.log(fitted / null)), rows.total(is_seen)
@@ -31,4 +31,5 @@ class Unseen:
     def completed(self) -> Completed:
         """With w = seen / P(seen)."""
         weights = self._is_seen / np.maximum(self._chances, 1 / MOST_WEIGHT)
-        return self.rows.completed(self._values, weights, (1 - MOST_WEIGHT * self._chances).clip(0))
+        values = np.where(self._is_seen, self._values, 0)
+        return self.rows.completed(values, weights, (1 - MOST_WEIGHT * self._chances).clip(0))
