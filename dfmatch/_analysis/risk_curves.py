@@ -8,7 +8,7 @@ import numpy as np
 from dfmatch._analysis.effect.clusters import Clustering, cluster_codes, crossings
 from dfmatch._analysis.effect.dropout.censored import Censored
 from dfmatch._analysis.effect.dropout.doubts import (
-    MOST_UNREACHED,
+    capped_too_often,
     warn_of_few_known,
     warn_of_the_cap,
 )
@@ -22,7 +22,13 @@ from dfmatch._statistics.estimate import Outcomes
 from dfmatch._statistics.follow_up import ROUNDING, timeline
 from dfmatch._statistics.incidence import Incidence, risk_limits
 from dfmatch._statistics.pooling import Copies
-from dfmatch._statistics.variance import ClusterSquares, cluster_squares, hc1, multiway
+from dfmatch._statistics.variance import (
+    ClusterSquares,
+    cluster_squares,
+    effective_count,
+    hc1,
+    multiway,
+)
 from dfmatch._types import Floats, Indices, Mask
 
 FIGURES = ("at_risk", "risk", "std_error", "conf_low", "conf_high")
@@ -142,6 +148,7 @@ def _at_anchors(
         return sample.where(strata) if merging is None else ""
 
     model, totals = Censored(ModelRows(sample.rows.whole, merging)), y.total(y.weights)
+    sizes = effective_count(totals, y.total(y.weights**2))
     (risks, variances), is_doubted = np.empty((2, *anchors.shape)), False
     for at in counted("allowing for drop-out", range(len(anchors))):
         completed = model.completed(anchors[at].ravel())
@@ -156,10 +163,11 @@ def _at_anchors(
                     for crossed, (clusters, factors) in clusterings.items()
                 }
             )
-        if not is_doubted and (is_doubted := completed.unreached.max() > MOST_UNREACHED):
-            time = anchors[at].ravel()[completed.unreached.argmax()]
+        shares = capped_too_often(completed.unreached, sizes)
+        if shares.any() and not is_doubted:
+            time, is_doubted = anchors[at].ravel()[shares.argmax()], True
             when = f" by {as_text(cast(Field, sample.spec.time), time)}"
-            warn_of_the_cap(completed.unreached, where, when)
+            warn_of_the_cap(shares, where, when)
     warn_of_few_known(completed, model.rows, where)
     return risks, variances
 

@@ -20,6 +20,7 @@ from tests.support.studies import followed_people
 
 STUDY_ARGUMENTS = set(inspect.signature(pl.DataFrame().match.study).parameters)
 IN_TIME = {"time": "time", "event": "died", "censored": ("alive", "left")}
+TOGETHER = {"imputations": None}
 OUTCOMES = {
     "y": [
         {},
@@ -28,16 +29,17 @@ OUTCOMES = {
         {"adjust": "age + I(x**2)"},
         {"adjust": None},
     ],
-    "holed": [{}, {"errors": "jackknife", "level": 0.9}, {"population": False}],
+    "holed": [{}, {"errors": "jackknife", "level": 0.9}, {"population": False}, {"dropout": True}],
     "dead": [
         {"measure": "risk_ratio"},
         {"time": "time"},
         {"time": "time", "measure": "rate_ratio"},
+        {"time": "time", "dropout": ("x",)},
     ],
     "status": [
         IN_TIME,
         IN_TIME | {"horizon": np.float64(6)},
-        IN_TIME | {"horizon": 6, "measure": "rmst"},
+        IN_TIME | {"horizon": 6, "measure": "rmst", "dropout": True},
     ],
 }
 
@@ -83,7 +85,7 @@ def questions(draw):
         "seed": one(0, 7),
         "sampling_weights": one(None, "w", "w0"),
         "treated": treated,
-        "missing": one("indicate", "skip"),
+        "missing": one("indicate", "indicate", "skip", "skip", "impute"),
         "prefix": one("match_", "m_"),
     }
 
@@ -107,11 +109,13 @@ def check_code(study, df):
         assert as_polars(ran[f"{row[1]}_{at}"]).row(0)[:5] == row[3:]
     for at, text in enumerate(re.split(r" For (?=\w+, we estimated)", study.methods)[1:], 1):
         terms = as_polars(ran[f"matched_{at}"]).row(0, named=True).get("terms")
+        call = study.code.partition(f"matched_{at} =")[2].partition(f"crude_{at}")[0]
+        assert ("we modelled" in text) == ("dropout=" in call)
         assert ("Friedman" in text) == (terms is not None)
         assert figures("added # terms?", text) == ([terms.count(";") + 1] if terms else None)
 
 
-def check_words(study, question, empty_rows):
+def check_words(study, question, frame, empty_rows):
     text, covariates, w = study.methods, question["covariates"], question["sampling_weights"]
     columns = ["age", "region", "x"] if isinstance(covariates, str) else covariates
     rows = as_polars(study.matched).with_columns(
@@ -123,8 +127,14 @@ def check_words(study, question, empty_rows):
     included = rows.filter(~pl.col("has_gap")) if question["missing"] == "skip" else rows
     matched = included.filter("is_matched")
 
+    copies = rows.height // frame.height
+
     def says(pattern, *counts):
-        assert figures(pattern, text) == (list(counts) if counts[0] else None), (pattern, text)
+        means = pytest.approx(np.array(counts) / copies, abs=0.5) if counts[0] else None
+        assert figures(pattern, text) == means, (pattern, text)
+
+    has_gap = frame.select(pl.any_horizontal(pl.col(columns).is_null())).to_series()
+    says("A covariate was missing for # people", has_gap.sum() * copies * (copies > 1))
 
     says("left out # empty rows", empty_rows)
     says("We left out # (?:people|person) who lacked", rows.height - included.height)
@@ -134,6 +144,7 @@ def check_words(study, question, empty_rows):
     assert f"(seed {question['seed']})" in text
     assert ("I(x ** 2)" in text.partition("To estimate")[0]) == isinstance(covariates, str)
     options = {key: question[key] for key in ("estimand", "sampling_weights", "missing", "prefix")}
+    options |= {"missing": "raise", "imputations": "imputation"} if copies > 1 else {}
     smds = rows.match.balance("t", covariates, before=rows, **options)
     largest = [smds[column].abs().max() for column in ("smd_after", "smd_before")]
     assert figures("was then #, against # before", text) == pytest.approx(largest, abs=0.000501)
@@ -142,10 +153,12 @@ def check_words(study, question, empty_rows):
     else:
         target = pl.col("t") == (question["estimand"] == "ATT")
         says("matched # of the #", matched.filter(target).height, included.filter(target).height)
-        assert largest[0] <= figures("held within #", text)[0] < 0.1 + 1e-12
+        if copies > 1:  # The bound is on the copies together.
+            smds = rows.match.balance("t", covariates, before=rows, **options | TOGETHER)
+        assert smds["smd_after"].abs().max() <= figures("held within #", text)[0] < 0.1 + 1e-12
     parts = re.split(r" For (?=\w+, we estimated)", text)[1:]
     for (name, asked), part in zip(question["outcomes"].items(), parts, strict=True):
-        check_an_outcome(part, name, asked, matched, question)
+        check_an_outcome(part, name, asked, matched, question, copies)
     crude = as_polars(study.effects).filter(outcome="y", analysis="crude")["estimate"]
     for estimate in crude:
         means = [
@@ -154,11 +167,22 @@ def check_words(study, question, empty_rows):
         assert estimate == pytest.approx(means[1] - means[0])
 
 
-def check_an_outcome(text, name, asked, matched, question):
+def check_an_outcome(text, name, asked, matched, question, copies):
+    def says(pattern, count):
+        expected = [pytest.approx(max(count / copies, 1), abs=0.5)] if count else None
+        assert figures(pattern, text) == expected
+
+    if "we modelled the chance of having it" in text:
+        says(
+            "missing for # (?:people|person)", matched.filter(pl.col("size") > 0)[name].null_count()
+        )
+        matched = matched.with_columns(pl.col(name).fill_null(0))
+    assert "we modelled" in text or not asked.get("dropout")
+    text = re.sub(r"we modelled .*? allow for drop-out\.", "", text)
     sets, seen = question["prefix"] + "id", matched.filter(pl.col(name).is_not_null())
     analysed = seen.filter(pl.col("t").n_unique().over(sets) == 2, pl.col("size") > 0)
     lost = matched.filter(pl.col("size") > 0).height - analysed.height
-    assert figures("That left out # (?:people|person)", text) == ([lost] if lost else None)
+    says("That left out # (?:people|person)", lost)
     is_ratio_in_time = "time" in asked and "horizon" not in asked
     if is_ratio_in_time or asked.get("adjust", ...) is None or "It was not adjusted" in text:
         assert "regression on" not in text
@@ -183,7 +207,7 @@ def test_the_code_gives_the_numbers_and_the_words_are_true(question, seed, empty
         study = df.match.study(**question)
     with warnings.catch_warnings(action="ignore", category=MatchWarning):
         check_code(study, df)
-        check_words(study, question, empty_rows)
+        check_words(study, question, people(seed), empty_rows)
     objections = as_polars(study.checks).filter(passes=False)["text"]
     assert all(str(w.message)[1:] in [text[1:] for text in objections] for w in caught)
     for text in objections:

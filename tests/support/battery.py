@@ -44,7 +44,9 @@ def people(rows):
         "half": np.arange(rows) % 2 == 0,
     }
     return pl.DataFrame(columns).with_columns(
-        pl.col("start").fill_nan(None), bent=pl.col("y") + (pl.col("age") - 55).abs() / 4
+        pl.col("start").fill_nan(None),
+        stage=pl.when("dead").then("region").shift(),
+        bent=pl.col("y") + (pl.col("age") - 55).abs() / 4,
     )
 
 
@@ -115,6 +117,10 @@ def _page(frame):
 
 
 CALLS = {
+    "impute": Call(
+        lambda d: _waves(d).impute(["start", "stage", *X], copies=2)[["start", "stage"]],
+        ("row order",),
+    ),
     "propensity": Call(lambda d: _waves(d).propensity("t", X)),
     "propensity with curves": Call(lambda d: d.match.propensity("t", X, curves=True)),
     "coefficients": Call(lambda d: _waves(d).coefficients("t", X), ("units",)),
@@ -152,6 +158,11 @@ CALLS = {
     "effect in time": Call(
         lambda d: _weighted(d).match.effect(
             "t", "dead", time="days", measure="hazard_ratio", cluster="hospital"
+        )
+    ),
+    "effect with drop-out": Call(
+        lambda d: _waves(_weighted(d)).effect(
+            "t", "dead", time="days", measure="hazard_ratio", dropout=X
         )
     ),
     "subgroups": Call(

@@ -7,7 +7,11 @@ from typing import cast
 import numpy as np
 
 from dfmatch._analysis.effect.dropout.censored import Censored
-from dfmatch._analysis.effect.dropout.doubts import warn_of_few_known, warn_of_the_cap
+from dfmatch._analysis.effect.dropout.doubts import (
+    capped_too_often,
+    warn_of_few_known,
+    warn_of_the_cap,
+)
 from dfmatch._analysis.effect.dropout.model_rows import Completed, ModelRows
 from dfmatch._analysis.effect.dropout.unseen import Unseen
 from dfmatch._analysis.effect.rows import EffectRows, OutcomeSums, amounts, outcome_sums
@@ -97,7 +101,7 @@ class EffectSample(OutcomeSample):
                 return y, y.total(y.weights * y.values) / self.sizes.totals
         if isinstance(self.dropout, Censored):
             staying = self.dropout.time_weights(y)
-            warn_of_the_cap(staying.unreached, self.where)
+            self._check_the_cap(staying.unreached)
             return y._replace(staying=staying), self._plain_means
         if curves is None or spec.horizon is None:
             return y, self._plain_means
@@ -122,9 +126,12 @@ class EffectSample(OutcomeSample):
             completed = model.completed(horizons, of_time=spec.measure.is_of_time)
         else:
             return None
-        warn_of_the_cap(completed.unreached, self.where)
+        self._check_the_cap(completed.unreached)
         warn_of_few_known(completed, model.rows, self.where)
         return completed
+
+    def _check_the_cap(self, unreached: Floats) -> None:
+        warn_of_the_cap(capped_too_often(unreached, self.people.effective_sizes()), self.where)
 
     @cached_property
     def observed(self) -> Outcomes:

@@ -9,13 +9,21 @@ from dfmatch._errors import warn
 from dfmatch._statistics.censoring.following import MOST_WEIGHT
 from dfmatch._types import GROUP_NAMES, Floats, Mask
 
-MOST_UNREACHED, _KNOWN_FOR_A_TERM = 0.05, 3
+_KNOWN_FOR_A_TERM = 3
 Where = Callable[[Mask], str]  # From some strata to their names.
 
 
-def warn_of_the_cap(unreached: Floats, where: Where, when: str = "") -> None:
+def capped_too_often(unreached: Floats, sizes: Floats) -> Floats:
+    """The shares that matter, or else 0, by stratum and group. `sizes` are the effective ones.
+
+    In simulation, a share of 2.5 / sqrt(size) left a bias of about half a standard error.
+    """
     shares = unreached.reshape(-1, 2)
-    if (strata := np.asarray((shares > MOST_UNREACHED).any(axis=1))).any():
+    return np.where(shares > np.clip(2.5 / np.sqrt(sizes.clip(1)), 0.02, 0.1), shares, 0)
+
+
+def warn_of_the_cap(shares: Floats, where: Where, when: str = "") -> None:
+    if (strata := np.asarray(shares.any(axis=1))).any():
         worst = shares[strata.argmax()]
         warn(
             "capped weights",

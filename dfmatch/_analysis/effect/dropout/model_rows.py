@@ -123,7 +123,8 @@ class ModelRows:
         is_whole = known == self.sizes
         outcomes, known[is_whole] = fitted + weights * (values - fitted), np.inf
         np.copyto(outcomes, values, where=self.of_cell(is_whole))
-        return Completed(outcomes, known, self.by_cell(terms), self.total(self.shares * unreached))
+        shares = self.total(self.shares * unreached) * (known > 0)  # Or there is no estimate.
+        return Completed(outcomes, known, self.by_cell(terms), shares)
 
 
 def likelihood_ratio_tests(gains: Floats, terms: Floats, leavers: Floats) -> Floats:
