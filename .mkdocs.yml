@@ -18,6 +18,7 @@ nav:
   - Check and report:
       - balance.md
       - outcomes.md
+      - gaps.md
       - estimates.md
       - warnings.md
       - coverage.md

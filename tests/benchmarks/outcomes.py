@@ -1,6 +1,6 @@
-"""Times to events, subgroups and imputations: python -m tests.benchmarks.outcomes TABLE
+"""Times to events and subgroups: python -m tests.benchmarks.outcomes TABLE
 
-TABLE is "coverage", "imputations" or "speed".
+TABLE is "coverage" or "speed".
 """
 
 import sys
@@ -11,7 +11,6 @@ import polars as pl
 from scipy.special import expit
 
 from dfmatch import SD
-from tests.benchmarks import coverage, designs
 from tests.benchmarks.measure import against, median_seconds, print_header, print_machine, print_row
 
 NAMES, LOG_RATIO = [f"x{k}" for k in range(4)], -0.3
@@ -87,33 +86,6 @@ def coverage_table():
         print_row(name, *(f"{share[name].item():.1%}" for share in shares))
 
 
-def imputed(study, copies=10):
-    from sklearn.experimental import enable_iterative_imputer  # noqa: F401
-    from sklearn.impute import IterativeImputer
-
-    table = study.frame.cast(pl.Float64)
-
-    def copy(number):
-        imputer = IterativeImputer(sample_posterior=True, random_state=number, skip_complete=True)
-        values = imputer.set_params(max_iter=1).fit_transform(table.to_numpy())
-        return pl.DataFrame(values, table.columns, orient="row").with_columns(copy=number)
-
-    grouped = pl.concat(map(copy, range(copies))).match.group_by("copy")
-    scored = grouped.propensity("t", study.covariates).match.group_by("copy")
-    return scored.optimal("t", "propensity", penalty=SD(0.2), scale="logit", seed=0)
-
-
-def imputations_table():
-    print_header("Gaps", "Covers", "Root mean squared error")
-    indicate = {"missing": "indicate"}
-    for name, match, options in (
-        ("indicated", partial(coverage.pairs, **indicate), indicate),
-        ("imputed", imputed, {"imputations": "copy"}),
-    ):
-        found = coverage.simulate(designs.gaps, 3000, 400, match, **options)
-        print_row(name, f"{found.covers:.1%}", f"{found.error:.3f}")
-
-
 def speed_table():
     from lifelines import CoxPHFitter
     from statsmodels.discrete.conditional_models import ConditionalLogit
@@ -147,6 +119,4 @@ def speed_table():
 
 
 if __name__ == "__main__":
-    {"coverage": coverage_table, "imputations": imputations_table, "speed": speed_table}[
-        sys.argv[1]
-    ]()
+    {"coverage": coverage_table, "speed": speed_table}[sys.argv[1]]()

@@ -52,6 +52,8 @@ def test_the_rest_is_refused_by_name(spark):
     verbs = dfmatch.on(to_spark(spark, FRAME))
     for name, call in {
         "curves=True": lambda: verbs.effect("t", "x", adjust=["time"], curves=True),
+        "dropout=": lambda: verbs.effect("t", "x", dropout=["time"]),
+        "impute": lambda: verbs.impute(["x"]),
         "jackknife": lambda: verbs.effect("t", "x", errors="jackknife"),
         "imputations": lambda: verbs.effect("t", "x", imputations="time"),
         "survival": lambda: verbs.survival("t", "status", "time"),
