@@ -97,3 +97,16 @@ def as_names(given: Any, columns: Container[Hashable] = ()) -> list[Hashable]:
     """One name or several. A tuple is one name if it is among `columns`, as pandas allows."""
     is_one = isinstance(given, str) or not isinstance(given, Iterable)
     return [given] if is_one or (isinstance(given, tuple) and given in columns) else list(given)
+
+
+def as_quantiles(name: str, given: Any) -> tuple[float, float] | None:
+    if given is None:
+        return None
+    given = as_names(given) if isinstance(given, Iterable) else given
+    pair = given if isinstance(given, list) else []
+    if not (len(pair) == 2 and all(map(is_number, pair)) and 0 <= given[0] < given[1] <= 1):
+        raise MatchError(
+            f"{name} must be a lower and an upper quantile, as (0.01, 0.99), or (0, 0.99) for the "
+            f"upper alone, not {given!r}."
+        )
+    return float(given[0]), float(given[1])

@@ -7,14 +7,16 @@ from typing import cast
 from dfmatch._analysis.comparison.labels import LabelMap
 from dfmatch._analysis.comparison.quartiles import Medians
 from dfmatch._analysis.tables.table1 import Table1
+from dfmatch._calipers import SD
 from dfmatch._namespaces.base import Frame, Namespace
 from dfmatch._paper.page.page import Page
 from dfmatch._paper.plan import USUAL_TITLE
 from dfmatch._paper.report import ReportPage
+from dfmatch._paper.study.protocol import StudyMethod
 from dfmatch._paper.study.question import MissingInStudy, OutcomeArguments
 from dfmatch._paper.study.result import Study
 from dfmatch._paper.study.verb import OneCall
-from dfmatch._types import Estimand, MissingCovariates, WeightEstimand
+from dfmatch._types import MissingCovariates, WeightEstimand
 
 
 class PaperVerbs(Namespace[Frame]):
@@ -98,7 +100,15 @@ class PaperVerbs(Namespace[Frame]):
         covariates: Iterable[Hashable] | str,
         *,
         outcomes: OutcomeArguments = None,
-        estimand: Estimand = "ATT",
+        estimand: WeightEstimand = "ATT",
+        method: StudyMethod | None = None,
+        ratio: int = 1,
+        caliper: SD | None = None,
+        replace: bool = False,
+        stabilize: bool = False,
+        truncate: tuple[float, float] | None = None,
+        score: Hashable | None = None,
+        curves: bool = True,
         exact: Hashable | list[Hashable] | None = None,
         subgroups: Hashable | list[Hashable] | None = None,
         cluster: Hashable | None = None,
@@ -119,8 +129,18 @@ class PaperVerbs(Namespace[Frame]):
             outcomes: A column, a list of them, or a dict from each to arguments of `effect`, as
                 `{"death": {"time": "months", "horizon": 60}}`. Without it, the study stops at the
                 design. An outcome gets `dropout` if a test finds that leaving depends on the
-                covariates. `{"dropout": True}` always does that, and `None` never.
-            estimand: The `"ATT"` and `"ATC"` are matched in pairs, and the `"ATE"` by `full`.
+                covariates. `{"dropout": True}` always does that, and `None` never. A list of dicts
+                gives one outcome several measures. `{"negative_control": True}` marks one that the
+                treatment cannot affect.
+            estimand: By default the `"ATT"` and `"ATC"` are matched in pairs, the `"ATE"` by
+                `full`, and the `"ATO"` is weighted.
+            method: The design of a protocol. `"optimal"` takes `ratio` and `caliper`, and without
+                them is the default pairs. `"nearest"` is greedy, and takes `replace` too. `"full"`
+                is full matching. `"weight"` is IPTW, and takes `stabilize` and `truncate` as that
+                verb does. `"entropy"` balances those weights exactly, and is advised for the ATE.
+            caliper: `dfmatch.SD(...)`, of the logit of the score.
+            score: A column with your own probabilities of treatment.
+            curves: `False` keeps the models of the score and of the outcomes plain.
             exact: Columns on which partners must agree. The score and the tables are pooled.
             subgroups: Columns in whose levels each effect is estimated too.
             cluster: A column to cluster the errors by, such as a hospital.

@@ -16,6 +16,8 @@ class WeightVerbs(Namespace[Frame]):
         balance: Iterable[Hashable] | str | None = None,
         estimand: WeightEstimand = "ATT",
         cap: float | None = None,
+        stabilize: bool = False,
+        truncate: tuple[float, float] | None = None,
         sampling_weights: Hashable | None = None,
         treated: object = None,
         missing: MissingCovariates = "raise",
@@ -32,6 +34,10 @@ class WeightVerbs(Namespace[Frame]):
                 With an empty list and no score, every row weighs 1, for a crude comparison.
             estimand: The target: `"ATT"`, `"ATC"`, `"ATE"`, or `"ATO"` for the overlap.
             cap: Lower the weights above this quantile of their group to it, as 0.99.
+            stabilize: Multiply each group's weights by its share of the people, for stabilised
+                IPTW. By itself, that changes no estimate.
+            truncate: Then clip all the weights to these two quantiles of both groups together, as
+                `(0.01, 0.99)`.
             sampling_weights: A column that weights the means of `balance`. The reports multiply it
                 in, so pass it to them too.
             missing: `"skip"` gives a row with a gap the weight 0. `"indicate"` keeps a row that

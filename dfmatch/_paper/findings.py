@@ -1,7 +1,8 @@
 """What carrying out a plan has found."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from dfmatch._analysis.effect.options import Effect
 from dfmatch._analysis.effect.sample import EffectSample
 from dfmatch._analysis.effect.spec import EffectSpec
 from dfmatch._analysis.effect.term_text import split_terms
+from dfmatch._analysis.tables.events import event_rows
 from dfmatch._errors import Concern
 from dfmatch._paper.groups import Groups
 from dfmatch._paper.names import Names
@@ -20,7 +22,7 @@ from dfmatch._types import Floats
 class Analysis(NamedTuple):
     """One row of `effect`. A figure that does not exist is None."""
 
-    name: str  # "crude", "matched" or "weighted".
+    name: str  # As in the tables of effects.
     stratum: str
     estimate: float | None
     std_error: float | None
@@ -38,6 +40,14 @@ def as_analysis(name: str, row: Mapping[str, Any], stratum: str = "") -> Analysi
     return Analysis(name, stratum, *map(row.get, Analysis._fields[2:]))
 
 
+class Further(NamedTuple):
+    """An analysis on which the result does not rest."""
+
+    analysis: Analysis
+    null_because: str = ""
+    concerns: Sequence[Concern] = ()  # That the main one does not share.
+
+
 @dataclass(frozen=True)
 class OutcomeFindings:
     """`effect` and `sample` are those of the main analysis, which has a row for each stratum."""
@@ -50,6 +60,7 @@ class OutcomeFindings:
     subgroups: Sequence[dict[str, Any]] = ()
     within_sets: Analysis | None = None  # The conditional odds ratio of a case-control study.
     set_aside: Sequence[Concern] = ()  # About too few people to move its estimate.
+    further: Sequence[Further] = ()
 
     @property
     def spec(self) -> EffectSpec:
@@ -59,6 +70,15 @@ class OutcomeFindings:
         """Of the controls and the treated in all strata, or on average over imputed copies."""
         copies = self.sample.count if self.spec.fields.imputations else 1
         return np.asarray(by_stratum.sum(axis=0) / copies)
+
+    @property
+    def timing(self) -> tuple[object, ...]:
+        status = self.spec.status
+        return self.plan.name, self.effect.time, status and (status.event, status.censored)
+
+    @cached_property
+    def events(self) -> list[tuple[Any, ...]]:
+        return event_rows(self.sample)
 
     @property
     def allows_for_dropout(self) -> bool:
@@ -83,3 +103,15 @@ class Findings:
     outcomes: list[OutcomeFindings]
     concerns: list[Concern]
     set_aside: Sequence[Concern] = ()  # Of the design, and about too few people to matter.
+    score_curves: Sequence[str] = ()
+
+    @property
+    def in_time(self) -> list[OutcomeFindings]:
+        """One for each event and time, however many measures it has."""
+        return list({own.timing: own for own in self.outcomes if own.spec.time}.values())
+
+    @property
+    def terms(self) -> list[tuple[Hashable | None, str]]:
+        """Each curve that was chosen, after its outcome, or None for the score."""
+        own = [(outcome.plan.name, term) for outcome in self.outcomes for term in outcome.curves]
+        return [*((None, term) for term in self.score_curves), *dict.fromkeys(own)]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dfmatch._analysis.comparison.description import Describer, Description
+from dfmatch._analysis.diagnostics.groups import outside_the_others
 from dfmatch._analysis.diagnostics.leaving import Leaving, find_leaving
 from dfmatch._analysis.effect.sample import EffectSample
 from dfmatch._analysis.effect.spec import Terms
@@ -18,9 +19,10 @@ from dfmatch._columns.shards import whole_table
 from dfmatch._columns.times import DAY, read_amounts
 from dfmatch._errors import MatchError
 from dfmatch._paper.names import Names
-from dfmatch._types import Floats
+from dfmatch._types import Floats, Mask
 
 MOST_TABLE_ROWS = 5_000
+MOST_OUTSIDE_FOR_WEIGHTS = 0.1
 TARGET_GROUPS = {"ATT": [1], "ATC": [0], "ATE": [1, 0], "ATO": []}  # Whom an estimate is about.
 
 
@@ -52,6 +54,20 @@ class Groups:
     def terms(self) -> list[str]:
         fields = self.description.rows.whole.covariates
         return term_names([field.name for field in fields], self.formula)
+
+    def with_gaps(self) -> Mask:
+        """A row for each person who lacks a covariate."""
+        rows, frame = self.description.rows.whole, self.description.frame
+        is_person = np.zeros(frame.height, bool)
+        is_person[frame.unit_weights()[0]] = True
+        return rows.has_gap() & is_person
+
+    def share_outside(self) -> float:
+        """Of all whom the estimand names, those with a score outside the other group's range."""
+        if self.scores is None or not (targets := TARGET_GROUPS[self.description.estimand]):
+            return 0
+        outside = outside_the_others(self.description.phases, self.scores)[0] / self.copies
+        return float(outside[targets].sum() / self.counts[0, targets].sum())
 
     def leaving(self, sample: EffectSample) -> Leaving | None:
         """Whether leaving that outcome's analysis depends on the covariates."""

@@ -9,9 +9,9 @@ from dfmatch._analysis.comparison.group_names import group_names
 from dfmatch._analysis.comparison.labels import LabelMap, given_labels
 
 
-def in_words(names: Iterable[str]) -> str:
+def in_words(names: Iterable[str], joint: str = "and") -> str:
     *first, last = names
-    return " and ".join(filter(None, [", ".join(first), last]))
+    return f" {joint} ".join(filter(None, [", ".join(first), last]))
 
 
 @dataclass(frozen=True)

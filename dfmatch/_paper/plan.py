@@ -56,6 +56,8 @@ class OutcomePlan:
     options: Mapping[str, Any]  # The arguments of `effect`.
     subgroup_options: Mapping[str, Any] = field(default_factory=dict)
     leaving: Leaving | None = None  # Unless no one left, or the user named a model of it.
+    is_negative_control: bool = False
+    has_gaps: bool = False  # Whether anyone in the design lacks it.
     jackknife_because: str = ""
     plain_because: str = ""  # Why its model may have no curves.
     unadjusted_because: str = ""

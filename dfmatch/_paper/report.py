@@ -66,6 +66,7 @@ class AsMatched(Design):
         shared = {
             "Overlap": "Leave them out with trim first, and say so.",
             "Curves": "Fit the score with curves=True, or add that term to it.",
+            "Drift": "Say so, and give the estimate with weights beside it, which drops no one.",
             "Gaps": "Fill them with impute, or use study with missing='impute'.",
             "Drop-out": "Call effect with the covariates as dropout=, or use study.",
             "Proportional hazards": "Compare the risks by some time, with horizon=.",

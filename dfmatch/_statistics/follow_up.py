@@ -82,6 +82,21 @@ def nelson_aalen(times: Floats, events: Floats, strata: Indices, count: int) -> 
     return line.of_row(line.running(line.total(events) / np.maximum(at_risk, 1)))
 
 
+def median_follow_up(
+    times: Floats, is_censored: Mask, is_treated: Mask, strata: Indices, count: int
+) -> Floats:
+    """When the Kaplan-Meier curve of censoring first falls to a half, (S, 2), or NaN if never.
+
+    That is the reverse Kaplan-Meier method of Schemper and Smith (1996).
+    """
+    line, medians = timeline(times, is_treated, strata, count), np.full((2, count), np.nan)
+    at_risk = line.running(line.total(np.ones(len(times))), backwards=True)
+    logs = np.log(np.maximum(1 - line.total(is_censored) / np.maximum(at_risk, 1), 1e-30))
+    for found, is_past in zip(medians, line.running(logs) <= np.log(0.5) + 1e-12, strict=True):
+        np.fmin.at(found, line.strata[is_past], line.times[is_past])
+    return medians.T
+
+
 def moments_in_time(times: Floats, strata: Indices) -> Numbers:
     """A number for each row that sorts by stratum and then time."""
     return strata + 1j * times

@@ -6,15 +6,17 @@ import numpy as np
 
 from dfmatch._analysis.comparison.covariate_sums import CovariateRows
 from dfmatch._columns.covariates import Labels, as_array, gaps_in
+from dfmatch._columns.design import Design
 from dfmatch._columns.model import observed_sums, stand_in_means, with_gaps_indicated
 from dfmatch._columns.shards import Held
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._statistics.curves.candidates import MOST_COLUMNS
-from dfmatch._statistics.curves.selection import largest_statistics
+from dfmatch._statistics.curves.worst import largest_statistics
 from dfmatch._statistics.normal import normal_cdf
 from dfmatch._statistics.regression.coding import Regression
 from dfmatch._statistics.regression.fit import Fit
 from dfmatch._statistics.regression.strata import fit_strata
+from dfmatch._types import Floats, Ints
 
 
 class WorstCurve(NamedTuple):
@@ -35,23 +37,12 @@ def worst_curve(rows: CovariateRows, formula: str | None) -> WorstCurve | None:
 
     So it measures the imbalance that adjusting for the covariates themselves would leave.
     """
-    after, covariates = rows.phases.after, rows.stacked()
+    after = rows.phases.after
     used = np.flatnonzero(after.has_both[after.strata] & (after.weights > 0))
     used = used[sort_rows(np.zeros(len(used)), after.strata[used], after.count).rows]
     picked, strata, weights = after.rows[used], after.strata[used], after.weights[used]
-    means = {}
-    for at, values in enumerate(covariates.values()):
-        if (gaps := gaps_in(values)) is not None and gaps[picked].any():
-            is_number = not isinstance(values, Labels)
-            means[at] = (
-                stand_in_means(*observed_sums(as_array(values)[picked], strata * 0, 1, weights))
-                if is_number
-                else None
-            )
-    height = len(as_array(next(iter(covariates.values()))))
-    model = with_gaps_indicated(covariates, formula, np.zeros(height, np.int32), means)
     starts = np.cumsum(np.append(0, np.bincount(strata)[np.unique(strata)]), dtype=np.int64)
-    design = model.design(picked)._replace(has_intercept=True)
+    design = indicated_design(rows, formula, picked, weights)
     regression = Regression(design, starts, after.is_treated[used], weights / weights.mean())
     by_stratum = fit_strata(Held(regression), True, _worst_in_each)
     listed = [
@@ -64,6 +55,24 @@ def worst_curve(rows: CovariateRows, formula: str | None) -> WorstCurve | None:
     return max(listed, key=lambda curve: curve.statistic)._replace(
         tried=sum(c.tried for c in listed)
     )
+
+
+def indicated_design(
+    rows: CovariateRows, formula: str | None, picked: Ints, weights: Floats | None
+) -> Design:
+    """Of those positions of the comparison, with a mark for each covariate's gaps."""
+    covariates, means, nothing = rows.stacked(), {}, np.zeros(len(picked), np.int32)
+    for at, values in enumerate(covariates.values()):
+        if (gaps := gaps_in(values)) is not None and gaps[picked].any():
+            is_number = not isinstance(values, Labels)
+            means[at] = (
+                stand_in_means(*observed_sums(as_array(values)[picked], nothing, 1, weights))
+                if is_number
+                else None
+            )
+    height = len(as_array(next(iter(covariates.values()))))
+    model = with_gaps_indicated(covariates, formula, np.zeros(height, np.int32), means)
+    return model.design(picked)._replace(has_intercept=True)
 
 
 def _worst_in_each(fit: Fit) -> list[WorstCurve | None]:

@@ -1,5 +1,8 @@
 """`curves=True`: the fit with the terms that the data add."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 
 from dfmatch._errors import MatchError
@@ -14,6 +17,31 @@ from dfmatch._statistics.regression.strata import fitted
 
 class TooWideForCurves(MatchError):
     pass
+
+
+_noted: ContextVar[list[str] | None] = ContextVar("noted", default=None)
+
+
+@contextmanager
+def noting_curves() -> Iterator[list[str]]:
+    """Lists the terms that the scores inside gain, which spares a study a second search."""
+    names: list[str] = []
+    token = _noted.set(names)
+    try:
+        yield names
+    finally:
+        _noted.reset(token)
+
+
+def note_curves(names: list[str]) -> None:
+    if (noted := _noted.get()) is not None:
+        noted += names
+
+
+def curve_names(plain: Fit, selected: CurvedFit) -> list[str]:
+    x = plain.matrix
+    in_strata = zip(selected.curves, x.scaling.spreads, strict=True)
+    return [curve.name(x.coding, spreads) for curves, spreads in in_strata for curve in curves]
 
 
 def curved(plain: Fit) -> CurvedFit:

@@ -11,7 +11,7 @@ import polars as pl
 from dfmatch._arguments import check_text
 from dfmatch._backends.scope import Scope
 from dfmatch._columns.shards import Shards, Table, by_row, whole_table
-from dfmatch._design.scoring.curves import curved
+from dfmatch._design.scoring.curves import curve_names, curved, note_curves
 from dfmatch._design.scoring.model_rows import ModelRows
 from dfmatch._design.scoring.model_sample import ModelSample
 from dfmatch._design.scoring.remembered import Remembered
@@ -96,15 +96,17 @@ def _users_scores(classifier: Any, rows: ModelRows) -> Floats:
 
 
 def _logistic_scores(sample: ModelSample, curves: bool) -> Floats:
-    def use(plain: Fit) -> tuple[Floats, Diagnosis]:
-        fit = curved(plain).fit if curves else plain
+    def use(plain: Fit) -> tuple[Floats, Diagnosis, list[str]]:
+        selected = curved(plain) if curves else None
+        fit = selected.fit if selected else plain
         logits = fit.linear_predictor
         certain = fit.matrix.total(
             (logits > _ROUNDS_TO_CERTAINTY) | (logits < -_ROUNDS_TO_CERTAINTY)
         )
         diagnosis = diagnose(plain)._replace(has_failed=fit.has_failed | (certain > 0))
-        return by_row(expit, logits), diagnosis
+        return by_row(expit, logits), diagnosis, curve_names(plain, selected) if selected else []
 
-    scores, diagnosis = sample.fit(use)
+    scores, diagnosis, names = sample.fit(use)
+    note_curves(names)
     warn_of_fit(sample, diagnosis, "their scores are near 0 or 1")
     return scores

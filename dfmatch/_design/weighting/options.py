@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from dfmatch._arguments import check_choice, check_text, is_number
+from dfmatch._arguments import as_quantiles, check_choice, check_flag, check_text, is_number
 from dfmatch._backends.scope import Scope
 from dfmatch._columns.covariates import Selection
 from dfmatch._columns.shards import Shards, Table
@@ -27,6 +27,8 @@ class Weight:
     balance: Iterable[Hashable] | str | None
     estimand: WeightEstimand
     cap: float | None
+    stabilize: bool
+    truncate: tuple[float, float] | None
     sampling_weights: Hashable | None
     treated: object
     missing: MissingCovariates
@@ -36,6 +38,8 @@ class Weight:
         check_choice("estimand", self.estimand, WeightEstimand)
         check_choice("missing", self.missing, MissingCovariates)
         check_text("prefix", self.prefix)
+        check_flag("stabilize", self.stabilize)
+        self.truncate = as_quantiles("truncate", self.truncate)
         if self.cap is not None and not (is_number(self.cap) and 0.5 <= self.cap <= 1):
             raise MatchError(f"cap must be a quantile from 0.5 to 1, as 0.99, not {self.cap!r}.")
         if self.balance is None and self.score is None:
@@ -47,8 +51,13 @@ class Weight:
                 "balance= has no target group for estimand='ATO'. Drop it: overlap weights from a "
                 "logistic score balance its covariates exactly."
             )
-        if self.balance is not None and self.cap is not None:
-            raise MatchError("cap= would undo the exact balance of balance=. Drop one of the two.")
+        for name in ("cap", "truncate"):
+            if self.balance is not None and getattr(self, name) is not None:
+                raise MatchError(
+                    f"{name}= would undo the exact balance of balance=. Drop one of the two."
+                )
+        if self.cap is not None and self.truncate is not None:
+            raise MatchError("cap= and truncate= both limit the weights. Drop one of the two.")
 
     def run(self, scope: Scope) -> Any:
         names = ["weight", "target"]
@@ -84,6 +93,10 @@ class Weight:
             weights = np.minimum(weights, sample.of_group(caps))
         if fields.covariates and sample.count:
             weights = sample.balanced(weights, self.estimand)
+        if self.stabilize and sample.count:
+            weights = sample.stabilised(weights)
+        if self.truncate and sample.count:
+            weights = sample.truncated(weights, self.truncate)
         sample.warn_of_heavy_rows(weights, self.estimand)
         return sample.rows.map(partial(_in_input_order, self.estimand), weights)
 

@@ -19,7 +19,7 @@ from dfmatch._statistics.regression.entropy import entropy_tilt
 from dfmatch._statistics.regression.strata import in_batches
 from dfmatch._statistics.sums import sum_by
 from dfmatch._statistics.variance import effective_count
-from dfmatch._statistics.weights import target_weights
+from dfmatch._statistics.weights import group_quantiles, target_weights
 from dfmatch._types import GROUP_NAMES, Floats, Ints, Numbers, WeightEstimand
 
 # A group is carried by a few rows if its effective size is under this share of its rows,
@@ -44,6 +44,17 @@ class WeightedSample(ModelSample):
     def of_group(self, figures: Floats) -> Floats:
         values: Floats = by_row(figures.take, self.groups)
         return values
+
+    def stabilised(self, weights: Floats) -> Floats:
+        """Times each group's share of its stratum's people (Robins, Hernan and Brumback 2000)."""
+        people = self._total(self.rows.array(partial(_sampling, self.mean_weights)))
+        return weights * self.of_group(people / people.sum(axis=1, keepdims=True))
+
+    def truncated(self, weights: Floats, shares: tuple[float, float]) -> Floats:
+        """At the quantiles of both groups together (Cole and Hernan 2008)."""
+        strata, sizes = self.groups >> 1, self.counts.sum(axis=1)
+        low, high = (group_quantiles(weights, strata, sizes, q).repeat(2) for q in shares)
+        return np.minimum(np.maximum(weights, self.of_group(low)), self.of_group(high))
 
     def balanced(self, weights: Floats, estimand: WeightEstimand) -> Floats:
         is_treated = self.rows.array(attrgetter("is_treated"))

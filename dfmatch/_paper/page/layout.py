@@ -25,5 +25,6 @@ def lay_out(plan: Plan, findings: Findings, checks: list[Check]) -> Page:
         *outcome_parts.details(findings),
         *outcome_parts.subgroups(findings),
         *outcome_parts.hidden_biases(findings),
+        *outcome_parts.chosen_terms(findings),
     ]
     return Page(plan.title, parts, verdict(checks))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import groupby
 
 from dfmatch._analysis.figures import in_a_sentence
 from dfmatch._paper.findings import Findings, OutcomeFindings
@@ -10,35 +11,57 @@ from dfmatch._paper.page.document import Drawing, Heading, Paragraph, Part, Prin
 from dfmatch._paper.plots.forest import draw_forest
 from dfmatch._paper.plots.survival import draw_survival
 from dfmatch._paper.words.methods import adjusted_for
-from dfmatch._paper.words.results import estimate_figures, hidden_bias, kind_of_mean, mean_figures
+from dfmatch._paper.words.results import (
+    EVERYONE,
+    estimate_figures,
+    hidden_bias,
+    kind_of_mean,
+    mean_figures,
+)
 
 
 def details(findings: Findings) -> Iterator[Part]:
-    names = findings.names
-    for outcome in findings.outcomes:
-        spec, name, title = outcome.spec, names.of(outcome.plan.name), outcome.effect.measure_title
-        yield Heading(f"Outcome: {name}")
-        rows = [
-            Row(
-                [
-                    ", ".join(filter(None, [analysis.name.capitalize(), analysis.stratum])),
-                    *mean_figures(outcome, analysis),
-                    *estimate_figures(analysis, spec.measure.is_ratio),
-                ]
-            )
-            for analysis in outcome.analyses
-        ]
-        level = f"{100 * spec.level:g}%"
-        header = ["Analysis", *names.groups[::-1], "Estimate", f"{level} interval", "p"]
-        spans = [("", 1), (kind_of_mean(outcome).capitalize(), 2), (title, 3)]
-        yield PrintedTable(f"{title}: {name}", header, rows, spans)
-        yield Paragraph(_counts(findings, outcome), is_note=True)
-        if spec.time and outcome.sample.has_one_event_each:
-            yield Drawing(
-                f"The risk of {name} in the {spec.fields.kind.participle} groups, with {level} "
-                f"bands{', allowing for drop-out' if outcome.allows_for_dropout else ''}",
-                partial(draw_survival, outcome.sample, names.groups, names.given, risk=True),
-            )
+    names, drawn = findings.names, set[object]()
+    for column, measures in groupby(findings.outcomes, lambda outcome: outcome.plan.name):
+        yield Heading(f"Outcome: {names.of(column)}")
+        for outcome in measures:
+            yield from _estimates(findings, outcome)
+            spec = outcome.spec
+            if spec.time and outcome.sample.has_one_event_each and outcome.timing not in drawn:
+                drawn.add(outcome.timing)
+                dropout = ", allowing for drop-out" * outcome.allows_for_dropout
+                yield Drawing(
+                    f"The risk of {names.of(column)} in the {spec.fields.kind.participle} groups, "
+                    f"with {100 * spec.level:g}% bands{dropout}",
+                    partial(draw_survival, outcome.sample, names.groups, names.given, risk=True),
+                )
+
+
+def _estimates(findings: Findings, outcome: OutcomeFindings) -> Iterator[Part]:
+    names, spec, title = findings.names, outcome.spec, outcome.effect.measure_title
+    titles = {
+        "all": f"All the {EVERYONE[findings.groups.description.estimand]}",
+        "complete": "Complete cases",
+    }
+    rows = [
+        Row(
+            [
+                ", ".join(filter(None, [titles.get(own.name, own.name.capitalize()), own.stratum])),
+                *mean_figures(outcome, own),
+                *estimate_figures(own, spec.measure.is_ratio),
+            ]
+        )
+        for own in (*outcome.analyses, *(further.analysis for further in outcome.further))
+    ]
+    header = ["Analysis", *names.groups[::-1], "Estimate", f"{100 * spec.level:g}% interval", "p"]
+    spans = [("", 1), (kind_of_mean(outcome).capitalize(), 2), (title, 3)]
+    yield PrintedTable(f"{title}: {names.of(outcome.plan.name)}", header, rows, spans)
+    notes = [_counts(findings, outcome)]
+    for (name, *_), null_because, concerns in outcome.further:
+        doubts = [f"the data cannot tell, since {null_because}."] if null_because else []
+        if doubts := doubts + [concern.finding for concern in concerns]:
+            notes.append(f"{titles.get(name, name.capitalize())}: {' '.join(doubts)}")
+    yield Paragraph(" ".join(notes), is_note=True)
 
 
 def _counts(findings: Findings, outcome: OutcomeFindings) -> str:
@@ -76,8 +99,19 @@ def subgroups(findings: Findings) -> Iterator[Part]:
 
 
 def hidden_biases(findings: Findings) -> Iterator[Part]:
-    if listed := [outcome for outcome in findings.outcomes if not outcome.within_sets]:
+    if listed := [
+        outcome
+        for outcome in findings.outcomes
+        if not outcome.within_sets and not outcome.plan.is_negative_control
+    ]:
         yield Heading("Hidden bias")
     for outcome in listed:
         name = findings.names.of(outcome.plan.name)
         yield Paragraph(f"{name}: {in_a_sentence(hidden_bias(outcome))}")
+
+
+def chosen_terms(findings: Findings) -> Iterator[Part]:
+    if terms := findings.terms:
+        yield Heading("Appendix: the terms that the data chose")
+        rows = [Row(["Score" if y is None else findings.names.of(y), term]) for y, term in terms]
+        yield PrintedTable("The terms that each model gained", ["Model", "Term"], rows)

@@ -43,7 +43,9 @@ class Imputation:
             return
         timed = [own["outcome"] for own in self.using if isinstance(own, dict)]
         plain = [names.of(own) for own in self.using if not isinstance(own, dict)]
-        predictors = in_words(["the other covariates", *plain, *map(names.of, timed)])
+        predictors = in_words(
+            dict.fromkeys(["the other covariates", *plain, *map(names.of, timed)])
+        )
         yield (
             f"A covariate was missing for {people(self.filled.people)}. We imputed such values "
             f"{COPIES} times by chained predictive mean matching (van Buuren 2018), from "
@@ -55,8 +57,8 @@ class Imputation:
                 "Royston 2009)."
             )
         yield (
-            "Each copy had its own score, sets and estimates, which we pooled by Rubin's rules "
-            "(1987). Counts and differences in balance are means over the copies."
+            "Each copy was analysed with a score of its own, and we pooled the estimates by "
+            "Rubin's rules (1987). Counts and differences in balance are means over the copies."
         )
 
 
@@ -92,9 +94,12 @@ def _predictors(question: Question, scope: Scope, covariates: set[Hashable]) -> 
     """Whatever the analysis relates to the covariates, or their filled values would not show it."""
     frame = question.frame
     yield frame.treatment
-    for name, given in question.outcomes.items():
+    outcomes: list[Any] = []
+    for name, given in question.outcomes:
         timing = {key: given[key] for key in ("time", "event", "censored") if key in given}
-        yield name if given.get("time") is None else {"outcome": name, **timing}
+        own = name if given.get("time") is None else {"outcome": name, **timing}
+        outcomes += [] if own in outcomes else [own]
+    yield from outcomes
     groupings = [name for name in (*question.exact, *question.subgroups) if _is_coarse(scope, name)]
     for name in dict.fromkeys([*groupings, frame.sampling_weights]):
         if name is not None and name not in covariates:

@@ -16,17 +16,16 @@ from dfmatch._columns.shards import whole_table
 from dfmatch._errors import Concern, holding_warnings
 from dfmatch._paper.groups import Groups
 from dfmatch._paper.plan import OutcomePlan
-from dfmatch._paper.study.designs import StudyDesign
+from dfmatch._paper.study.designs.base import StudyDesign
 from dfmatch._paper.study.question import Question
 from dfmatch._paper.study.steps import COVARIATES, Step, Workspace, call
 from dfmatch._progress import stage
 
 FEW_CLUSTERS = 50
 _PLAIN = {"curves": None}
-_UNADJUSTED = {"adjust": None, "population": None, **_PLAIN}
+UNADJUSTED = {"adjust": None, "population": None, **_PLAIN}
 _UNMODELLED = {"adjust": None, "curves": False}
 _MISSING = {"skip": "skip_sets", "impute": "indicate"}  # From that of `study` to that of `effect`.
-_CRUDE = {"dropout": None, "imputations": None, **_UNADJUSTED}
 _TOO_SMALL = "some were too small for the terms of the model"
 # The warnings that a level gives only if it is adjusted, and what each says of it.
 _MODEL_FAILS = {
@@ -38,15 +37,18 @@ _MODEL_FAILS = {
 }
 
 
-def effect_step(question: Question, at: int, plan: OutcomePlan, analysis: str = "matched") -> Step:
-    options = dict(plan.options)
-    if analysis != "matched":
-        options["estimand"] = None
-        if plan.jackknife_because and options.get("cluster") is None:  # There are no sets.
-            options["errors"] = None
-    options |= _CRUDE if analysis == "crude" else {}
-    arguments = [question.frame.treatment, plan.name]
-    return call(f"{analysis}_{at}", analysis, "effect", arguments, options | {"details": True})
+def effect_step(
+    design: StudyDesign,
+    at: int,
+    plan: OutcomePlan,
+    analysis: str = "",
+    source: str = "matched",
+    changes: Mapping[str, Any] = {},
+) -> Step:
+    """By default, that of the main analysis."""
+    options = {**plan.options, **changes, "details": True}
+    arguments = [design.question.frame.treatment, plan.name]
+    return call(f"{analysis or design.main}_{at}", source, "effect", arguments, options)
 
 
 def subgroups_step(question: Question, at: int, plan: OutcomePlan) -> Step:
@@ -95,7 +97,7 @@ class OutcomePlanner:
 
     def plans(self) -> tuple[OutcomePlan, ...]:
         plans = []
-        for at, (name, given) in enumerate(self.design.question.outcomes.items(), 1):
+        for at, (name, given) in enumerate(self.design.question.outcomes, 1):
             with stage(f"estimating the effect on {name}"):
                 plans.append(self._with_subgroups(at, self._plan(at, name, given)))
         return tuple(plans)
@@ -105,12 +107,15 @@ class OutcomePlanner:
         options = question.options("estimand", "imputations", "sampling_weights", "prefix")
         missing = _MISSING.get(question.missing, question.missing)
         options |= {"cluster": question.cluster, "missing": missing, **given}
+        is_control = bool(options.pop("negative_control", False))
         if isinstance(given.get("dropout"), bool | np.bool_):
             options["dropout"] = COVARIATES if given["dropout"] else None
         if options.get("time") is not None and options.get("horizon") is None:
             options.setdefault("measure", "hazard_ratio")
         _, sample = read_sample(question, OutcomePlan(name, options | _UNMODELLED), self.space)
-        plan = self._with_dropout(OutcomePlan(name, options), sample)
+        has_gaps = bool(sample.rows.whole.gaps.counts or sample.unseen.any())
+        plan = OutcomePlan(name, options, is_negative_control=is_control, has_gaps=has_gaps)
+        plan = self._with_dropout(plan, sample)
         if "errors" not in given and (reason := self._needs_the_jackknife(sample)):
             plan = _changed(plan, {"errors": "jackknife"}, jackknife_because=reason)
         if given.get("adjust") is not None:
@@ -134,17 +139,18 @@ class OutcomePlanner:
         return _changed(plan, {"dropout": COVARIATES, **missing}, leaving=leaving)
 
     def _with_curves(self, at: int, plan: OutcomePlan) -> OutcomePlan:
-        curved = _changed(plan, {"curves": plan.options.get("curves", True)})
+        usual = self.design.question.protocol.curves or None
+        curved = _changed(plan, {"curves": plan.options.get("curves", usual)})
         plain = _changed(plan, _PLAIN, plain_because="the model failed with them")
         is_worse = curved.options["curves"] and self._fails(at, curved)
         return plain if is_worse and not self._fails(at, plain) else curved
 
     def _has_an_error(self, at: int, plan: OutcomePlan) -> bool:
-        table = self.space.run(effect_step(self.design.question, at, plan)).value
+        table = self.space.run(effect_step(self.design, at, plan)).value
         return as_rows(table)[0]["std_error"] is not None
 
     def _fails(self, at: int, plan: OutcomePlan) -> bool:
-        step = effect_step(self.design.question, at, plan)
+        step = effect_step(self.design, at, plan)
         return bool(self._model_fault(step)) or not self._has_an_error(at, plan)
 
     def _model_fault(self, step: Step) -> str:
@@ -163,7 +169,7 @@ class OutcomePlanner:
         plain = replace(plan, subgroup_options={**plan.options, **_PLAIN})
         if not self._model_fault(subgroups_step(question, at, plain)):
             return replace(plain, subgroups_plain_because=reason)
-        options = {**plan.options, **_UNADJUSTED}
+        options = {**plan.options, **UNADJUSTED}
         return replace(plan, subgroup_options=options, subgroups_unadjusted_because=reason)
 
     def _needs_the_jackknife(self, sample: EffectSample) -> str:

@@ -7,20 +7,18 @@ import numpy as np
 import polars as pl
 
 from dfmatch._analysis.tables.balance import Balance
-from dfmatch._backends.base import unused_name
 from dfmatch._backends.scope import Scope
 from dfmatch._columns.field import is_text
+from dfmatch._columns.numbers import read_numbers
 from dfmatch._columns.strata import number_strata
 from dfmatch._columns.text import MOST_RARE_LEVELS
-from dfmatch._design.classes.rows import UsableRows
-from dfmatch._design.matching.method import Scores
-from dfmatch._design.matching.optimal.balanced import default_tolerance
-from dfmatch._design.scoring.curves import TooWideForCurves
 from dfmatch._errors import MatchError
 from dfmatch._paper.groups import MOST_TABLE_ROWS, Groups, read_groups
 from dfmatch._paper.plan import Plan
-from dfmatch._paper.study.designs import BalancedPairs, FullSets, Score, StudyDesign
-from dfmatch._paper.study.imputation import COPIES, Imputation, plan_imputation
+from dfmatch._paper.study.comparisons import Beside, Comparer
+from dfmatch._paper.study.designs.base import StudyDesign
+from dfmatch._paper.study.designs.choice import choose_design, choose_score
+from dfmatch._paper.study.imputation import plan_imputation
 from dfmatch._paper.study.outcomes import OutcomePlanner
 from dfmatch._paper.study.question import Question
 from dfmatch._paper.study.steps import (
@@ -29,7 +27,6 @@ from dfmatch._paper.study.steps import (
     Step,
     Variable,
     Workspace,
-    call,
     definition,
     has_a_value,
     rows_with_a_value,
@@ -41,7 +38,8 @@ from dfmatch._progress import stage
 class StudyPlan(Plan):
     design: StudyDesign
     matching: tuple[Step, ...]  # From the user's frame to `matched`.
-    comparisons: dict[str, tuple[Step, ...]]  # The steps to each other frame that is analysed.
+    comparisons: tuple[list[Beside], ...]  # For each outcome: its other rows of `effects`,
+    further: tuple[list[Beside], ...]  # and its rows of `other_effects`.
     before: Variable | None  # It is needed only if no row is left unmatched.
 
 
@@ -55,14 +53,15 @@ def make_plan(question: Question, space: Workspace) -> tuple[StudyPlan, Groups]:
         steps.append(imputation.step)
         space.run(imputation.step)
     with stage("scoring"):
-        score = _choose_score(question, space, imputation)
-    design = _choose_design(score, space)
-    with stage("matching"):
-        space.run(design.step)
+        score = choose_score(question, space, imputation)
+    design = choose_design(score, space)
+    with stage("weighting" if question.protocol.has_weights else "matching"):
+        space.run(design.step())
     with stage("describing the groups"):
         scope, frame = space.scope("matched"), question.frame
         weights = scope.backend.field(frame.prefix + "weight", "match").values
-        before = None if weights is not None and (weights == 0).any() else Variable("scored")
+        is_own = question.protocol.has_weights or (weights is not None and (weights == 0).any())
+        before = None if is_own else Variable("scored")
         balance = Balance(
             matched=frame,
             covariates=question.covariates,
@@ -71,15 +70,27 @@ def make_plan(question: Question, space: Workspace) -> tuple[StudyPlan, Groups]:
             missing=question.gap_policy,
         )
         groups = read_groups(scope, balance, score.column)
+    outcomes = OutcomePlanner(design, space, groups).plans()
+    has_gaps = imputation.filled.people if imputation else groups.with_gaps().any()
+    comparer, numbered = (
+        Comparer(design, space, groups, bool(has_gaps)),
+        list(enumerate(outcomes, 1)),
+    )
+    with stage("comparing analyses"):
+        comparisons = tuple(list(comparer.for_effects(*own)) for own in numbered)
+        for step in (step for own in comparisons for beside in own for step in beside.route.steps):
+            space.run(step)
+        further = tuple(list(comparer.others(*own)) for own in numbered)
     plan = StudyPlan(
         question.title,
-        outcomes=OutcomePlanner(design, space, groups).plans(),
+        outcomes=outcomes,
         subgroups=tuple(question.subgroups),
         empty_rows=empty_rows,
         filled=imputation.filled if imputation else None,
         design=design,
-        matching=(*steps, score.step, design.step),
-        comparisons=_comparisons(design, space) if question.outcomes else {},
+        matching=(*steps, score.step, design.step()),
+        comparisons=comparisons,
+        further=further,
         before=before,
     )
     return plan, groups
@@ -98,6 +109,8 @@ def _prepare(question: Question, space: Workspace) -> tuple[list[Step], int]:
     steps.append(definition(COVARIATES.name, question.covariates))
     for step in steps:
         space.run(step)
+    if question.protocol.score is not None:
+        _check_own_score(space.scope("df"), question.protocol.score)
     return steps, empty_rows
 
 
@@ -116,46 +129,11 @@ def _refuse_ids(scope: Scope, covariates: dict[Hashable, bool]) -> None:
                 )
 
 
-def _choose_score(question: Question, space: Workspace, imputation: Imputation | None) -> Score:
-    names = space.scope("df").backend.names
-    column = f"{unused_name(names)}_score" if "propensity" in names else "propensity"
-    score = Score(question, column, imputation)
-    try:
-        space.run(score.step)
-    except TooWideForCurves:
-        score = replace(score, has_curves=False)
-        space.run(score.step)
-    return score
-
-
-def _choose_design(score: Score, space: Workspace) -> StudyDesign:
-    question, frame = score.question, score.question.frame
-    if question.estimand == "ATE":
-        return FullSets(score)
-    scope = replace(space.scope("scored"), key_names=tuple(question.exact))
-    inputs = Scores(frame.treatment, frame.treated, "skip", score.column).inputs(scope)
-    sampling = scope.sampling_weights(frame.sampling_weights)
-    rows = UsableRows(
-        inputs, scope.backend.collect([*inputs.fields, *filter(None, [sampling])]), sampling
-    )
-    is_target = rows.is_treated == (question.estimand == "ATT")
-    weights = np.ones(len(is_target)) if rows.sizes is None else rows.sizes
-    weights = weights[is_target]  # Every imputed copy has the same, so the first stands for all.
-    weights = weights[: len(weights) // COPIES] if score.imputation else weights
-    return BalancedPairs(score, default_tolerance(weights))
-
-
-def _comparisons(design: StudyDesign, space: Workspace) -> dict[str, tuple[Step, ...]]:
-    """Both leave out those who have no score, as the match does."""
-    question, score = design.question, design.score.column
-    treatment, options = question.frame.treatment, question.options("prefix") | question.skipping
-    field = space.scope("scored").backend.field(score, "score")
-    crude = [call("crude", "df", "weight", [treatment], {"balance": [], **options})]
-    if field.values is not None and field.values.null_count() + field.values.is_nan().sum():
-        crude = [
-            rows_with_a_value("included", "scored", space.variables["scored"], [field.position]),
-            call("crude", "included", "weight", [treatment], {"balance": [], **options}),
-        ]
-    options["estimand"] = design.comparison_weights[0]
-    weighted = call("weighted", "scored", "weight", [treatment, score], options, question.copy_keys)
-    return {"crude": tuple(crude), "weighted": (weighted,)}
+def _check_own_score(scope: Scope, name: Hashable) -> None:
+    field = scope.numeric(name, "score")
+    scores = read_numbers(field, scope.backend.collect([field])[field])
+    if count := np.count_nonzero(~((scores > 0) & (scores < 1))):
+        raise MatchError(
+            f"{field} is missing, or not strictly between 0 and 1, in {count:,} rows. Pass "
+            "probabilities of treatment, not logits, and filter out the rows that have none."
+        )

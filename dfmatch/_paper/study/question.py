@@ -1,32 +1,45 @@
 """The arguments of `study`, checked."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from dfmatch._analysis.comparison.labels import LabelMap, check_label_map
 from dfmatch._analysis.comparison.quartiles import Medians, median_names
 from dfmatch._analysis.matched.rows import MatchedFrame
-from dfmatch._arguments import as_names, as_seed, check_choice, check_text
+from dfmatch._arguments import as_names, as_seed, check_choice, check_flag, check_text
 from dfmatch._backends.scope import Scope
 from dfmatch._errors import MatchError
 from dfmatch._paper.plan import USUAL_TITLE
-from dfmatch._types import Estimand, MissingCovariates
+from dfmatch._paper.study.protocol import StudyProtocol
+from dfmatch._types import MissingCovariates, WeightEstimand
 
 MissingInStudy = Literal["raise", "skip", "indicate", "impute"]
-OutcomeArguments = Hashable | list[Hashable] | Mapping[Any, Mapping[str, Any]] | None
+Asked = Mapping[str, Any]
+OutcomeArguments = Hashable | list[Hashable] | Mapping[Any, Asked | Sequence[Asked]] | None
 OUTCOME_ARGUMENTS = ["measure", "adjust", "time", "horizon", "event", "censored", "cluster"]
-OUTCOME_ARGUMENTS += ["curves", "dropout", "population", "errors", "level", "missing"]
+OUTCOME_ARGUMENTS += [
+    "curves",
+    "dropout",
+    "population",
+    "errors",
+    "level",
+    "missing",
+    "negative_control",
+]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Question:
-    """Once `checked`, each argument that takes one name or several is a list or a dict."""
+    """Once `checked`, each argument that takes one name or several is a list.
+
+    `outcomes` then has a name and its arguments for each estimate.
+    """
 
     frame: MatchedFrame
     covariates: Any
     outcomes: Any
-    estimand: Estimand
+    protocol: StudyProtocol
     exact: Any
     subgroups: Any
     cluster: Hashable | None
@@ -38,7 +51,6 @@ class Question:
 
     def checked(self, scope: Scope) -> "Question":
         """It finds every name, before any work."""
-        check_choice("estimand", self.estimand, Estimand)
         check_choice("missing", self.missing, MissingInStudy)
         check_label_map(self.labels)
         if as_seed(self.seed) is None:
@@ -49,33 +61,57 @@ class Question:
 
         outcomes = self.outcomes
         outcomes = outcomes if isinstance(outcomes, Mapping) else {y: {} for y in listed(outcomes)}
+        usual_title = "A weighted study" if self.protocol.has_weights else USUAL_TITLE
         question = replace(
             self,
             covariates=_as_plain(self.covariates),
-            outcomes={name: _outcome_arguments(name, given) for name, given in outcomes.items()},
+            outcomes=[
+                (name, own) for name, given in outcomes.items() for own in _measures(name, given)
+            ],
             exact=listed(self.exact),
             subgroups=listed(self.subgroups),
             median=median_names(self.median),
-            title=USUAL_TITLE if self.title is None else self.title,
+            title=usual_title if self.title is None else self.title,
         )
         check_text("title", question.title)
         if not question.outcomes and (question.subgroups or self.cluster is not None):
             raise MatchError("subgroups= and cluster= are about the effects. Pass outcomes= too.")
         matched_on = [*scope.selection(question.covariates).columns, *question.exact]
-        for name, arguments in question.outcomes.items():
+        for name, arguments in question.outcomes:
             for role, column in (("outcome", name), ("follow-up time", arguments.get("time"))):
                 if column is not None and column in matched_on:
                     raise MatchError(
                         f"the {role} {column!r} is among the covariates, or in exact=. Leave it "
                         "out of them."
                     )
+        question._check_the_design(scope)
         return question
+
+    def _check_the_design(self, scope: Scope) -> None:
+        protocol = self.protocol
+        if protocol.has_weights and self.exact:
+            raise MatchError(
+                f"exact= is about partners, and method={protocol.method!r} has none. Name those "
+                "columns as covariates, or use a method that matches."
+            )
+        if protocol.score is not None:
+            scope.numeric(protocol.score, "score")
+            if self.missing in ("skip", "impute"):
+                raise MatchError(
+                    f"score= cannot go with missing={self.missing!r}, which fits a score after it "
+                    "has dealt with the gaps. Drop one of the two, or deal with the gaps first."
+                )
+
+    @property
+    def estimand(self) -> WeightEstimand:
+        return self.protocol.estimand
 
     @property
     def other_columns(self) -> list[Hashable]:
         """All that it names but the treatment and the covariates."""
-        own = [given.get(key) for given in self.outcomes.values() for key in ("time", "cluster")]
-        names = *self.outcomes, *self.exact, *self.subgroups, *own, self.cluster
+        own = [given.get(key) for _, given in self.outcomes for key in ("time", "cluster")]
+        names = [name for name, _ in self.outcomes] + [*self.exact, *self.subgroups, *own]
+        names += [self.cluster, self.protocol.score]
         return [name for name in (*names, self.frame.sampling_weights) if name is not None]
 
     def options(self, *names: str) -> dict[str, Any]:
@@ -111,17 +147,23 @@ def _as_plain(given: object) -> object:
     return as_names(given) if is_several and not hasattr(given, "columns") else given
 
 
+def _measures(name: Hashable, given: object) -> list[dict[str, Any]]:
+    listed = given if isinstance(given, list | tuple) and given else [given]
+    return [_outcome_arguments(name, own) for own in listed]
+
+
 def _outcome_arguments(name: Hashable, given: object) -> dict[str, Any]:
     if not isinstance(given, Mapping):
         raise MatchError(
             f"outcomes[{name!r}] must be a dict of effect's arguments, as {{'measure': "
-            f"'risk_ratio'}}, not {given!r}."
+            f"'risk_ratio'}}, or a list of such dicts, not {given!r}."
         )
     for key in given.keys() - OUTCOME_ARGUMENTS:
         raise MatchError(
             f"outcomes[{name!r}] has {key!r}, which an outcome cannot take. It takes "
             f"{', '.join(OUTCOME_ARGUMENTS)}."
         )
+    check_flag("negative_control", given.get("negative_control", False))
     return {
         k: _as_plain(v) if k in ("adjust", "dropout", "censored") else v for k, v in given.items()
     }

@@ -9,7 +9,8 @@ _MORE_PEOPLE = "Pass fewer columns as exact=, or merge small subgroups."
 
 # By the check's title.
 ADVICE = {
-    "Who was dropped": "Say so, and compare with the weighted estimate, which drops no one.",
+    "Who was dropped": "Say so, and give the row 'all' of other_effects, which drops no one.",
+    "Drift": "Say so, and give the row 'all' of other_effects beside it, unless that is null.",
     "Overlap": _AGAIN,
     "Balance": "Merge rare levels, or pass fewer columns as exact=.",
     "Curves": "Give the covariates as a formula, and add that term to it.",
@@ -22,6 +23,8 @@ ADVICE = {
 REMEDIES: Remedies = {
     "inflated SD": _AGAIN,
     "heavy rows": _AGAIN,
+    "lost people": "Pass a lower ratio=, or method='nearest', which gives each one partner first.",
+    "reversed score": "Check treated=, or pass 1 less it as score=.",
     "cost of balance": "Report who was left out, or make that covariate coarser.",
     "broken sets": "Leave 'missing' out of the outcome's arguments in outcomes=.",
     "lost sets": (

@@ -17,10 +17,17 @@ class Study(Generic[Frame]):
     """A whole study. It prints its results, and shows its page in a notebook.
 
     Attributes:
-        matched: The frame with its score and match columns, unmatched rows included.
+        matched: The frame with its score and its match columns or weights, unmatched rows included.
         table1: As the verb gives it.
         effects: `outcome`, `analysis` and `measure`, then the columns of `effect`. The analysis is
-            `"crude"`, `"matched"`, which is the main one, or `"weighted"`.
+            `"crude"`, `"matched"`, which is the main one, or `"weighted"`. With weights as the
+            design, there is no `"matched"`, and `"weighted"` is the main one.
+        other_effects: The same columns. The analysis is `"all"`, for everyone whom the estimand
+            names, `"unadjusted"`, or where there are gaps `"complete"`, for complete cases. The
+            figures are null where the data cannot tell.
+        events: For each `outcome` in time and each `group`: its analysed `people`, their `events`,
+            `competing` events and `censored`, their `person_time`, and `median_follow_up`.
+        terms: Each `term` that a `model` chose: that of the `"score"`, or of an outcome.
         checks: `check`, `passes` and `text`.
         methods: A paragraph for the paper.
         code: Python that gives the same numbers from a frame `df`.
@@ -29,6 +36,9 @@ class Study(Generic[Frame]):
     matched: Frame
     table1: Frame
     effects: Frame
+    other_effects: Frame
+    events: Frame
+    terms: Frame
     checks: Frame
     methods: str
     code: str

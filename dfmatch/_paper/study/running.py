@@ -7,11 +7,12 @@ import numpy as np
 from dfmatch._analysis.comparison.quartiles import find_quartiles, median_names
 from dfmatch._analysis.diagnostics.groups import score_gaps, separated_people
 from dfmatch._errors import Concern, pass_on
-from dfmatch._paper.findings import Findings, OutcomeFindings, as_analysis
+from dfmatch._paper.findings import Findings, Further, OutcomeFindings, as_analysis
 from dfmatch._paper.groups import TARGET_GROUPS, Groups
 from dfmatch._paper.names import name_things
 from dfmatch._paper.plan import OutcomePlan
 from dfmatch._paper.plots.forest import label_keys
+from dfmatch._paper.study.comparisons import Beside, Route
 from dfmatch._paper.study.outcomes import (
     as_rows,
     effect_step,
@@ -24,6 +25,7 @@ from dfmatch._paper.study.steps import COVARIATES, Result, Step, Workspace, call
 from dfmatch._paper.words.checks import MOST_GAP
 from dfmatch._progress import stage
 
+_MAIN = Route("matched")
 _MOST_SEPARATED = 0.01  # Of all the people, if they have no part in the estimate.
 
 
@@ -38,10 +40,9 @@ class Run:
     def findings(self) -> Findings:
         plan, question, description = self._plan, self._question, self._groups.description
         set_aside = self._sift([c for step in plan.matching for c in self._run(step).concerns])
-        with stage("weighting"):
-            for analysis, steps in plan.comparisons.items():
-                concerns = [concern for step in steps for concern in self._run(step).concerns]
-                self._concerns += _noted(concerns, f"That is in the {analysis} analysis.")
+        for name, route, *_ in plan.comparisons[0] if plan.comparisons else ():
+            concerns = [c for step in route.steps for c in self._run(step, route).concerns]
+            self._concerns += _noted(concerns, f"That is in the {name} analysis.")
         outcomes = [self._outcome(at, outcome) for at, outcome in enumerate(plan.outcomes, 1)]
         levels = [key for outcome in outcomes for key in label_keys(outcome.subgroups)]
         names = name_things(description, question.labels, [*question.other_columns, *levels])
@@ -58,12 +59,13 @@ class Run:
                 call("table1", "matched", "table1", arguments, options)
             ).concerns
         concerns = pass_on(self._concerns, plan.design.remedies)
-        return Findings(self._groups, names, medians, outcomes, concerns, set_aside)
+        curves = plan.design.score.curves
+        return Findings(self._groups, names, medians, outcomes, concerns, set_aside, curves)
 
-    def _run(self, step: Step) -> Result:
-        self.steps.append(step)
+    def _run(self, step: Step, route: Route = _MAIN) -> Result:
+        self.steps += [] if step.code in [own.code for own in self.steps] else [step]
         value, concerns = self._space.run(step)
-        if self._groups.copies > 1 and not step.target.startswith(("crude", "imputed")):
+        if self._groups.copies > 1 and route.may_be_stacked:
             concerns = _noted(concerns, f"That is in the stack of {self._groups.copies} copies.")
         return Result(value, concerns)
 
@@ -89,11 +91,13 @@ class Run:
         return set_aside
 
     def _outcome(self, at: int, plan: OutcomePlan) -> OutcomeFindings:
-        question = self._question
+        question, design = self._question, self._plan.design
+        main_one = Beside(design.main, _MAIN, effect_step(design, at, plan))
         with stage(f"estimating the effect on {plan.name}"):
             results = {
-                analysis: self._run(effect_step(question, at, plan, analysis))
-                for analysis in ("matched", *self._plan.comparisons)
+                name: self._run(step, route)
+                for name, route, step, _ in (main_one, *self._plan.comparisons[at - 1])
+                if step
             }
             main, *others = (as_analysis(k, as_rows(v.value)[0]) for k, v in results.items())
             if question.subgroups:
@@ -103,23 +107,41 @@ class Run:
             if analysis == "crude" and plan.options.get("dropout") is not None:
                 raised.add("lost sets")  # The methods say that it does not allow for them.
             rare = [concern for concern in concerns if is_a_handful(concern, self._groups)]
-            set_aside += [c for c in rare if c.people and analysis == "matched"]
+            set_aside += [c for c in rare if c.people and analysis == design.main]
             # The other analyses have the same people, and so would mostly say the same again.
             concerns = [c for c in concerns if c not in rare and c.kind not in raised]
             raised |= {concern.kind for concern in concerns}
-            is_plain = analysis == "matched" and len(self._plan.outcomes) == 1
+            is_plain = analysis == design.main and len(self._plan.outcomes) == 1
             note = "" if is_plain else f"That is in the {analysis} analysis of {plan.name!r}."
             self._concerns += _noted(concerns, note)
+        further = [self._further(beside) for beside in self._plan.further[at - 1]]
         subgroups = as_rows(results["subgroup"].value) if question.subgroups else []
         effect, sample = read_sample(question, plan, self._space)
-        return OutcomeFindings(plan, effect, sample, [main], others, subgroups, None, set_aside)
+        return OutcomeFindings(
+            plan, effect, sample, [main], others, subgroups, None, set_aside, further
+        )
+
+    def _further(self, beside: Beside) -> Further:
+        """Its concerns go beside it, and fail no check."""
+        if beside.effect is None:
+            return Further(as_analysis(beside.name, {}), beside.null_because)
+        results = [self._run(step, beside.route) for step in (*beside.route.steps, beside.effect)]
+        known = {concern.kind for concern in self._concerns} | {"lost sets"}
+        concerns = {
+            concern.kind: concern
+            for result in results
+            for concern in result.concerns
+            if concern.kind not in known and not is_a_handful(concern, self._groups)
+        }
+        analysis = as_analysis(beside.name, as_rows(results[-1].value)[0])
+        return Further(analysis, concerns=list(concerns.values()))
 
 
 def _noted(concerns: Iterable[Concern], note: str) -> list[Concern]:
     """What is wrong with a column is so in every analysis."""
     return [
         concern
-        if concern.kind in ("column type", "formula", "fill code")
+        if concern.kind in ("column type", "formula", "fill code", "few donors")
         else concern._replace(finding=f"{concern.finding} {note}".strip())
         for concern in concerns
     ]

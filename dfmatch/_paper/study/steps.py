@@ -39,8 +39,18 @@ COVARIATES = Variable("covariates")
 
 class Step(NamedTuple):
     target: str
-    code: str
+    work: str  # What is assigned to it, as Python on one line.
     run: Callable[["Workspace"], Any]
+    wrapped: str = ""  # The same on several.
+
+    @property
+    def code(self) -> str:
+        line = f"{self.target} = {self.work}"
+        return (
+            f"{self.target} = {self.wrapped}"
+            if len(line) > _LONGEST_LINE and self.wrapped
+            else line
+        )
 
 
 class Result(NamedTuple):
@@ -49,18 +59,18 @@ class Result(NamedTuple):
 
 
 class Workspace:
-    """Runs each step once, so that what planning has tried costs nothing more."""
+    """Does each piece of work once, so that what planning has tried costs nothing more."""
 
     def __init__(self, frame: Any) -> None:
         self.variables: dict[str, Any] = {"df": frame}
         self._results: dict[str, Result] = {}
 
     def run(self, step: Step) -> Result:
-        if step.code not in self._results:
+        if step.work not in self._results:
             with holding_warnings() as concerns:
-                self._results[step.code] = Result(step.run(self), concerns)
-        self.variables[step.target] = self._results[step.code].value
-        return self._results[step.code]
+                self._results[step.work] = Result(step.run(self), concerns)
+        self.variables[step.target] = self._results[step.work].value
+        return self._results[step.work]
 
     def resolved(self, value: object) -> Any:
         return self.variables[value.name] if isinstance(value, Variable) else value
@@ -75,11 +85,11 @@ def as_code(steps: Sequence[Step]) -> str:
     return "\n".join([*imports, "import dfmatch", "", body, ""])
 
 
-COLLECT = Step("df", "df = df.collect()", lambda space: space.variables["df"].collect())
+COLLECT = Step("df", "df.collect()", lambda space: space.variables["df"].collect())
 
 
 def definition(name: str, value: object) -> Step:
-    return Step(name, f"{name} = {_literal(value)}", lambda _: value)
+    return Step(name, _literal(value), lambda space: space.resolved(value))
 
 
 def has_a_value(frame: Any, positions: list[int]) -> Any:
@@ -99,7 +109,7 @@ def rows_with_a_value(target: str, source: str, like: Any, positions: list[int])
 
     in_polars = f"{source}.filter(pl.any_horizontal(pl.nth({positions}).is_not_null()))"
     in_pandas = f"{source}[{source}.iloc[:, {positions}].notna().any(axis=1)]"
-    return Step(target, f"{target} = {in_polars if is_polars else in_pandas}", run)
+    return Step(target, in_polars if is_polars else in_pandas, run)
 
 
 def call(
@@ -121,10 +131,9 @@ def call(
 
     texts = [*map(_literal, arguments), *(f"{k}={_literal(v)}" for k, v in options.items())]
     strata = f".group_by({_literal(list(keys))})" if keys else ""
-    start = f"{target} = {source}.match{strata}.{verb}("
-    line = f"{start}{', '.join(texts)})"
+    start = f"{source}.match{strata}.{verb}("
     wrapped = start + "".join(f"\n    {text}," for text in texts) + "\n)"
-    return Step(target, line if len(line) <= _LONGEST_LINE else wrapped, run)
+    return Step(target, f"{start}{', '.join(texts)})", run, wrapped)
 
 
 def _literal(value: object) -> str:

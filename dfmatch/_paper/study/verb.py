@@ -8,6 +8,7 @@ import pandas as pd
 import polars as pl
 
 from dfmatch._analysis.effect.spec import COLUMNS
+from dfmatch._analysis.tables.events import FIGURES
 from dfmatch._backends.scope import Scope
 from dfmatch._backends.shapes import Schema
 from dfmatch._errors import MatchError, holding_warnings
@@ -23,6 +24,7 @@ from dfmatch._paper.words.results import summary
 from dfmatch._progress import stage
 
 EFFECTS: Schema = {**dict.fromkeys(("outcome", "analysis", "measure"), pl.String()), **COLUMNS}
+TERMS: Schema = dict.fromkeys(("model", "term"), pl.String())
 CHECKS: Schema = {"check": pl.String(), "passes": pl.Boolean(), "text": pl.String()}
 
 
@@ -41,21 +43,27 @@ class OneCall:
         findings = run.findings()
         with stage("checking"), holding_warnings():
             listed = checks(plan, findings)
-        effects = [
-            (str(outcome.plan.name), analysis.name, outcome.spec.measure_name, *analysis[2:7])
-            for outcome in findings.outcomes
-            for analysis in outcome.analyses
-        ]
         matched = space.variables["matched"]
+        rows = [(str(own.plan.name), own.spec.measure_name, own) for own in findings.outcomes]
+        effects = [(y, a.name, measure, *a[2:7]) for y, measure, own in rows for a in own.analyses]
+        others = [
+            (y, a.name, measure, *a[2:7]) for y, measure, own in rows for a, *_ in own.further
+        ]
+        terms = [("score" if y is None else str(y), term) for y, term in findings.terms]
+        treatment = groups.description.frame.fields.treatment.dtype
+        events = [(str(own.plan.name), *row) for own in findings.in_time for row in own.events]
         return Study(
-            matched,
-            space.variables["table1"],
-            _table(matched, EFFECTS, effects),
-            _table(matched, CHECKS, [(c.title, bool(c.passes), c.text) for c in listed]),
-            methods(plan, findings),
-            as_code(run.steps),
-            summary(findings, listed),
-            partial(lay_out, plan, findings, listed),
+            matched=matched,
+            table1=space.variables["table1"],
+            effects=_table(matched, EFFECTS, effects),
+            other_effects=_table(matched, EFFECTS, others),
+            events=_table(matched, {"outcome": pl.String(), "group": treatment, **FIGURES}, events),
+            terms=_table(matched, TERMS, terms),
+            checks=_table(matched, CHECKS, [(c.title, bool(c.passes), c.text) for c in listed]),
+            methods=methods(plan, findings),
+            code=as_code(run.steps),
+            _summary=summary(findings, listed),
+            _lay_out=partial(lay_out, plan, findings, listed),
         )
 
 

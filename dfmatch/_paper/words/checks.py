@@ -14,11 +14,12 @@ from dfmatch._analysis.diagnostics.groups import (
 )
 from dfmatch._analysis.figures import capitalised
 from dfmatch._paper.findings import Findings
-from dfmatch._paper.groups import TARGET_GROUPS, Groups
+from dfmatch._paper.groups import MOST_OUTSIDE_FOR_WEIGHTS, TARGET_GROUPS, Groups
 from dfmatch._paper.names import Names
 from dfmatch._paper.plan import Plan
 from dfmatch._paper.plots.balance import USUAL_LIMIT
 from dfmatch._paper.words.check import Check
+from dfmatch._paper.words.effects import drift_check, negative_control_check
 from dfmatch._paper.words.gaps import gap_check, outcome_checks
 
 MOST_DROPPED, MOST_OUTSIDE, MOST_ONE_SIDED = 1 / 3, 0.05, 0.02
@@ -33,7 +34,7 @@ def checks(plan: Plan, findings: Findings) -> list[Check]:
     listed = [Check("Who was dropped", False, f"No one was {_kept(groups)}.")]
     if groups.description.phases.after.has_both.any():
         listed = list(_of_the_design(plan, groups, findings.names))
-        listed += [c for own in findings.outcomes for c in outcome_checks(own, findings.names)]
+        listed += dict.fromkeys(_of_the_outcomes(findings))  # Two measures may find the same.
     return [
         check._replace(remedy=check.remedy or advice.get(check.title, "")) for check in listed
     ] + [
@@ -48,6 +49,13 @@ def _of_the_design(plan: Plan, groups: Groups, names: Names) -> Iterator[Check]:
     yield gap_check(groups, names, plan.filled)
     yield from _sizes(groups)
     yield from _score_gap(groups)
+
+
+def _of_the_outcomes(findings: Findings) -> Iterator[Check]:
+    for outcome in findings.outcomes:
+        yield from drift_check(outcome, findings.groups, findings.names)
+        yield from outcome_checks(outcome, findings.names)
+        yield from negative_control_check(outcome, findings.names)
 
 
 def _kept(groups: Groups) -> str:
@@ -111,10 +119,11 @@ def _overlap_of_scores(groups: Groups) -> Iterator[Check]:
         return
     outside, kept = outside_the_others(groups.description.phases, groups.scores) / groups.copies
     before, after = groups.counts
+    most = MOST_OUTSIDE_FOR_WEIGHTS if groups.description.kind.is_weighted else MOST_OUTSIDE
     for group in TARGET_GROUPS[groups.description.estimand]:
         yield Check(
             "Overlap",
-            kept[group] <= MOST_OUTSIDE * after[group],
+            kept[group] <= most * after[group],
             f"{outside[group]:,.0f} of the {_noun(groups, group)} "
             f"({outside[group] / before[group]:.1%}) have a score outside the range of the "
             f"{_noun(groups, 1 - group)}{' in their stratum' if any(groups.strata) else ''}."

@@ -13,6 +13,7 @@ from dfmatch._paper.findings import Findings, OutcomeFindings
 from dfmatch._paper.groups import Groups
 from dfmatch._paper.names import Names, in_words
 from dfmatch._paper.plan import Plan
+from dfmatch._paper.words.results import EVERYONE
 
 MOST_LISTED_TERMS = 5
 _MODELS = {
@@ -38,6 +39,7 @@ def methods(plan: Plan, findings: Findings) -> str:
         sentences.append(
             f"We compared the effects across {names.listed(plan.subgroups)} by Wald tests."
         )
+    sentences += _of_further_analyses(findings)
     return " ".join([*sentences, *plan.design.closing(bool(plan.outcomes))])
 
 
@@ -60,6 +62,26 @@ def _listed(terms: Terms, groups: Groups, names: Names) -> str:
     return "the covariates" if set(own) == set(groups.terms) else names.listed(own)
 
 
+def _of_further_analyses(findings: Findings) -> Iterator[str]:
+    estimand = findings.groups.description.estimand
+    done = {
+        own.analysis.name
+        for outcome in findings.outcomes
+        for own in outcome.further
+        if not own.null_because
+    }
+    ways = {
+        "all": f"in all the {EVERYONE[estimand]}, with plain weights from the score",
+        "unadjusted": "without regression adjustment",
+        "complete": "in the people who had no missing value",
+    }
+    if listed := [text for name, text in ways.items() if name in done]:
+        yield (
+            "We repeated the analysis "
+            f"{'; '.join(listed[:-1])}{'; and ' * bool(listed[1:])}{listed[-1]}."
+        )
+
+
 def _of_balance(groups: Groups) -> Iterator[str]:
     sizes = np.abs([row.smds for row in groups.description.covariates])
     before, after = np.fmax.reduce(sizes, axis=(0, 2), initial=np.nan)
@@ -75,6 +97,8 @@ def _of_an_outcome(outcome: OutcomeFindings, groups: Groups, names: Names) -> It
         f"{in_a_sentence(outcome.effect.measure_title)} {_model(outcome, groups, names)}, with "
         f"{_errors(spec, names)}."
     )
+    if plan.is_negative_control:
+        yield "It was a negative control, which the treatment cannot affect."
     if spec.curves:
         yield from _of_curves(outcome)
     if status := spec.status:
@@ -112,7 +136,9 @@ def _of_an_outcome(outcome: OutcomeFindings, groups: Groups, names: Names) -> It
 
 def _of_dropout(outcome: OutcomeFindings, terms: str) -> Iterator[str]:
     spec, leaving = outcome.spec, outcome.plan.leaving
-    start = "In each group, matched or not, we modelled"
+    start = (
+        f"In each group{'' if spec.fields.kind.is_weighted else ', matched or not'}, we modelled"
+    )
     if not spec.time:
         yield (
             f"The outcome was missing for {people(outcome.count(outcome.sample.unseen).sum())}, "
@@ -149,12 +175,18 @@ def _of_curves(outcome: OutcomeFindings) -> Iterator[str]:
             "1991), and gained none."
         )
     else:
-        listed = f": {in_words(terms)}" if len(terms) <= MOST_LISTED_TERMS else ""
+        listed = (
+            f": {in_words(terms)}"
+            if len(terms) <= MOST_LISTED_TERMS
+            else ", which the appendix lists"
+        )
+        is_weighted = spec.fields.kind.is_weighted
+        rows = "without the weights" if is_weighted else "in matched and unmatched people alike"
         errors = "allow for each person's leverage, but " if spec.errors == "sandwich" else ""
         yield (
-            "Forward selection of curves and interactions (Friedman 1991), in matched and "
-            f"unmatched people alike, added {plural(len(terms), 'term')} to that regression"
-            f"{listed}. The standard errors {errors}take those terms as given."
+            f"Forward selection of curves and interactions (Friedman 1991), {rows}, added "
+            f"{plural(len(terms), 'term')} to that regression{listed}. The standard errors "
+            f"{errors}take those terms as given."
         )
         if spec.fields.imputations:
             yield "Each imputed copy had a selection of its own, and those are the terms of all."
@@ -187,5 +219,10 @@ def _errors(spec: EffectSpec, names: Names) -> str:
         return f"a jackknife over each {(cluster or by or ['person'])[0]} and the t distribution"
     by += cluster
     text = f"standard errors clustered by {in_words(by)}" if by else "robust standard errors"
+    text += (
+        " (HC3)"
+        if spec.is_hc3 and (spec.measure.is_of_rates or not spec.measure.takes_time)
+        else ""
+    )
     is_wider = spec.population and spec.covariates
     return f"{text}, allowing for the sampling of the covariates" if is_wider else text

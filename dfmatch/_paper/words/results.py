@@ -14,12 +14,16 @@ from dfmatch._analysis.figures import (
     as_p_equals,
     as_p_value,
     as_percent,
+    capitalised,
     in_a_sentence,
     rounding_error,
 )
 from dfmatch._paper.findings import Analysis, Findings, OutcomeFindings
+from dfmatch._paper.groups import TARGET_GROUPS, Groups
 from dfmatch._paper.words.check import Check, verdict
 
+EVERYONE = {"ATT": "treated", "ATC": "controls", "ATE": "people", "ATO": "people"}
+_MOST_UNSEEN = 0.05  # If the match drops more, the result also gives the effect in everyone.
 _NO_BOUND = {
     NoBound.FOLLOW_UP: "do not apply to an outcome in time",
     NoBound.SAMPLING_WEIGHTS: "do not allow for sampling weights",
@@ -40,6 +44,13 @@ def summary(findings: Findings, checks: list[Check]) -> str:
     copies = findings.groups.copies
     average = f", on average over {copies} imputed copies" if copies > 1 else ""
     lines = [f"Matched {counts[0]} with {counts[1]}{average}.", *results(findings)]
+    if findings.groups.description.kind.is_weighted:
+        sizes = findings.groups.description.sizes[1].effective_sizes().sum(axis=0)
+        lines[0] = (
+            f"Weighted {after[1]:,.0f} ({names.groups[1]}) and {after[0]:,.0f} "
+            f"({names.groups[0]}), with effective sizes of {sizes[1]:,.0f} and "
+            f"{sizes[0]:,.0f}{average}."
+        )
     lines += [f"{verdict(checks).capitalize()}."]
     lines += [f"- {check.title}: {check.text}" for check in checks if not check.passes]
     return "\n".join(fill(line, 96, subsequent_indent="  ") for line in lines)
@@ -49,10 +60,11 @@ def results(findings: Findings) -> Iterator[str]:
     controls, treated = findings.names.groups
     for outcome in findings.outcomes:
         name, title = findings.names.of(outcome.plan.name), outcome.effect.measure_title
+        name += " (a negative control)" * outcome.plan.is_negative_control
         if outcome.within_sets:
             yield (
                 f"Within the sets, each unit of {name} multiplies the odds of being a case by "
-                f"{_with_interval(outcome.within_sets, True, 0.95)}. That is by conditional "
+                f"{with_interval(outcome.within_sets, True, 0.95)}. That is by conditional "
                 "logistic regression, with no other term, and is the estimate for a case-control "
                 "study."
             )
@@ -68,13 +80,32 @@ def results(findings: Findings) -> Iterator[str]:
             goes_on = spec.measure.is_of_time and outcome.sample.competing
             yield (
                 f"{start} the {in_a_sentence(title)}, {treated} against {controls}, is "
-                f"{_with_interval(analysis, spec.measure.is_ratio, spec.level)}. The "
+                f"{with_interval(analysis, spec.measure.is_ratio, spec.level)}. The "
                 f"{kind_of_mean(outcome)} is {means[0]} against {means[1]}"
                 f"{', which counts the time after a competing event' if goes_on else ''}."
             )
+        yield from _in_everyone(outcome, findings.groups)
 
 
-def _with_interval(analysis: Analysis, is_ratio: bool, level: float) -> str:
+def _in_everyone(outcome: OutcomeFindings, groups: Groups) -> Iterator[str]:
+    targets, spec = TARGET_GROUPS[groups.description.estimand], outcome.spec
+    total = (groups.counts - groups.unsampled)[0, targets].sum()
+    if not (outcome.further and groups.dropped[targets].sum() > _MOST_UNSEEN * total):
+        return
+    analysis, null_because, concerns = outcome.further[0]
+    everyone = f"all the {total:,.0f} {EVERYONE[groups.description.estimand]}"
+    doubts = [capitalised(concern.finding) for concern in concerns]
+    if analysis.estimate is None:
+        start = f"The data cannot tell the effect in {everyone}"
+        yield f"{start}: {null_because}." if null_because else " ".join([f"{start}.", *doubts])
+    else:
+        figures = with_interval(analysis, spec.measure.is_ratio, spec.level)
+        yield " ".join(
+            [f"That is in those matched. In {everyone}, by weighting, it is {figures}.", *doubts]
+        )
+
+
+def with_interval(analysis: Analysis, is_ratio: bool, level: float) -> str:
     value, interval, _ = estimate_figures(analysis, is_ratio)
     return f"{value} ({100 * level:g}% interval {interval}; {as_p_equals(analysis.p_value)})"
 
@@ -82,7 +113,8 @@ def _with_interval(analysis: Analysis, is_ratio: bool, level: float) -> str:
 def estimate_figures(analysis: Analysis, is_ratio: bool) -> list[str]:
     error = rounding_error(analysis.estimate, analysis.std_error, is_ratio)
     low, high = as_figure(analysis.conf_low, error), as_figure(analysis.conf_high, error)
-    return [as_figure(analysis.estimate, error), f"{low} to {high}", as_p_value(analysis.p_value)]
+    interval = "none" if analysis.conf_low is None else f"{low} to {high}"
+    return [as_figure(analysis.estimate, error), interval, as_p_value(analysis.p_value)]
 
 
 def kind_of_mean(outcome: OutcomeFindings) -> str:

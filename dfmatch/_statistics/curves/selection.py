@@ -156,14 +156,3 @@ def _extreme_rows(fit: Fit) -> Floats:
     """In each stratum, the rows whose logits are far out, and those that round to certainty."""
     sizes = np.abs(fit.linear_predictor)
     return np.array([fit.matrix.total(sizes > limit) for limit in (_FAR_LOGIT, _CERTAIN_LOGIT)])
-
-
-def largest_statistics(fit: Fit) -> dict[int, tuple[Curve, float, int]]:
-    """By stratum: the candidate that the model misses most, its statistic, and their number."""
-    x, counts, found = fit.matrix, GroupCounts(fit.matrix), {}
-    listed = first_candidates(x, list(range(x.coding.count)), counts.rows)
-    for at, tests in CandidatePasses(fit).tests(listed).items():
-        statistics = tests.statistics / counts.inflation[at]
-        if tried := int(np.count_nonzero(statistics)):
-            found[at] = listed[at][statistics.argmax()], float(statistics.max()), tried
-    return found

@@ -1,0 +1,43 @@
+"""How each group's follow-up ended."""
+
+from collections.abc import Mapping
+from typing import Any, cast
+
+import numpy as np
+import polars as pl
+
+from dfmatch._analysis.effect.sample import EffectSample
+from dfmatch._statistics.follow_up import median_follow_up
+from dfmatch._types import Floats
+
+FIGURES: Mapping[str, pl.DataType] = {
+    **dict.fromkeys(("people", "events", "competing", "censored"), pl.Int64()),
+    **dict.fromkeys(("person_time", "median_follow_up"), pl.Float64()),
+}
+
+
+def event_rows(sample: EffectSample) -> list[tuple[Any, ...]]:
+    """The treated's and then the controls': the treatment's value, and `FIGURES`.
+
+    They are unweighted, and about the whole follow-up. Of imputed copies they are means.
+    """
+    shard, spec = sample.rows.whole, sample.spec
+    people, copies = shard.people, sample.count if spec.fields.imputations else 1
+    times, events = cast(Floats, shard.follow_up)[people.rows], shard.outcomes[people.rows]
+    competing = (
+        np.zeros(len(times), bool)
+        if shard.is_competing is None
+        else shard.is_competing[people.rows]
+    )
+    is_censored = (events == 0) & ~competing
+    parts = np.ones(len(times)), events, competing, is_censored, times
+    totals = np.array([people.total(part).sum(axis=0) / copies for part in parts])
+    strata = people.strata if copies > 1 else np.zeros(len(times), np.int32)
+    medians = median_follow_up(times, is_censored, people.is_treated, strata, copies).mean(axis=0)
+    labels, rows = shard.frame.data[spec.fields.treatment], []
+    for group in (1, 0):
+        if (is_member := people.is_treated == group).any():
+            counts, median = map(round, totals[:4, group]), float(medians[group])
+            label = labels[int(people.rows[is_member.argmax()])]
+            rows.append((label, *counts, totals[4, group], None if np.isnan(median) else median))
+    return rows

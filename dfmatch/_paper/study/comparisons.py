@@ -1,0 +1,144 @@
+"""The analyses that stand beside a study's main one."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from dfmatch._errors import MatchError
+from dfmatch._paper.groups import MOST_OUTSIDE_FOR_WEIGHTS, Groups
+from dfmatch._paper.plan import OutcomePlan
+from dfmatch._paper.study.designs.base import StudyDesign
+from dfmatch._paper.study.designs.choice import choose_design, free_score_name
+from dfmatch._paper.study.designs.score import Score
+from dfmatch._paper.study.outcomes import UNADJUSTED, effect_step
+from dfmatch._paper.study.steps import COVARIATES, Step, Workspace, call, rows_with_a_value
+
+
+class Route(NamedTuple):
+    """To a frame that is analysed."""
+
+    target: str
+    steps: Sequence[Step] = ()
+    may_be_stacked: bool = True  # As it is if the study imputes.
+
+
+class Beside(NamedTuple):
+    """One analysis of one outcome. It has no `effect` if the data cannot give it."""
+
+    name: str
+    route: Route
+    effect: Step | None
+    null_because: str = ""
+
+
+@dataclass
+class Comparer:
+    design: StudyDesign
+    space: Workspace
+    groups: Groups
+    has_gaps: bool  # In the covariates.
+
+    def for_effects(self, at: int, plan: OutcomePlan) -> Iterator[Beside]:
+        crude = {"dropout": None, "imputations": None, **UNADJUSTED}
+        yield self._beside("crude", at, plan, self._crude, crude | _without_sets(plan))
+        if weighted := self._weighted:
+            yield self._beside("weighted", at, plan, weighted, _without_sets(plan))
+
+    def others(self, at: int, plan: OutcomePlan) -> Iterator[Beside]:
+        """One that fails is null, since the main estimate does not rest on it."""
+        if (share := self.groups.share_outside()) > MOST_OUTSIDE_FOR_WEIGHTS:
+            reason = f"{share:.0%} of them have a score outside the other group's range"
+            yield Beside("all", Route(""), None, reason)
+        else:
+            yield self._tried(self._beside("all", at, plan, self._everyone, _without_sets(plan)))
+        yield self._tried(self._beside("unadjusted", at, plan, Route("matched"), UNADJUSTED))
+        if not (self.has_gaps or plan.has_gaps):
+            return
+        options: dict[str, Any] = {"missing": "skip_sets"}
+        options |= {"dropout": None} if plan.options.get("time") is None else {}
+        if not self.has_gaps or self.design.question.missing == "skip":
+            yield self._tried(self._beside("complete", at, plan, Route("matched"), options))
+        elif isinstance(route := self._complete, Route):
+            options["imputations"] = None
+            yield self._tried(self._beside("complete", at, plan, route, options))
+        else:
+            yield Beside("complete", Route(""), None, route)
+
+    def _beside(
+        self, name: str, at: int, plan: OutcomePlan, route: Route, changes: dict[str, Any]
+    ) -> Beside:
+        step = effect_step(self.design, at, plan, name, route.target, changes)
+        return Beside(name, route, step)
+
+    def _tried(self, beside: Beside) -> Beside:
+        try:
+            for step in filter(None, (*beside.route.steps, beside.effect)):
+                self.space.run(step)
+        except MatchError as error:
+            return Beside(beside.name, Route(""), None, _cause(error))
+        return beside
+
+    @cached_property
+    def _crude(self) -> Route:
+        """It leaves out those who have no score, as the design does."""
+        question, steps = self.design.question, list[Step]()
+        scope, source = self.space.scope("scored"), "df"
+        field = scope.backend.field(self.design.score.column, "score")
+        if field.values is not None and field.values.null_count() + field.values.is_nan().sum():
+            source, like = "included", self.space.variables["scored"]
+            steps.append(rows_with_a_value(source, "scored", like, [field.position]))
+        options = {"balance": [], **question.options("prefix"), **question.skipping}
+        steps.append(call("crude", source, "weight", [question.frame.treatment], options))
+        return Route("crude", steps, False)
+
+    @cached_property
+    def _weighted(self) -> Route | None:
+        weights = self.design.comparison_weights
+        return weights and Route("weighted", [self.design.weights("weighted", weights[0])])
+
+    @cached_property
+    def _everyone(self) -> Route:
+        step = self.design.weights("everyone", self.design.question.estimand)
+        made = [self.design.step(), *(self._weighted.steps if self._weighted else ())]
+        same = (Route(own.target) for own in made if own.work == step.work)
+        return next(same, Route("everyone", [step]))
+
+    @cached_property
+    def _complete(self) -> Route | str:
+        """The same design on the people who have every covariate, or why there is none."""
+        question, space = self.design.question, self.space
+        question = replace(
+            question, missing="skip", frame=replace(question.frame, imputations=None)
+        )
+        score = replace(self.design.score, question=question, imputation=None, target="rescored")
+        try:
+            steps = [] if question.protocol.score is None else self._without_gaps(score)
+            score = replace(score, source=steps[-1].target) if steps else score
+            space.run(score.step)
+            steps += [score.step, choose_design(score, space).step("complete")]
+            space.run(steps[-1])
+        except MatchError as error:
+            return _cause(error)
+        return Route("complete", steps, False)
+
+    def _without_gaps(self, score: Score) -> list[Step]:
+        """The user's own score does not show who lacks a covariate, but a fitted one does."""
+        question, name = score.question, free_score_name(self.space)
+        options = {"name": name, **question.options("missing")}
+        fit = call("marked", "df", "propensity", [question.frame.treatment, COVARIATES], options)
+        marked = self.space.run(fit).value
+        kept = rows_with_a_value("unmarked", "marked", marked, [len(marked.columns) - 1])
+        self.space.run(kept)
+        return [fit, kept]
+
+
+def _without_sets(plan: OutcomePlan) -> dict[str, Any]:
+    """Weights show their own estimand, and have no sets to leave out."""
+    is_of_sets = plan.jackknife_because and plan.options.get("cluster") is None
+    return {"estimand": None} | ({"errors": None} if is_of_sets else {})
+
+
+def _cause(error: MatchError) -> str:
+    """Its first sentence. The rest is a remedy for the verb."""
+    return str(error).partition(". ")[0].removesuffix(".")

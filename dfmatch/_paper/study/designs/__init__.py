@@ -1,0 +1,1 @@
+"""The designs of a study. Each knows its call, its advice and its sentence."""

@@ -1,0 +1,63 @@
+"""Which score and which design a study gets."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dfmatch._backends.base import unused_name
+from dfmatch._design.classes.rows import UsableRows
+from dfmatch._design.matching.method import Scores
+from dfmatch._design.matching.optimal.balanced import default_tolerance
+from dfmatch._design.scoring.curves import TooWideForCurves, noting_curves
+from dfmatch._paper.study.designs.base import StudyDesign
+from dfmatch._paper.study.designs.matches import BalancedPairs, FullSets, GreedySets, OptimalSets
+from dfmatch._paper.study.designs.score import Score
+from dfmatch._paper.study.designs.weights import EntropyWeights, ScoreWeights
+from dfmatch._paper.study.imputation import COPIES, Imputation
+from dfmatch._paper.study.question import Question
+from dfmatch._paper.study.steps import Workspace
+
+_DESIGNS: dict[object, type[StudyDesign]] = {
+    "optimal": OptimalSets,
+    "nearest": GreedySets,
+    "full": FullSets,
+    "weight": ScoreWeights,
+    "entropy": EntropyWeights,
+}
+
+
+def free_score_name(space: Workspace) -> str:
+    names = space.scope("df").backend.names
+    return f"{unused_name(names)}_score" if "propensity" in names else "propensity"
+
+
+def choose_score(question: Question, space: Workspace, imputation: Imputation | None) -> Score:
+    own = question.protocol.score
+    score = Score(question, free_score_name(space) if own is None else own, imputation)
+    try:
+        with noting_curves() as curves:
+            space.run(score.step)
+    except TooWideForCurves:
+        space.run((score := replace(score, is_too_wide=True)).step)
+    return replace(score, curves=tuple(dict.fromkeys(curves)))
+
+
+def choose_design(score: Score, space: Workspace) -> StudyDesign:
+    protocol = score.question.protocol
+    if protocol.method == "optimal" and protocol.ratio == 1 and protocol.caliper is None:
+        return BalancedPairs(score, _tolerance(score, space))
+    return _DESIGNS[protocol.method](score)
+
+
+def _tolerance(score: Score, space: Workspace) -> float:
+    question, frame = score.question, score.question.frame
+    scope = replace(space.scope(score.target), key_names=tuple(question.exact))
+    inputs = Scores(frame.treatment, frame.treated, "skip", score.column).inputs(scope)
+    sampling = scope.sampling_weights(frame.sampling_weights)
+    rows = UsableRows(
+        inputs, scope.backend.collect([*inputs.fields, *filter(None, [sampling])]), sampling
+    )
+    is_target = rows.is_treated == (question.estimand == "ATT")
+    weights = (np.ones(len(is_target)) if rows.sizes is None else rows.sizes)[is_target]
+    # Every imputed copy has the same people, so the first stands for all.
+    return default_tolerance(weights[: len(weights) // COPIES] if score.imputation else weights)

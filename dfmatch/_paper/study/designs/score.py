@@ -1,0 +1,83 @@
+"""A study's propensity score: its call and its sentences."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+
+from dfmatch._errors import plural
+from dfmatch._paper.groups import Groups
+from dfmatch._paper.names import Names, in_words
+from dfmatch._paper.study.imputation import Imputation
+from dfmatch._paper.study.question import Question
+from dfmatch._paper.study.steps import COVARIATES, Step, Variable, call, definition
+from dfmatch._paper.words.methods import people
+
+MOST_LISTED_CURVES = 10
+
+
+@dataclass(frozen=True)
+class Score:
+    question: Question
+    column: Hashable
+    imputation: Imputation | None = None
+    source: str = "df"
+    target: str = "scored"
+    is_too_wide: bool = False  # For a search of curves.
+    curves: tuple[str, ...] = ()  # That the search found.
+
+    @property
+    def is_searched(self) -> bool:
+        return bool(self.question.protocol.curves) and not self.is_too_wide
+
+    @property
+    def step(self) -> Step:
+        question = self.question
+        if question.protocol.score is not None:
+            return definition(self.target, Variable(self.source))
+        options = {
+            "curves": self.is_searched or None,
+            "name": None if self.column == "propensity" else self.column,
+            **question.options("sampling_weights", "missing"),
+        }
+        source = self.imputation.step.target if self.imputation else self.source
+        arguments = [question.frame.treatment, COVARIATES]
+        return call(self.target, source, "propensity", arguments, options, question.copy_keys)
+
+    def sentences(self, groups: Groups, names: Names) -> Iterator[str]:
+        description, (controls, treated) = groups.description, groups.counts[0]
+        if skipped := round(description.frame.height / groups.copies - controls - treated):
+            yield f"We left out {people(skipped)} who lacked a value."
+        yield (
+            f"The treatment was {names.of(self.question.frame.treatment)}, and we compared "
+            f"{people(treated)} ({names.groups[1]}) with {controls:,.0f} ({names.groups[0]})."
+        )
+        if self.imputation:
+            yield from self.imputation.sentences(names)
+        if self.question.protocol.score is None:
+            yield (
+                "We estimated each person's propensity score (Rosenbaum and Rubin 1983) by "
+                f"logistic regression on {names.listed(groups.terms)}."
+            )
+            yield from self._of_curves()
+        else:
+            yield (
+                "Each person's propensity score (Rosenbaum and Rubin 1983) was estimated "
+                f"beforehand, as {names.of(self.column)}. The covariates were "
+                f"{names.listed(groups.terms)}."
+            )
+        if self.question.missing == "indicate" and (count := groups.with_gaps().sum()):
+            yield (
+                "A missing covariate was marked by an indicator, and a number replaced by its "
+                f"mean; {people(count)} had such a gap."
+            )
+
+    def _of_curves(self) -> Iterator[str]:
+        start = "Forward selection of their squares, products and bends added"
+        if self.is_too_wide:
+            yield "They were too many for a search of their squares, products and bends."
+        elif not self.curves:
+            yield from [f"{start} none."] * self.is_searched
+        else:
+            is_short = len(self.curves) <= MOST_LISTED_CURVES
+            listed = f": {in_words(self.curves)}" if is_short else ", which the appendix lists"
+            where = " in one copy or more" if self.imputation else ""
+            yield f"{start} {plural(len(self.curves), 'term')}{where}{listed}."
