@@ -29,6 +29,17 @@ def outside_overlap(
     return is_outside
 
 
+def chances_outside(others: Floats) -> Floats:
+    """For each of one stratum's rows, the chance that it lies beyond the other group's range.
+
+    `others` are their chances q of being in that group. None of those with a lower q is in it with
+    the chance exp(-sum(q)), as for a Poisson count.
+    """
+    order, chances = np.argsort(others), np.empty(len(others))
+    chances[order] = np.exp(-np.cumsum(others[order], dtype=np.float64))
+    return chances
+
+
 def pooled_sd(variances: Floats, freedom: Floats) -> Floats:
     """sqrt((f0 v0 + f1 v1) / (f0 + f1)), (S,), from (S, 2): the spread within the groups.
 

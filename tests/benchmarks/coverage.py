@@ -93,6 +93,7 @@ JACKKNIFE, UNADJUSTED = {"errors": "jackknife"}, {"adjusts": False}
 ERRORS = {
     "hospitals": (designs.hospitals, 2400, plain_pairs, {"cluster": "hospital"}, JACKKNIFE),
     "full": (designs.austin, 1000, full, {}, JACKKNIFE),
+    "full, sound": (designs.linear, 2000, full, {}, JACKKNIFE),
     "few rows": (designs.austin, 100, plain_pairs, {}, UNADJUSTED),
     "few events": (designs.rare_events, 2500, plain_pairs, {"measure": "risk_ratio"}, UNADJUSTED),
     "varying effect": (designs.varying_effect, 5000, plain_pairs, {}, {"population": True}),

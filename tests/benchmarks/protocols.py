@@ -1,4 +1,4 @@
-"""A study's designs, and whom they are about: python -m tests.benchmarks.protocols [RUNS] [CASES]"""
+"""Each design, and whom it is about: python -m tests.benchmarks.protocols [RUNS] [CASES]"""
 
 import sys
 import warnings

@@ -27,9 +27,10 @@ def balanced(study):
 def coverage_table():
     methods = {name: partial(weighted, estimand=name) for name in ESTIMANDS} | {"entropy": balanced}
     print_header("Design", "Rows", *methods)
-    for name, rows in (("linear", 2000), ("linear", 20_000), ("austin", 300), ("austin", 1000)):
-        # With 300 rows, entropy weights do not always exist.
-        used = [method for method in methods.values() if rows > 300 or method is not balanced]
+    sound = ("linear", 2000), ("linear", 20_000), ("austin", 300), ("austin", 1000)
+    for name, rows in (*sound, ("poor_overlap", 2000)):
+        can_balance = rows > 300 and (name, rows) in sound  # Or such weights may not exist.
+        used = [method for method in methods.values() if can_balance or method is not balanced]
         found = [simulate(getattr(designs, name), rows, 1000, method) for method in used]
         cells = [f"{f.covers:.1%} ({f.warns:.0%})" for f in found]
         print_row(name, f"{rows:,}", *cells, *["not run"] * (len(methods) - len(used)))

@@ -32,7 +32,9 @@ class WorstCurve(NamedTuple):
         return float(-np.expm1(self.tried * np.log1p(-alone)))
 
 
-def worst_curve(rows: CovariateRows, formula: str | None) -> WorstCurve | None:
+def worst_curve(
+    rows: CovariateRows, formula: str | None, scores: Floats | None
+) -> WorstCurve | None:
     """By the score test in a model of the treatment on the covariates, among the matched rows.
 
     So it measures the imbalance that adjusting for the covariates themselves would leave.
@@ -44,7 +46,11 @@ def worst_curve(rows: CovariateRows, formula: str | None) -> WorstCurve | None:
     starts = np.cumsum(np.append(0, np.bincount(strata)[np.unique(strata)]), dtype=np.int64)
     design = indicated_design(rows, formula, picked, weights)
     regression = Regression(design, starts, after.is_treated[used], weights / weights.mean())
-    by_stratum = fit_strata(Held(regression), True, _worst_in_each)
+    odds = np.zeros(len(used))
+    if scores is not None and rows.comparison.frame.fields.kind.is_weighted:
+        own = np.where(after.is_treated[used], scores[picked], 1 - scores[picked])
+        odds = own / (1 - own) if ((own > 0) & (own < 1)).all() else odds
+    by_stratum = fit_strata(Held(regression), True, _worst_in_each, odds)
     listed = [
         curve._replace(stratum=at)
         for at, curve in zip(np.unique(strata).tolist(), by_stratum, strict=True)
@@ -75,9 +81,9 @@ def indicated_design(
     return model.design(picked)._replace(has_intercept=True)
 
 
-def _worst_in_each(fit: Fit) -> list[WorstCurve | None]:
+def _worst_in_each(fit: Fit, odds: Floats) -> list[WorstCurve | None]:
     x = fit.matrix
-    largest = largest_statistics(fit) if len(x.coding.layout.dense) <= MOST_COLUMNS else {}
+    largest = largest_statistics(fit, odds) if len(x.coding.layout.dense) <= MOST_COLUMNS else {}
     named = {
         at: WorstCurve(curve.name(x.coding, x.scaling.spreads[at]), at, statistic, tried)
         for at, (curve, statistic, tried) in largest.items()

@@ -8,7 +8,7 @@ import numpy as np
 from dfmatch._analysis.comparison.description import Description
 from dfmatch._analysis.comparison.phases import Phases
 from dfmatch._columns.covariates import Labels, as_array
-from dfmatch._statistics.balance import outside_overlap
+from dfmatch._statistics.balance import chances_outside, outside_overlap
 from dfmatch._types import Floats, Numbers
 
 _LEAST_CHANCE = 1e-5  # Of a region that only one group has, if the groups were alike.
@@ -46,6 +46,16 @@ def outside_the_others(phases: Phases, scores: Floats) -> Floats:
     everyone = scores[phases.before.rows], phases.before.codes
     masks = (outside_overlap(scores[p.rows], p.codes, p.count, everyone) for p in phases[:2])
     return np.array([p.total(mask).sum(axis=0) for p, mask in zip(phases[:2], masks, strict=True)])
+
+
+def expected_outside(phases: Phases, scores: Floats, group: int) -> float:
+    """How many of that group would be beyond the other's range, on average, if the score is right."""
+    before, total = phases.before, 0.0
+    others = 1 - scores[before.rows] if group else scores[before.rows]
+    for stratum in range(before.count):
+        is_own = (before.strata == stratum) & (others >= 0)
+        total += chances_outside(others[is_own]) @ (before.is_treated[is_own] == group)
+    return total
 
 
 def separated_people(phases: Phases, scores: Floats) -> Floats:
@@ -87,6 +97,7 @@ def one_sided_regions(description: Description) -> list[Region]:
     members = [(after.weights > 0) & (after.is_treated == group) for group in (0, 1)]
     rows, weights = ([part[own] for own in members] for part in (after.rows, after.weights))
     regions, copies = [], description.copy_count
+    effective = description.sizes[1].effective_sizes().sum(axis=0)
     for field, values in description.rows.whole.stacked().items():
         column = as_array(values)
         for group, relation, edge in _apart(values, rows):
@@ -94,14 +105,16 @@ def one_sided_regions(description: Description) -> list[Region]:
             people, sizes = round(np.count_nonzero(is_inside) / copies), list(map(len, rows))
             if people < _FEWEST:
                 continue
-            chance = (sizes[group] / sum(sizes)) ** people
+            share = weights[group][is_inside].sum() / weights[group].sum()
+            # Under weights, the other group is thin wherever each of its people counts for many.
+            thin = max(1 - share, 0) ** effective[1 - group]
+            chance = max((sizes[group] / sum(sizes)) ** people, thin)
             if relation == "=" or np.mean(column[rows[1 - group]] == edge) > _PILE:
                 is_own = before.is_treated == group
                 everyone = is_own[_RELATIONS[relation](column[before.rows], edge)]
                 chance = is_own.mean() ** (len(everyone) / copies) if everyone.all() else chance
             if chance < _LEAST_CHANCE:
                 value = values.levels[int(edge)] if isinstance(values, Labels) else f"{edge:.6g}"
-                share = weights[group][is_inside].sum() / weights[group].sum()
                 regions.append(Region(str(field.name), relation, value, group, people, share))
     return sorted(regions, key=lambda region: -region.share)
 

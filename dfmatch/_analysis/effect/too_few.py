@@ -14,7 +14,7 @@ from dfmatch._types import GROUP_NAMES, Floats, Mask
 # Each is about where the simulations in docs/coverage.md fall below 90%.
 LEAST_EFFECTIVE_SIZE = 10
 FEWEST_CLUSTERS, FEWEST_FOR_THE_JACKKNIFE = 10, 2
-FEWEST_SETS = 20
+FEWEST_SETS, ENOUGH_SETS = 8, 20  # Between those, two more than the terms of a group's model.
 ROWS_FOR_A_TERM, EVENTS_FOR_A_TERM = 3, 1.5
 A_HANDFUL = 5
 
@@ -49,7 +49,7 @@ class TooFew:
             self.check_terms(estimate.parameters / 2, counts if sample.is_binary else {})
         self.check_clusters()
         if spec.errors == "sandwich" and spec.fields.kind.has_sets:
-            self.check_sets()
+            self.check_sets(0 if estimate.parameters is None else estimate.parameters / 2)
 
     def _first(self, is_short: Mask) -> tuple[int, str] | None:
         picked = self._open & is_short
@@ -208,12 +208,13 @@ class TooFew:
                     "If they have both groups, match within them and drop cluster=.",
                 )
 
-    def check_sets(self) -> None:
+    def check_sets(self, terms: Floats | float) -> None:
         sample = self._sample
         if (sample.sizes.effective_sizes() > 0.99 * sample.sizes.counts).all():
             return  # Equal weights give each set the same part.
         counts, sets = effective_sets(sample), count_sets(sample)
-        if first := self._first(counts < np.minimum(FEWEST_SETS, sets / 3)):
+        fewest = np.clip(terms + 2, FEWEST_SETS, ENOUGH_SETS)
+        if first := self._first(counts < np.minimum(fewest, sets / 3)):
             warn(
                 "heavy sets",
                 f"the estimate{first[1]} rests on a few heavy sets: its {sets[first[0]]:,} count "

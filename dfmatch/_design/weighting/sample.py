@@ -22,9 +22,9 @@ from dfmatch._statistics.variance import effective_count
 from dfmatch._statistics.weights import group_quantiles, target_weights
 from dfmatch._types import GROUP_NAMES, Floats, Ints, Numbers, WeightEstimand
 
-# A group is carried by a few rows if its effective size is under this share of its rows,
-LEAST_EFFECTIVE_SHARE = 0.25
-MOST_FOR_A_ROW = 0.15  # and about this much of its weight is in one row.
+# A group is carried by a few rows if its effective size is under the first share of its rows, and
+# about the second share of its weight is in one row.
+HEAVY_SHARES = (0.1, 0.1), (0.25, 1 / 3)
 _MOST_SMD = 1e-5
 _REWEIGHTED = {"ATT": [0], "ATC": [1], "ATE": [0, 1]}
 _TARGETS = {"ATT": "the treated", "ATC": "the controls", "ATE": "all the rows"}
@@ -127,10 +127,10 @@ class WeightedSample(ModelSample):
         squares = weights * weights
         totals, seconds, fourths = map(self._total, (weights, squares, squares * squares))
         sizes = effective_count(totals, seconds)
-        is_heavy = sizes < LEAST_EFFECTIVE_SHARE * self.counts
-        is_heavy &= (
-            fourths**0.25 > MOST_FOR_A_ROW * totals
-        )  # That is just above the largest weight.
+        largest = fourths**0.25  # That is just above the largest weight.
+        is_heavy = np.any(
+            [(sizes < a * self.counts) & (largest > b * totals) for a, b in HEAVY_SHARES], axis=0
+        )
         if is_heavy.any() and estimand != "ATO":
             at, group = np.argwhere(is_heavy)[0]
             where = self.where(is_heavy[:, 0] | is_heavy[:, 1])

@@ -6,6 +6,7 @@ import numpy as np
 
 from dfmatch._analysis.diagnostics.curves import worst_curve
 from dfmatch._analysis.diagnostics.groups import (
+    expected_outside,
     how_the_dropped_differ,
     one_sided_regions,
     outside_the_others,
@@ -119,15 +120,24 @@ def _overlap_of_scores(groups: Groups) -> Iterator[Check]:
         return
     outside, kept = outside_the_others(groups.description.phases, groups.scores) / groups.copies
     before, after = groups.counts
-    most = MOST_OUTSIDE_FOR_WEIGHTS if groups.description.kind.is_weighted else MOST_OUTSIDE
+    is_weighted = groups.description.kind.is_weighted
+    most = MOST_OUTSIDE_FOR_WEIGHTS if is_weighted else MOST_OUTSIDE
     for group in TARGET_GROUPS[groups.description.estimand]:
+        share, luck = kept[group] / after[group], ""
+        # The few of the other group at that end make this share jump from one sample to the next.
+        if is_weighted and groups.description.estimand == "ATE" and most < share <= 2 * most:
+            phases = groups.description.phases
+            usual = expected_outside(phases, groups.scores, group) / groups.copies / before[group]
+            luck = f" That is partly chance: the scores imply {usual:.1%}." if usual <= most else ""
+        is_matched = outside[group] and not is_weighted
         yield Check(
             "Overlap",
-            kept[group] <= most * after[group],
+            share <= most or bool(luck),
             f"{outside[group]:,.0f} of the {_noun(groups, group)} "
             f"({outside[group] / before[group]:.1%}) have a score outside the range of the "
             f"{_noun(groups, 1 - group)}{' in their stratum' if any(groups.strata) else ''}."
-            + (f" {kept[group]:,.0f} of those are {_kept(groups)}." if outside[group] else ""),
+            + (f" {kept[group]:,.0f} of those are {_kept(groups)}." if is_matched else "")
+            + luck,
             "The data cannot show the effect in them.",
         )
 
@@ -149,7 +159,7 @@ def _balance(groups: Groups, names: Names) -> Iterator[Check]:
 
 
 def _curves(groups: Groups, _: Names) -> Iterator[Check]:
-    if worst := worst_curve(groups.description.rows.whole, groups.formula):
+    if worst := worst_curve(groups.description.rows.whole, groups.formula, groups.scores):
         how_often = f"{worst.chance:.0%}" if worst.chance >= 0.01 else "under 1%"
         place = " in one imputed copy" if groups.copies > 1 else _place(groups, worst.stratum)
         yield Check(

@@ -19,10 +19,11 @@ class Missed(NamedTuple):
     tried: int
 
 
-def largest_statistics(fit: Fit) -> dict[int, Missed]:
+def largest_statistics(fit: Fit, odds: Floats) -> dict[int, Missed]:
     """By stratum. Under unequal weights, a statistic is the lesser of the model's and HC3's.
 
     HC3's takes a pass for each candidate, so it goes down from the largest until none can lead.
+    `odds` are each row's of being in its own group, or 0 if they are not known.
     """
     x, counts, ranked = fit.matrix, GroupCounts(fit.matrix), dict[int, list[Missed]]()
     listed = first_candidates(x, list(range(x.coding.count)), counts.rows)
@@ -41,18 +42,19 @@ def largest_statistics(fit: Fit) -> dict[int, Missed]:
         if own and own[0].statistic > worst[at].statistic
     }:
         curves = [[rivals[at].curve] if at in rivals else [] for at in range(x.coding.count)]
-        robust = _hc3_statistics(fit, leverages, curves)
+        robust = _hc3_statistics(fit, leverages, odds, curves)
         for at, rival in rivals.items():
             if (statistic := min(rival.statistic, float(robust[at]))) > worst[at].statistic:
                 worst[at] = rival._replace(statistic=statistic)
     return worst
 
 
-def _hc3_statistics(fit: Fit, leverages: Floats, curves: list[list[Curve]]) -> Floats:
+def _hc3_statistics(fit: Fit, leverages: Floats, odds: Floats, curves: list[list[Curve]]) -> Floats:
     """(sum u)^2 / sum((u / (1 - h))^2) in each stratum (MacKinnon and White 1985).
 
     u = w (y - p) c, for the part c of the curve that the model's columns leave. h is the leverage
-    with c in the model.
+    with c in the model. A tail in which one group happens to have no one shows none of that group's
+    noise, so the divisor is at least sum(u^2 odds), its mean over the groups that a row could join.
     """
     x, (probabilities, slopes) = fit.matrix, fit.means_and_slopes()
     design, variances = (
@@ -63,5 +65,5 @@ def _hc3_statistics(fit: Fit, leverages: Floats, curves: list[list[Curve]]) -> F
     values = values - x.project(fit.is_kept, variances, variances * values)
     own, scores = variances * values**2, x.weights * (x.outcomes - probabilities) * values
     left = 1 - leverages - own / x.of_stratum(x.total(own).clip(1e-300))
-    squares: Floats = x.total((scores / left.clip(1e-6)) ** 2)
-    return x.total(scores) ** 2 / squares.clip(1e-300)
+    squares = np.maximum(x.total((scores / left.clip(1e-6)) ** 2), x.total(scores**2 * odds))
+    return np.asarray(x.total(scores) ** 2 / squares.clip(1e-300))

@@ -38,7 +38,14 @@ def test_curves_equal_polars(spark):
     assert_frame_equal(to_polars(found), expected)
 
 
-@pytest.mark.parametrize("options", [{"balance": ["age", "region"]}, {"score": "s", "cap": 0.95}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"balance": ["age", "region"]},
+        {"score": "s", "cap": 0.95},
+        {"score": "s", "stabilize": True, "truncate": (0.05, 0.95)},
+    ],
+)
 def test_weights_equal_polars(spark, options):
     frame = confounded(600).match.propensity("t", ["age"], name="s")
     expected = frame.match.weight("t", **options)

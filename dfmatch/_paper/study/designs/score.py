@@ -43,8 +43,9 @@ class Score:
         return call(self.target, source, "propensity", arguments, options, question.copy_keys)
 
     def sentences(self, groups: Groups, names: Names) -> Iterator[str]:
-        description, (controls, treated) = groups.description, groups.counts[0]
-        if skipped := round(description.frame.height / groups.copies - controls - treated):
+        everyone = len(groups.description.frame.unit_weights()[0]) / groups.copies
+        controls, treated = groups.counts[0]
+        if skipped := round(everyone - controls - treated):
             yield f"We left out {people(skipped)} who lacked a value."
         yield (
             f"The treatment was {names.of(self.question.frame.treatment)}, and we compared "
