@@ -6,6 +6,7 @@ nav:
       - index.md
       - first-study.md
       - job-training.md
+      - protocols.md
       - from-matchit.md
   - Design:
       - scores.md

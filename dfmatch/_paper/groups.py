@@ -1,8 +1,9 @@
 """What a matched frame shows of its groups, before any outcome."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,13 @@ MOST_OUTSIDE_FOR_WEIGHTS = 0.1
 TARGET_GROUPS = {"ATT": [1], "ATC": [0], "ATE": [1, 0], "ATO": []}  # Whom an estimate is about.
 
 
+class Filled(NamedTuple):
+    """What an imputation filled."""
+
+    people: int
+    gaps: Mapping[Hashable, int]  # In each covariate that has any.
+
+
 @dataclass(frozen=True)
 class Groups:
     """Counts are of the controls and then the treated, in all strata together."""
@@ -36,6 +44,7 @@ class Groups:
     score_name: str
     has_scores_before: bool
     skips_gaps: bool
+    filled: Filled | None = None
 
     @property
     def copies(self) -> int:

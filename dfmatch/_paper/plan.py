@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple
+from typing import Any
 
 from dfmatch._analysis.diagnostics.leaving import Leaving
 from dfmatch._analysis.effect.options import Effect
@@ -41,13 +41,6 @@ class Design(ABC):
         """The same, for each kind of warning whose own remedy is for another call."""
 
 
-class Filled(NamedTuple):
-    """What an imputation filled."""
-
-    people: int
-    gaps: Mapping[Hashable, int]  # In each covariate that has any.
-
-
 @dataclass(frozen=True)
 class OutcomePlan:
     """A reason is empty where the usual choice, or the user's own, was taken."""
@@ -81,4 +74,3 @@ class Plan:
     outcomes: tuple[OutcomePlan, ...]
     subgroups: tuple[Hashable, ...] = ()
     empty_rows: int = 0  # That were left out first.
-    filled: Filled | None = None

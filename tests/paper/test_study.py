@@ -10,8 +10,8 @@ import polars as pl
 import pytest
 
 from dfmatch import MatchError, MatchWarning
-from dfmatch._paper.study import designs as study_designs
 from dfmatch._paper.study import planning
+from dfmatch._paper.study.designs import matches
 from dfmatch._paper.words import checks
 from tests.benchmarks import designs
 from tests.support.advice import ignores, ignoring
@@ -246,12 +246,14 @@ def test_too_many_columns_for_curves_get_a_plain_score(monkeypatch):
 
 def test_the_development_guides_design_and_check(monkeypatch):
     guide = (ROOT / "docs/development.md").read_text("utf-8").partition("## Adding a measure")[0]
-    names = vars(checks) | vars(study_designs)
+    names = vars(checks) | vars(matches)
     for code in re.findall(r"```py\n(.*?)```", guide, re.DOTALL):
         exec(code, names)
-    monkeypatch.setattr(planning, "_choose_design", lambda score, _: names["GreedyPairs"](score))
+    monkeypatch.setattr(planning, "choose_design", lambda score, _: names["MostPairs"](score))
     monkeypatch.setattr(checks, "CHECKS", [names["size"]])
     study = NHEFS.match.study("t", NAMES, outcomes="y")
-    assert "matched = scored.match.nearest(" in study.code
-    assert "we made 403 pairs by greedy matching." in study.methods
-    assert objections(study) == {"Size": "403 people (Treated) were kept."}
+    assert "matched = scored.match.maximal(" in study.code
+    assert "pairs by maximal matching." in study.methods
+    assert objections(study) == {
+        "Size": f"{study.matched['match_id'].max() + 1} people (Treated) were kept."
+    }

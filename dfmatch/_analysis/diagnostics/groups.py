@@ -49,7 +49,7 @@ def outside_the_others(phases: Phases, scores: Floats) -> Floats:
 
 
 def expected_outside(phases: Phases, scores: Floats, group: int) -> float:
-    """How many of that group would be beyond the other's range, on average, if the score is right."""
+    """How many of that group would be beyond the other's range on average, by the score."""
     before, total = phases.before, 0.0
     others = 1 - scores[before.rows] if group else scores[before.rows]
     for stratum in range(before.count):

@@ -14,8 +14,8 @@ from dfmatch._columns.field import is_text
 from dfmatch._columns.missing import Gaps
 from dfmatch._columns.strata import add_key_gaps, number_strata
 from dfmatch._columns.treatment import read_treatment
+from dfmatch._paper.groups import Filled
 from dfmatch._paper.names import Names, in_words
-from dfmatch._paper.plan import Filled
 from dfmatch._paper.study.question import Question
 from dfmatch._paper.study.steps import COVARIATES, Step, call
 from dfmatch._paper.words.methods import people

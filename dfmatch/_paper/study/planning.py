@@ -70,6 +70,7 @@ def make_plan(question: Question, space: Workspace) -> tuple[StudyPlan, Groups]:
             missing=question.gap_policy,
         )
         groups = read_groups(scope, balance, score.column)
+        groups = replace(groups, filled=imputation.filled) if imputation else groups
     outcomes = OutcomePlanner(design, space, groups).plans()
     has_gaps = imputation.filled.people if imputation else groups.with_gaps().any()
     comparer, numbered = (
@@ -86,7 +87,6 @@ def make_plan(question: Question, space: Workspace) -> tuple[StudyPlan, Groups]:
         outcomes=outcomes,
         subgroups=tuple(question.subgroups),
         empty_rows=empty_rows,
-        filled=imputation.filled if imputation else None,
         design=design,
         matching=(*steps, score.step, design.step()),
         comparisons=comparisons,

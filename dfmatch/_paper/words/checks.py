@@ -21,7 +21,7 @@ from dfmatch._paper.plan import Plan
 from dfmatch._paper.plots.balance import USUAL_LIMIT
 from dfmatch._paper.words.check import Check
 from dfmatch._paper.words.effects import drift_check, negative_control_check
-from dfmatch._paper.words.gaps import gap_check, outcome_checks
+from dfmatch._paper.words.gaps import gap_checks, outcome_checks
 
 MOST_DROPPED, MOST_OUTSIDE, MOST_ONE_SIDED = 1 / 3, 0.05, 0.02
 LEAST_SIZE, MOST_GAP, LEAST_CHANCE = 30, 2, 0.05
@@ -34,7 +34,7 @@ def checks(plan: Plan, findings: Findings) -> list[Check]:
     groups, advice = findings.groups, plan.design.advice(findings.groups)
     listed = [Check("Who was dropped", False, f"No one was {_kept(groups)}.")]
     if groups.description.phases.after.has_both.any():
-        listed = list(_of_the_design(plan, groups, findings.names))
+        listed = [check for make in CHECKS for check in make(groups, findings.names)]
         listed += dict.fromkeys(_of_the_outcomes(findings))  # Two measures may find the same.
     return [
         check._replace(remedy=check.remedy or advice.get(check.title, "")) for check in listed
@@ -42,14 +42,6 @@ def checks(plan: Plan, findings: Findings) -> list[Check]:
         Check(capitalised(concern.kind), False, capitalised(concern.finding), "", concern.remedy)
         for concern in findings.concerns
     ]
-
-
-def _of_the_design(plan: Plan, groups: Groups, names: Names) -> Iterator[Check]:
-    for make in (_dropped, _overlap, _balance, _curves):
-        yield from make(groups, names)
-    yield gap_check(groups, names, plan.filled)
-    yield from _sizes(groups)
-    yield from _score_gap(groups)
 
 
 def _of_the_outcomes(findings: Findings) -> Iterator[Check]:
@@ -173,7 +165,7 @@ def _curves(groups: Groups, _: Names) -> Iterator[Check]:
         )
 
 
-def _sizes(groups: Groups) -> Iterator[Check]:
+def _sizes(groups: Groups, _: Names) -> Iterator[Check]:
     after = groups.description.sizes[1]
     sizes = after.effective_sizes()
     stratum, group = place_of_largest(np.where(after.has_both[:, None], 1 / sizes, np.nan))
@@ -188,7 +180,7 @@ def _sizes(groups: Groups) -> Iterator[Check]:
     )
 
 
-def _score_gap(groups: Groups) -> Iterator[Check]:
+def _score_gap(groups: Groups, _: Names) -> Iterator[Check]:
     if groups.scores is not None and (both := score_gaps(groups.description.phases, groups.scores)):
         copies = groups.description.copies
         gaps, ratios = map(copies.mean, both) if copies else both
@@ -201,3 +193,6 @@ def _score_gap(groups: Groups) -> Iterator[Check]:
             "randomised trial of this size would leave.",
             f"Above {MOST_GAP}, bias may outweigh the standard error, however small the SMDs look.",
         )
+
+
+CHECKS = _dropped, _overlap, _balance, _curves, gap_checks, _sizes, _score_gap

@@ -6,18 +6,18 @@ from dfmatch._analysis.diagnostics.hazards import find_trend
 from dfmatch._analysis.diagnostics.leaving import SIGNIFICANT
 from dfmatch._analysis.figures import as_p_equals
 from dfmatch._paper.findings import OutcomeFindings
-from dfmatch._paper.groups import Groups
+from dfmatch._paper.groups import Filled, Groups
 from dfmatch._paper.names import Names
-from dfmatch._paper.plan import Filled
 from dfmatch._paper.words.check import Check
 
 MOST_FILLED = 0.5
 
 
-def gap_check(groups: Groups, names: Names, filled: Filled | None) -> Check:
+def gap_checks(groups: Groups, names: Names) -> Iterator[Check]:
     """A share s of unseen values leaves about s of their bias, and an error is 1 / sqrt(n)."""
-    if filled:
-        return _of_filled(filled, groups.counts[0].sum(), names)
+    if groups.filled:
+        yield _of_filled(groups.filled, groups.counts[0].sum(), names)
+        return
     description = groups.description
     has_gap, is_matched = description.rows.whole.has_gap(), description.frame.is_matched
     lacking, total = int((has_gap & is_matched).sum()), int(is_matched.sum())
@@ -29,7 +29,7 @@ def gap_check(groups: Groups, names: Names, filled: Filled | None) -> Check:
         harm = "Those who remain may differ from them in the effect, or in the outcome."
     size = description.sizes[1].effective_sizes().sum(axis=0).min()
     passes = bool(lacking / total <= size**-0.5)
-    return Check("Gaps", passes, f"{lacking:,} of the {total:,} {finding}", harm)
+    yield Check("Gaps", passes, f"{lacking:,} of the {total:,} {finding}", harm)
 
 
 def _of_filled(filled: Filled, total: float, names: Names) -> Check:
