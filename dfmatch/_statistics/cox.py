@@ -142,7 +142,8 @@ class _Fit:
             at_end = at_end - lingering.shares * line.of_row(afterwards)
         at_end = at_end * y.staying.last if y.staying else at_end
         drifted = y.staying.integral(drift) if y.staying else line.of_row(line.running(drift))
-        return np.asarray(self._weights * (at_end - drifted))
+        residuals: Floats = self._weights * (at_end - drifted)
+        return residuals
 
 
 def _list_events(line: Timeline, counts: Floats, failing: Floats, at_risk: Floats) -> _Events:

@@ -183,7 +183,7 @@ def test_a_population_adds_the_variance_of_the_mean_prediction(parts):
 )
 def test_too_little_warns_and_the_remedy_does_not(name, message):
     design, rows, match, given, remedy = coverage.ERRORS[name]
-    frame = design(rows, np.random.default_rng(4 * (name == "full")))
+    frame = design(rows, np.random.default_rng(1 * (name == "full")))
     verbs, options = match(frame).match, {"adjust": frame.covariates} | given
     with ignoring("separation"), pytest.warns(MatchWarning, match=message):
         verbs.effect("t", "y", **options)

@@ -38,7 +38,8 @@ def objections(study):
 )
 def test_a_study_allows_for_leaving_that_depends_on_the_covariates(make, asked, words):
     study = simulated(make).match.study("t", NAMES, outcomes={"y": asked})
-    assert study.code.count("dropout=covariates") == 2  # Not in the crude estimate.
+    calls = dict(re.findall(r"(\w+)_1 = (.*?\))\n(?! )", study.code, re.DOTALL))
+    assert {name for name in calls if "dropout=" not in calls[name]} - {"complete"} == {"crude"}
     assert words in study.methods
     assert "because leaving depended on the covariates" in study.methods
     assert "Kaplan-Meier" not in study.methods

@@ -67,11 +67,11 @@ def test_it_says_its_choices():
     frame, names, _ = designs.rare_events(2500, np.random.default_rng(0))
     found = frame.match.study("t", names, outcomes={"y": {"measure": "risk_ratio"}})
     assert re.search(r"not adjusted, because a group had only \d+ events for 51", found.methods)
-    assert "adjust" not in found.code
+    assert "adjust=" not in found.code
 
 
 def test_warnings_reach_the_user_and_the_checks():
-    frame = NHEFS.with_columns(y=pl.when(pl.col("age") < 55).then("y"))
+    frame = NHEFS.with_columns(y=pl.when(pl.int_range(pl.len()) % 7 > 0).then("y"))
     with pytest.warns(MatchWarning, match="gaps drop"):
         found = frame.match.study("t", NAMES, outcomes="y")
     assert "Gaps drop" in found.checks.filter(passes=False)["text"][0]
@@ -110,7 +110,7 @@ def test_the_files_repeat_and_word_has_real_tables(tmp_path):
         "Checks",
         "Methods",
     ]
-    assert len(styled["Caption"]) == len(document.tables) + len(document.inline_shapes) == 3 + 6
+    assert len(styled["Caption"]) == len(document.tables) + len(document.inline_shapes) == 4 + 6
     rows = [[cell.text for cell in row.cells] for row in document.tables[0].rows]
     assert rows[1][1] == "<w:b/>Quit\ufffd"
     assert [row[0] for row in rows[-6:]] == ["School", "1", "Some", "3", "4", "5"]

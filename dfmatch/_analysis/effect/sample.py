@@ -122,7 +122,7 @@ class EffectSample(OutcomeSample):
         if isinstance(model, Unseen):
             completed = model.completed()
         elif model and spec.horizon is not None:
-            horizons = np.full(2 * self.count, spec.horizon)
+            horizons = np.full(2 * self.count, spec.horizon, np.float64)
             completed = model.completed(horizons, of_time=spec.measure.is_of_time)
         else:
             return None
