@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
@@ -26,7 +26,7 @@ Kind = Literal[
     "no estimate", "no error", "no events", "few events", "small groups", "short follow-up",
     "many terms", "few clusters", "confounded clusters", "heavy sets", "few followed",
     "capped weights",
-    "file type",
+    "file type", "figure text",
 ]
 # fmt: on
 Remedies = Mapping[Kind, str]
@@ -50,6 +50,8 @@ class Concern(NamedTuple):
     remedy: str  # For the verb that found it. Another caller words its own.
     columns: tuple[str, ...] = ()
     people: int | None = None  # Those whom it is about, if they are known.
+    analysis: str = ""  # In a study: which one, if not the main one,
+    outcome: Hashable = None  # and of which outcome.
 
     def reworded(self, remedies: Remedies) -> "Concern":
         return self._replace(remedy=remedies.get(self.kind, self.remedy))
@@ -74,11 +76,17 @@ def plural(count: int, noun: str) -> str:
 
 
 def warn(
-    kind: Kind, finding: str, remedy: str, columns: Iterable[str] = (), people: int | None = None
+    kind: Kind,
+    finding: str,
+    remedy: str,
+    columns: Iterable[str] = (),
+    people: int | None = None,
+    analysis: str = "",
+    outcome: Hashable = None,
 ) -> None:
     """Points the warning at the first caller outside dfmatch."""
     if (concerns := _held.get()) is not None:
-        concerns.append(Concern(kind, finding, remedy, tuple(columns), people))
+        concerns.append(Concern(kind, finding, remedy, tuple(columns), people, analysis, outcome))
         return
     frame: FrameType | None = sys._getframe()
     level = 1

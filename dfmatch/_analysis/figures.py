@@ -36,7 +36,3 @@ def as_percent(share: float) -> str:
 def capitalised(text: str) -> str:
     """An argument keeps its spelling."""
     return text if "=" in text.partition(" ")[0] else text[:1].upper() + text[1:]
-
-
-def in_a_sentence(text: str) -> str:
-    return text[:1].lower() + text[1:]

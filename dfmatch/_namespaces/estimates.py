@@ -6,7 +6,7 @@ from datetime import timedelta
 from dfmatch._analysis.conditional import Conditional
 from dfmatch._analysis.effect.options import Effect
 from dfmatch._analysis.sensitivity import Sensitivity
-from dfmatch._analysis.subgroups import Subgroups
+from dfmatch._analysis.subgroups import Subgroups, WhenTooFew
 from dfmatch._analysis.survival import Survival
 from dfmatch._namespaces.base import Frame, Namespace
 from dfmatch._types import (
@@ -136,6 +136,7 @@ class EstimateVerbs(Namespace[Frame]):
         outcome: Hashable,
         by: Hashable | Iterable[Hashable],
         *,
+        too_few: WhenTooFew = "warn",
         measure: str = "difference",
         adjust: Iterable[Hashable] | str | None = None,
         curves: bool = False,
@@ -159,6 +160,10 @@ class EstimateVerbs(Namespace[Frame]):
         """`effect` in each level of each column in `by`, with a test of whether the levels differ.
 
         Sets may span levels. The other arguments are those of `effect`.
+
+        Args:
+            too_few: With `"null"`, a level with too few people, events or follow-up for its
+                interval gets null figures in place of a warning, and has no part in the test.
 
         Returns:
             `variable`, `level`, the numbers of `treated` and `controls`, the columns of `effect`,

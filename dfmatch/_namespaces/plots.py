@@ -5,6 +5,7 @@ from datetime import timedelta
 from typing import TYPE_CHECKING
 
 from dfmatch._analysis.comparison.labels import LabelMap
+from dfmatch._analysis.subgroups import WhenTooFew
 from dfmatch._backends.scope import Scope
 from dfmatch._calipers import Caliper
 from dfmatch._namespaces.base import listing, options_for
@@ -173,6 +174,7 @@ class Plots:
         outcome: Hashable,
         by: Hashable | Iterable[Hashable],
         *,
+        too_few: WhenTooFew = "warn",
         labels: LabelMap = None,
         measure: str = "difference",
         adjust: Iterable[Hashable] | str | None = None,

@@ -72,6 +72,12 @@ class OutcomeFindings:
         return np.asarray(by_stratum.sum(axis=0) / copies)
 
     @property
+    def codes(self) -> list[object]:
+        """The values of an outcome with codes, which `labels` may name."""
+        status = self.spec.status
+        return [status.event, *status.censored, *self.sample.competing] if status else []
+
+    @property
     def timing(self) -> tuple[object, ...]:
         status = self.spec.status
         return self.plan.name, self.effect.time, status and (status.event, status.censored)
@@ -108,7 +114,8 @@ class Findings:
     @property
     def in_time(self) -> list[OutcomeFindings]:
         """One for each event and time, however many measures it has."""
-        return list({own.timing: own for own in self.outcomes if own.spec.time}.values())
+        firsts = {own.timing: own for own in reversed(self.outcomes) if own.spec.time}
+        return list(firsts.values())[::-1]
 
     @property
     def terms(self) -> list[tuple[Hashable | None, str]]:

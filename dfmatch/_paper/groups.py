@@ -23,6 +23,8 @@ from dfmatch._paper.names import Names
 from dfmatch._types import Floats, Mask
 
 MOST_TABLE_ROWS = 5_000
+MOST_LISTED = 10  # Of covariates in a sentence.
+EVERYONE = {"ATT": "treated", "ATC": "controls", "ATE": "people", "ATO": "people in the overlap"}
 MOST_OUTSIDE_FOR_WEIGHTS = 0.1
 TARGET_GROUPS = {"ATT": [1], "ATC": [0], "ATE": [1, 0], "ATO": []}  # Whom an estimate is about.
 
@@ -64,6 +66,26 @@ class Groups:
         fields = self.description.rows.whole.covariates
         return term_names([field.name for field in fields], self.formula)
 
+    @property
+    def model_terms(self) -> Terms:
+        return Terms(self.description.rows.whole.covariates, self.formula)
+
+    def listed_terms(self, names: Names) -> str:
+        columns = [str(field.name) for field in self.model_terms.covariates]
+        if len(columns) <= MOST_LISTED or not set(columns) <= set(self.terms):
+            return names.listed(self.terms)
+        others = [term for term in self.terms if term not in columns]
+        more = f", and {names.listed(others)}" if others else ""
+        return f"the {len(columns)} covariates in Table 1{more}"
+
+    @property
+    def skipped(self) -> int:
+        """The people who lack a value, and so are in neither phase."""
+        frame = self.description.frame
+        if frame.fields.kind.has_cases:  # A person can be in both groups.
+            return 0
+        return max(round(len(frame.unit_weights()[0]) / self.copies - self.counts[0].sum()), 0)
+
     def with_gaps(self) -> Mask:
         """A row for each person who lacks a covariate."""
         rows, frame = self.description.rows.whole, self.description.frame
@@ -80,8 +102,7 @@ class Groups:
 
     def leaving(self, sample: EffectSample) -> Leaving | None:
         """Whether leaving that outcome's analysis depends on the covariates."""
-        terms = Terms(self.description.rows.whole.covariates, self.formula)
-        return find_leaving(sample, terms, self.data)
+        return find_leaving(sample, self.model_terms, self.data)
 
     @property
     def shown(self) -> Description:

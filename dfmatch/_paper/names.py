@@ -1,5 +1,6 @@
 """What a study's words call each column, level and group."""
 
+import re
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 
@@ -10,7 +11,10 @@ from dfmatch._analysis.comparison.labels import LabelMap, given_labels
 
 
 def in_words(names: Iterable[str], joint: str = "and") -> str:
-    *first, last = names
+    """Semicolons part the names if any has a comma of its own."""
+    *first, last = listed = list(names)
+    if any("," in name for name in listed) and first:
+        return f"{'; '.join(first)}; {joint} {last}"
     return f" {joint} ".join(filter(None, [", ".join(first), last]))
 
 
@@ -23,11 +27,25 @@ class Names:
         return self.given.get(str(name), str(name))
 
     def listed(self, names: Iterable[Hashable]) -> str:
-        return in_words(map(self.of, names))
+        """Of columns, or of terms made from them."""
+        return in_words(self.given.get(str(name)) or self.of_term(str(name)) for name in names)
+
+    def of_term(self, term: str) -> str:
+        """Each label in it is in brackets, since it may have signs of its own."""
+        keys = [key for key in self.given if not re.fullmatch(r"[\d.]*", key)]
+        if not keys:
+            return term
+        known = "|".join(map(re.escape, sorted(keys, key=len, reverse=True)))
+        return re.sub(
+            rf"(?<![\w.=])(?:{known})(?![\w(.])", lambda key: f"[{self.given[key[0]]}]", term
+        )
+
+    def of_level(self, column: Hashable, level: str) -> str:
+        return self.given.get(f"{column}={level}", level)
 
     def of_row(self, row: CovariateBalance) -> str:
         level = "" if row.level is None else f": {row.level}"
-        return self.given.get(row.name, self.of(row.column) + level)
+        return self.given.get(row.name, self.listed([row.column]) + level)
 
 
 def name_things(

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from typing import Any
 
 from dfmatch._analysis.diagnostics.leaving import Leaving
@@ -12,6 +12,7 @@ from dfmatch._errors import Remedies
 from dfmatch._paper.groups import Groups
 from dfmatch._paper.names import Names
 
+BREAK = ""  # Between two paragraphs of the methods.
 USUAL_TITLE = "A matched study"
 TARGETS = {
     "ATT": "the average effect in the treated",
@@ -26,7 +27,7 @@ class Design(ABC):
 
     @abstractmethod
     def sentences(self, groups: Groups, names: Names) -> Iterator[str]:
-        """Those of the methods that say what was done, up to the balance."""
+        """Those of the methods that say what was done, up to the balance, with any `BREAK`."""
 
     def closing(self, has_outcomes: bool) -> Iterator[str]:
         yield from ()
@@ -47,15 +48,12 @@ class OutcomePlan:
 
     name: Hashable
     options: Mapping[str, Any]  # The arguments of `effect`.
-    subgroup_options: Mapping[str, Any] = field(default_factory=dict)
     leaving: Leaving | None = None  # Unless no one left, or the user named a model of it.
     is_negative_control: bool = False
     has_gaps: bool = False  # Whether anyone in the design lacks it.
     jackknife_because: str = ""
     plain_because: str = ""  # Why its model may have no curves.
     unadjusted_because: str = ""
-    subgroups_plain_because: str = ""
-    subgroups_unadjusted_because: str = ""
 
     def effect(self, frame: MatchedFrame) -> Effect:
         own = self.options.keys() & {own.name for own in fields(Effect)}

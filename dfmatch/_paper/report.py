@@ -28,6 +28,7 @@ from dfmatch._paper.page.page import Page
 from dfmatch._paper.plan import TARGETS, USUAL_TITLE, Design, OutcomePlan, Plan
 from dfmatch._paper.plots.canvas import require_matplotlib
 from dfmatch._paper.words.checks import checks
+from dfmatch._paper.words.phrasing import code_key
 
 _FEWER = "Name fewer or coarser covariates, or call effect, which need not adjust."
 _JACKKNIFE = "Call effect with errors='jackknife', which holds with few."
@@ -59,7 +60,7 @@ class AsMatched(Design):
                 f"{f', among those who were {kind.participle}' if is_part else ''}."
             )
         yield from groups.of_sampling_weights(names, "The tables and the estimates")
-        yield f"We checked the balance of {names.listed(groups.terms)}."
+        yield f"We checked the balance of {groups.listed_terms(names)}."
 
     def advice(self, groups: Groups) -> Mapping[str, str]:
         first = "or add terms to the score. Do so before you look at the outcome."
@@ -159,7 +160,8 @@ class ReportPage:
         is_cohort = self.time is not None or event in scope.backend.names
         treated = "Cases" if groups.description.kind.has_cases and not is_cohort else "Treated"
         others = self.outcome, self.time, self.cluster, self.balance.matched.sampling_weights
-        names = name_things(groups.description, self.labels, others, treated)
+        codes = [code_key(own.plan.name, code) for own in outcomes for code in own.codes]
+        names = name_things(groups.description, self.labels, [*others, self.score, *codes], treated)
         medians = find_quartiles(groups.description, median_names(self.median))
         return Findings(groups, names, medians, outcomes, pass_on(concerns, plan.design.remedies))
 

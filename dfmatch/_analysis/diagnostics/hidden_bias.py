@@ -51,5 +51,9 @@ def survived_gammas(effect: Effect, sample: EffectSample, *, is_positive: bool) 
     return int(np.count_nonzero(bounds["p_value"].to_numpy() < _SIGNIFICANT))
 
 
-def e_value_of_risks(first: float, second: float) -> float:
-    return float(e_value(np.array(first / second)))
+def e_values_of_risks(first: float, second: float, share: float) -> list[float]:
+    """Of their ratio R, and of R^s, for the share s of their difference that its nearer limit is.
+
+    That is the test-based limit of Miettinen (1976).
+    """
+    return [float(e_value(np.array((first / second) ** power))) for power in (1, share)]

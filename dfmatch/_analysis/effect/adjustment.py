@@ -54,7 +54,10 @@ class Adjustment:
 
         arrays = [self._shares, self._targets, *self._limits()]
         (controls, treated), faults = zip(*self._fit(use, *arrays), strict=True)
-        means, has_both = of_both_groups(controls, treated), sample.sizes.has_both
+        means, has_both = (
+            of_both_groups(controls, treated),
+            sample.sizes.has_both & ~sample.left_null,
+        )
         if is_chosen and not spec.is_hc3:  # A chosen term may rest on a few rows.
             means = hc2(means, self._has_curves[sample.outcomes.strata])
         if sample.is_binary:  # A group with one outcome only gets a warning of its own.

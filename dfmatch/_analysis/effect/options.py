@@ -87,13 +87,17 @@ class Effect:
         return "mean event-free time" if self.event is None else "mean time without the event"
 
     @property
-    def measure_title(self) -> str:
+    def measure_words(self) -> str:
         titles = {
             "rmst": f"difference in {self.mean_time}",
             "subdistribution_ratio": "subdistribution hazard ratio",
             "difference": "difference" if self.horizon is None else "risk difference",
         }
-        title = titles.get(self.measure, self.measure.replace("_", " ")).capitalize()
+        return titles.get(self.measure, self.measure.replace("_", " "))
+
+    @property
+    def measure_title(self) -> str:
+        title = self.measure_words.capitalize()
         if isinstance(self.horizon, timedelta):
             return f"{title} by {self.horizon / timedelta(days=1):g} days"
         return title if self.horizon is None else f"{title} by {self.time} = {self.horizon}"

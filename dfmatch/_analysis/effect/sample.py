@@ -28,7 +28,7 @@ from dfmatch._columns.fill_codes import (
 from dfmatch._columns.merging import Distinct
 from dfmatch._columns.shards import Table
 from dfmatch._columns.status import warn_if_codes_are_counted
-from dfmatch._errors import MatchError
+from dfmatch._errors import MatchError, warn
 from dfmatch._statistics.estimate import Outcomes
 from dfmatch._statistics.follow_up import (
     ROUNDING,
@@ -38,19 +38,25 @@ from dfmatch._statistics.follow_up import (
     timeline_from,
 )
 from dfmatch._statistics.incidence import Incidence
-from dfmatch._types import GROUP_NAMES, Floats
+from dfmatch._types import GROUP_NAMES, Floats, Mask
 
 # Of a table in shards, for which the driver holds figures.
 MOST_TIMES, MOST_EVENTS = 100_000, 10_000_000
 
 
 class EffectSample(OutcomeSample):
-    """Making it also checks the outcome's values."""
+    """Making it also checks the outcome's values.
 
-    def __init__(self, spec: EffectSpec, table: Table) -> None:
+    The strata that are `left_null` get no estimate and no warning. Those that prove to have too few
+    people, events or follow-up are added to `too_few`.
+    """
+
+    def __init__(self, spec: EffectSpec, table: Table, left_null: Mask | None = None) -> None:
         self.spec, self.rows = spec, table.shards.map(partial(EffectRows, spec))
         super().__init__(spec.fields, spec.missing, self.rows, table.keys)
         sums = self.rows.add_up(outcome_sums)
+        self.too_few = np.zeros(self.count, bool)
+        self.left_null = self.too_few.copy() if left_null is None else left_null.copy()
         moments, self.events = sums.moments, sums.events
         self.unseen = sums.unseen
         self.non_events = self.people.counts - self.events - self.unseen
@@ -127,11 +133,13 @@ class EffectSample(OutcomeSample):
         else:
             return None
         self._check_the_cap(completed.unreached)
-        warn_of_few_known(completed, model.rows, self.where)
+        known = np.where(self.left_null.repeat(2), np.inf, completed.known)
+        self.too_few |= warn_of_few_known(completed._replace(known=known), model.rows, self.where)
         return completed
 
     def _check_the_cap(self, unreached: Floats) -> None:
-        warn_of_the_cap(capped_too_often(unreached, self.people.effective_sizes()), self.where)
+        shares = capped_too_often(unreached, self.people.effective_sizes())
+        warn_of_the_cap(shares * ~self.left_null[:, None], self.where)
 
     @cached_property
     def observed(self) -> Outcomes:
@@ -169,13 +177,20 @@ class EffectSample(OutcomeSample):
         spec, y = self.spec, self.observed
         horizon, time, curves = cast(float, spec.horizon), cast(Field, spec.time), Incidence(y)
         is_past = curves.ends * (1 + ROUNDING) < horizon
-        if (strata := is_past.any(axis=1) & self.sizes.has_both).any():
+        if (strata := is_past.any(axis=1) & self.sizes.has_both & ~self.left_null).any():
             ends = curves.ends[strata.argmax()]
-            raise MatchError(
+            finding = (
                 f"the horizon, {as_text(time, horizon)}, is past the follow-up of the "
                 f"{GROUP_NAMES[ends.argmin()]}{self.where(strata)}, which ends at "
-                f"{as_text(time, ends.min())}. Pass an earlier one, in the unit of {time}."
+                f"{as_text(time, ends.min())}."
             )
+            remedy = f"Pass an earlier one, in the unit of {time}."
+            # One level should not stop the rest.
+            if not spec.fields.subgroup or is_past.all(axis=0).any():
+                raise MatchError(f"{finding} {remedy}")
+            warn("short follow-up", f"{finding} Its estimate is null.", remedy)
+            self.left_null |= strata
+            self.too_few |= strata
         if curves.events.any() and not curves.events[:, curves.line.times <= horizon].any():
             first = curves.line.times[curves.events.any(axis=0)].min()
             if first > horizon * (1 + ROUNDING):

@@ -70,8 +70,8 @@ def estimates(sample: EffectSample) -> tuple[Estimates, Estimate]:
     else:
         means = weighted_means(y, sample.means, sample.sizes.totals, with_leverage=spec.is_hc3)
     estimate = spec.measure.estimator(y, means)
-    if sample.completed:  # The unmatched would lend these strata an estimate.
-        estimate = estimate._replace(value=np.where(_is_unknown(sample), np.nan, estimate.value))
+    is_null = sample.left_null | (_is_unknown(sample) if sample.completed else False)
+    estimate = estimate._replace(value=np.where(is_null, np.nan, estimate.value))
     if spec.errors == "jackknife":
         variance, freedom = jackknife(sample, adjustment, means, estimate)
     else:
@@ -93,6 +93,7 @@ def estimates(sample: EffectSample) -> tuple[Estimates, Estimate]:
 
 
 def _is_unknown(sample: EffectSample) -> Mask:
+    """With drop-out, the unmatched would lend these strata an estimate."""
     counts = {"events": sample.events, "non-events": sample.non_events}
     needed = [sample.people.counts - sample.unseen, *map(counts.get, sample.spec.measure.needs)]
     return np.asarray(np.min(np.array(needed), axis=(0, 2)) == 0)

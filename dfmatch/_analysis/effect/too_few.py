@@ -23,7 +23,7 @@ class TooFew:
     """Each check speaks only of the strata that no earlier one has."""
 
     def __init__(self, sample: EffectSample) -> None:
-        self._sample, self._open = sample, sample.first_rows >= 0
+        self._sample, self._open = sample, (sample.first_rows >= 0) & ~sample.left_null
 
     def pass_over(self, strata: Mask) -> None:
         self._open &= ~strata
@@ -47,6 +47,7 @@ class TooFew:
             self.check_followed(spec.horizon)
         if spec.covariates and estimate.parameters is not None:
             self.check_terms(estimate.parameters / 2, counts if sample.is_binary else {})
+        sample.too_few |= ~self._open
         self.check_clusters()
         if spec.errors == "sandwich" and spec.fields.kind.has_sets:
             self.check_sets(0 if estimate.parameters is None else estimate.parameters / 2)

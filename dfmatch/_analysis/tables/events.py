@@ -7,7 +7,8 @@ import numpy as np
 import polars as pl
 
 from dfmatch._analysis.effect.sample import EffectSample
-from dfmatch._statistics.follow_up import median_follow_up
+from dfmatch._statistics.follow_up import ROUNDING, median_follow_up
+from dfmatch._statistics.groups import WeightedGroups
 from dfmatch._types import Floats
 
 FIGURES: Mapping[str, pl.DataType] = {
@@ -22,7 +23,7 @@ def event_rows(sample: EffectSample) -> list[tuple[Any, ...]]:
     They are unweighted, and about the whole follow-up. Of imputed copies they are means.
     """
     shard, spec = sample.rows.whole, sample.spec
-    people, copies = shard.people, sample.count if spec.fields.imputations else 1
+    people, copies = _counted(sample)
     times, events = cast(Floats, shard.follow_up)[people.rows], shard.outcomes[people.rows]
     competing = (
         np.zeros(len(times), bool)
@@ -41,3 +42,21 @@ def event_rows(sample: EffectSample) -> list[tuple[Any, ...]]:
             label = labels[int(people.rows[is_member.argmax()])]
             rows.append((label, *counts, totals[4, group], None if np.isnan(median) else median))
     return rows
+
+
+def people_at_risk(sample: EffectSample, group: int, times: Floats) -> Floats:
+    """Without their weights."""
+    people, copies = _counted(sample)
+    ends = np.sort(
+        cast(Floats, sample.rows.whole.follow_up)[people.rows[people.is_treated == group]]
+    )
+    return np.divide(
+        len(ends) - np.searchsorted(ends, times * (1 - ROUNDING)), copies, dtype=np.float64
+    )
+
+
+def _counted(sample: EffectSample) -> tuple[WeightedGroups, int]:
+    """Also the number of copies. In risk sets, a person has a follow-up from each set's time."""
+    shard, fields = sample.rows.whole, sample.spec.fields
+    people = shard.groups if fields.kind.has_cases else shard.people
+    return people, sample.count if fields.imputations else 1

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 class Heading(NamedTuple):
     text: str
+    is_minor: bool = False
 
 
 class Paragraph(NamedTuple):
@@ -33,6 +34,7 @@ class PrintedTable(NamedTuple):
     header: Sequence[str]
     rows: list[Row]
     spans: Sequence[tuple[str, int]] = ()  # Titles above the header, each over so many columns.
+    is_text: bool = False  # And not figures.
 
 
 class Drawing(NamedTuple):

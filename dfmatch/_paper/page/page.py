@@ -44,6 +44,7 @@ class Page:
             require_extra("docx", "word")
             from dfmatch._paper.page.word import word_file
 
+            self._warn_of_lacking_letters()
             write_whole(file, word_file(self._title, self._parts))
         else:
             if file.suffix.lower() in (".doc", ".odt", ".pdf", ".rtf"):
@@ -54,6 +55,18 @@ class Page:
                 )
             write_whole(file, self._html("page.html").encode("utf-8", "replace"))
         return file.resolve()
+
+    def _warn_of_lacking_letters(self) -> None:
+        pictures = (part for part in self._parts if isinstance(part, Picture))
+        if lacking := sorted({letter for picture in pictures for letter in picture.lacking}):
+            warn(
+                "figure text",
+                f"matplotlib has no font that draws {len(lacking)} characters of the labels, such "
+                f"as {''.join(lacking[:5])!r}, so the Word file's figures show them wrongly.",
+                "Save it as .html, whose figures use the browser's fonts. Or install a font for "
+                "that script and delete matplotlib's cache of fonts. Arabic and Hebrew need "
+                "matplotlib 3.11.",
+            )
 
     def _html(self, template: str) -> str:
         return _templates().get_template(template).render(title=self._title, parts=self._parts)

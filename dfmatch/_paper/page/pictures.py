@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from dfmatch._paper.page.document import Drawing, fit_for_xml
+from dfmatch._paper.page.lettering import fonts_for
 
 
 class Picture:
@@ -13,10 +14,15 @@ class Picture:
 
     def __init__(self, drawing: Drawing) -> None:
         from matplotlib.figure import Figure
+        from matplotlib.text import Text
 
-        self.caption, self._figure = drawing.caption, Figure((7, 3.8), layout="constrained")
+        self.caption, self._figure = drawing.caption, Figure((6.9, 3.6), layout="constrained")
         with _style():
             drawing.draw(self._figure.add_subplot())
+            texts = self._figure.findobj(Text)
+            families, self.lacking = fonts_for(text.get_text() for text in texts)
+            for text in texts if families else ():
+                text.set_fontfamily([*text.get_fontfamily(), *families])
             self.svg = fit_for_xml(self._saved("svg", {"Date": None}).decode()).encode()
         self._figure.set_layout_engine("none")  # Or each saving would move things a little.
         self.width, self.height = map(float, self._figure.get_size_inches())

@@ -20,10 +20,11 @@ from dfmatch._progress import shown
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_LARGEST_SQUARE = 70  # In square points.
 _GAP = 14  # Between columns of text, in points.
 
 
-class _Line(NamedTuple):
+class Line(NamedTuple):
     name: str
     cells: list[str]
     row: dict[str, Any] | None = None  # None for a heading.
@@ -64,8 +65,8 @@ def draw_forest(
 ) -> "Axes":
     outcome, is_ratio = str(effect.outcome), MEASURES[effect.measure].is_ratio
     titles = ["Treated", "Controls", f"Estimate ({100 * effect.level:g}% CI)", "P, interaction"]
-    lines = [_Line("", titles), *_lines(rows, given, is_ratio)]
-    _draw_intervals(ax, lines, is_ratio)
+    lines = [Line("", titles), *_lines(rows, given, is_ratio)]
+    draw_intervals(ax, lines, is_ratio)
     ax.set_xlabel(f"{effect.measure_title}: {given.get(outcome, outcome)}", **PLAIN_TEXT)
     width, figure = _write_columns(ax, lines), ax.get_figure(root=True)
     if may_resize and figure:
@@ -77,7 +78,7 @@ def _key(row: dict[str, Any]) -> str:
     return f"{row['variable']}={row['level']}"
 
 
-def _lines(rows: Sequence[dict[str, Any]], given: Mapping[str, str], is_ratio: bool) -> list[_Line]:
+def _lines(rows: Sequence[dict[str, Any]], given: Mapping[str, str], is_ratio: bool) -> list[Line]:
     errors = [rounding_error(row["estimate"], row["std_error"], is_ratio) for row in rows]
     beside, lines = float(np.median([error for error in errors if error] or [0])), []
     for (variable, place), members in groupby(
@@ -85,18 +86,18 @@ def _lines(rows: Sequence[dict[str, Any]], given: Mapping[str, str], is_ratio: b
     ):
         levels = list(members)
         p_value = as_p_value(levels[0]["p_interaction"])
-        lines.append(_Line(given.get(variable, variable) + place, ["", "", "", p_value]))
+        lines.append(Line(given.get(variable, variable) + place, ["", "", "", p_value]))
         for row in levels:
             value, low, high = (
                 as_figure(row[name], beside) for name in ("estimate", "conf_low", "conf_high")
             )
             text = value if row["std_error"] is None else f"{value} ({low} to {high})"
             cells = [f"{row['treated']:,}", f"{row['controls']:,}", text, ""]
-            lines.append(_Line(f"   {given.get(_key(row), row['level'])}", cells, row))
+            lines.append(Line(f"   {given.get(_key(row), row['level'])}", cells, row))
     return lines
 
 
-def _draw_intervals(ax: "Axes", lines: list[_Line], is_ratio: bool) -> None:
+def draw_intervals(ax: "Axes", lines: list[Line], is_ratio: bool) -> None:
     from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
     rows = {at: line.row for at, line in enumerate(lines) if line.row}
@@ -105,7 +106,11 @@ def _draw_intervals(ax: "Axes", lines: list[_Line], is_ratio: bool) -> None:
         for name in ("estimate", "conf_low", "conf_high")
     )
     ax.hlines(list(rows), lows, highs, color=BLUE)
-    ax.plot(values, list(rows), "s", color=BLUE)
+    ax.plot(values, list(rows), "|", color=BLUE)
+    people = np.array([row["treated"] + row["controls"] for row in rows.values()], float)
+    ax.scatter(
+        values, list(rows), _LARGEST_SQUARE * people / people.max(initial=1), BLUE, marker="s"
+    )
     ax.axvline(float(is_ratio), color=GREY, linewidth=0.8, linestyle="--")
     if is_ratio:
         ax.set_xscale("log")
@@ -119,7 +124,7 @@ def _draw_intervals(ax: "Axes", lines: list[_Line], is_ratio: bool) -> None:
     ax.spines[["top", "right", "left"]].set_visible(False)
 
 
-def _write_columns(ax: "Axes", lines: list[_Line]) -> float:
+def _write_columns(ax: "Axes", lines: list[Line]) -> float:
     """The names go to the left of the intervals, and the figures to the right. Returns inches."""
     widths = []
     for column in range(-1, len(lines[0].cells)):

@@ -13,6 +13,7 @@ from dfmatch._analysis.effect.sample import EffectSample
 from dfmatch._analysis.matched.imputations import count_copies
 from dfmatch._analysis.risk_curves import Curves, curves_of_all_strata
 from dfmatch._analysis.survival import curve_sample
+from dfmatch._analysis.tables.events import people_at_risk
 from dfmatch._arguments import check_choice, check_flag
 from dfmatch._backends.scope import Scope
 from dfmatch._columns.field import Field, is_time
@@ -59,7 +60,13 @@ class SurvivalPlot:
 
 
 def draw_survival(
-    sample: EffectSample, names: list[str], given: Mapping[str, str], ax: "Axes", *, risk: bool
+    sample: EffectSample,
+    names: list[str],
+    given: Mapping[str, str],
+    ax: "Axes",
+    *,
+    risk: bool,
+    counts_people: bool = False,
 ) -> "Axes":
     """`names` are the controls' and the treated's."""
     spec, y, time = sample.spec, sample.observed, cast(Field, sample.spec.time)
@@ -80,7 +87,15 @@ def draw_survival(
     low, high = ax.get_ylim()
     ax.set_ylim(0 if is_risk else max(low, -0.01), min(high, 1.01))
     ax.spines[["top", "right"]].set_visible(False)
-    _write_numbers_at_risk(ax, curves, shown, is_weighted=bool((y.weights != 1).any()))
+    ticks = np.array([tick for tick in ax.get_xticks() if 0 <= tick <= ax.get_xlim()[1]])
+    counts = {
+        g: people_at_risk(sample, g, ticks) if counts_people else _at(curves, g, ticks)[0]
+        for g in shown
+    }
+    title = (
+        "Number at risk" if counts_people or (y.weights == 1).all() else "Weighted number at risk"
+    )
+    _write_numbers_at_risk(ax, title, ticks, [(shown[group], counts[group]) for group in shown])
     return ax
 
 
@@ -100,10 +115,8 @@ def _draw_curve(ax: "Axes", curves: Curves, group: int, is_risk: bool) -> Any:
 
 
 def _write_numbers_at_risk(
-    ax: "Axes", curves: Curves, names: dict[int, str], *, is_weighted: bool
+    ax: "Axes", title: str, ticks: Floats, groups: list[tuple[str, Floats]]
 ) -> None:
-    ticks = np.array([tick for tick in ax.get_xticks() if 0 <= tick <= ax.get_xlim()[1]])
-
     def write(text: str, time: float, right: float, line: int, **style: Any) -> None:
         ax.annotate(
             text,
@@ -116,10 +129,10 @@ def _write_numbers_at_risk(
             **style | PLAIN_TEXT,
         )
 
-    first = curves.incidence.at_risk.max(initial=0)
+    first = max((counts.max(initial=0) for _, counts in groups), default=0)
     margin = -12 - 2.5 * len(f"{first:,.0f}")
-    write("Weighted number at risk" if is_weighted else "Number at risk", 0, margin + 12, 0)
-    for line, (group, name) in enumerate(names.items(), 1):
+    write(title, 0, margin + 12, 0)
+    for line, (name, counts) in enumerate(groups, 1):
         write(name, 0, margin, line, ha="right")
-        for time, count in zip(ticks, _at(curves, group, ticks)[0], strict=True):
+        for time, count in zip(ticks, counts, strict=True):
             write(f"{count:,.0f}", time, 0, line, ha="center")

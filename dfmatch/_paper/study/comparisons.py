@@ -14,6 +14,8 @@ from dfmatch._paper.study.designs.score import Score
 from dfmatch._paper.study.outcomes import UNADJUSTED, effect_step
 from dfmatch._paper.study.steps import COVARIATES, Step, Workspace, call, rows_with_a_value
 
+_FAILED = "that analysis could not be carried out on these people"
+
 
 class Route(NamedTuple):
     """To a frame that is analysed."""
@@ -59,11 +61,11 @@ class Comparer:
         options |= {"dropout": None} if plan.options.get("time") is None else {}
         if not self.has_gaps or self.design.question.missing == "skip":
             yield self._tried(self._beside("complete", at, plan, Route("matched"), options))
-        elif isinstance(route := self._complete, Route):
+        elif route := self._complete:
             options["imputations"] = None
             yield self._tried(self._beside("complete", at, plan, route, options))
         else:
-            yield Beside("complete", Route(""), None, route)
+            yield Beside("complete", Route(""), None, _FAILED)
 
     def _beside(
         self, name: str, at: int, plan: OutcomePlan, route: Route, changes: dict[str, Any]
@@ -75,8 +77,8 @@ class Comparer:
         try:
             for step in filter(None, (*beside.route.steps, beside.effect)):
                 self.space.run(step)
-        except MatchError as error:
-            return Beside(beside.name, Route(""), None, _cause(error))
+        except MatchError:
+            return Beside(beside.name, Route(""), None, _FAILED)
         return beside
 
     @cached_property
@@ -105,8 +107,8 @@ class Comparer:
         return next(same, Route("everyone", [step]))
 
     @cached_property
-    def _complete(self) -> Route | str:
-        """The same design on the people who have every covariate, or why there is none."""
+    def _complete(self) -> Route | None:
+        """The same design on the people who have every covariate."""
         question, space = self.design.question, self.space
         question = replace(
             question, missing="skip", frame=replace(question.frame, imputations=None)
@@ -118,8 +120,8 @@ class Comparer:
             space.run(score.step)
             steps += [score.step, choose_design(score, space).step("complete")]
             space.run(steps[-1])
-        except MatchError as error:
-            return _cause(error)
+        except MatchError:
+            return None
         return Route("complete", steps, False)
 
     def _without_gaps(self, score: Score) -> list[Step]:
@@ -137,8 +139,3 @@ def _without_sets(plan: OutcomePlan) -> dict[str, Any]:
     """Weights show their own estimand, and have no sets to leave out."""
     is_of_sets = plan.jackknife_because and plan.options.get("cluster") is None
     return {"estimand": None} | ({"errors": None} if is_of_sets else {})
-
-
-def _cause(error: MatchError) -> str:
-    """Its first sentence. The rest is a remedy for the verb."""
-    return str(error).partition(". ")[0].removesuffix(".")

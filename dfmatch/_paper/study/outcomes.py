@@ -26,15 +26,7 @@ _PLAIN = {"curves": None}
 UNADJUSTED = {"adjust": None, "population": None, **_PLAIN}
 _UNMODELLED = {"adjust": None, "curves": False}
 _MISSING = {"skip": "skip_sets", "impute": "indicate"}  # From that of `study` to that of `effect`.
-_TOO_SMALL = "some were too small for the terms of the model"
-# The warnings that a level gives only if it is adjusted, and what each says of it.
-_MODEL_FAILS = {
-    "many terms": _TOO_SMALL,
-    "no error": _TOO_SMALL,
-    "no events": "a group in one of them had only one outcome",
-    "no estimate": "the model gave no estimate in one of them",
-    "outcome separation": "the model predicted people's outcomes perfectly in one of them",
-}
+_MODEL_FAILS = "many terms", "no error", "no events", "no estimate", "outcome separation"
 
 
 def effect_step(
@@ -49,11 +41,6 @@ def effect_step(
     options = {**plan.options, **changes, "details": True}
     arguments = [design.question.frame.treatment, plan.name]
     return call(f"{analysis or design.main}_{at}", source, "effect", arguments, options)
-
-
-def subgroups_step(question: Question, at: int, plan: OutcomePlan) -> Step:
-    arguments = [question.frame.treatment, plan.name, question.subgroups]
-    return call(f"subgroups_{at}", "matched", "subgroups", arguments, plan.subgroup_options)
 
 
 def read_sample(
@@ -99,7 +86,7 @@ class OutcomePlanner:
         plans = []
         for at, (name, given) in enumerate(self.design.question.outcomes, 1):
             with stage(f"estimating the effect on {name}"):
-                plans.append(self._with_subgroups(at, self._plan(at, name, given)))
+                plans.append(self._plan(at, name, given))
         return tuple(plans)
 
     def _plan(self, at: int, name: Hashable, given: Mapping[str, Any]) -> OutcomePlan:
@@ -150,27 +137,11 @@ class OutcomePlanner:
         return as_rows(table)[0]["std_error"] is not None
 
     def _fails(self, at: int, plan: OutcomePlan) -> bool:
-        step = effect_step(self.design, at, plan)
-        return bool(self._model_fault(step)) or not self._has_an_error(at, plan)
-
-    def _model_fault(self, step: Step) -> str:
-        for concern in self.space.run(step).concerns:
-            if concern.kind in _MODEL_FAILS and not is_a_handful(concern, self.groups):
-                return _MODEL_FAILS[concern.kind]
-        return ""
-
-    def _with_subgroups(self, at: int, plan: OutcomePlan) -> OutcomePlan:
-        """A level may be too small for the model that suits the whole."""
-        question, plan = self.design.question, replace(plan, subgroup_options=plan.options)
-        if not question.subgroups or plan.options.get("adjust") is None:
-            return plan
-        if not (reason := self._model_fault(subgroups_step(question, at, plan))):
-            return plan
-        plain = replace(plan, subgroup_options={**plan.options, **_PLAIN})
-        if not self._model_fault(subgroups_step(question, at, plain)):
-            return replace(plain, subgroups_plain_because=reason)
-        options = {**plan.options, **UNADJUSTED}
-        return replace(plan, subgroup_options=options, subgroups_unadjusted_because=reason)
+        concerns = self.space.run(effect_step(self.design, at, plan)).concerns
+        is_faulty = any(
+            c.kind in _MODEL_FAILS and not is_a_handful(c, self.groups) for c in concerns
+        )
+        return is_faulty or not self._has_an_error(at, plan)
 
     def _needs_the_jackknife(self, sample: EffectSample) -> str:
         if not sample.spec.cluster:

@@ -19,6 +19,7 @@ from dfmatch._paper.study.comparisons import Beside, Comparer
 from dfmatch._paper.study.designs.base import StudyDesign
 from dfmatch._paper.study.designs.choice import choose_design, choose_score
 from dfmatch._paper.study.imputation import plan_imputation
+from dfmatch._paper.study.levels import subgroup_steps
 from dfmatch._paper.study.outcomes import OutcomePlanner
 from dfmatch._paper.study.question import Question
 from dfmatch._paper.study.steps import (
@@ -40,6 +41,7 @@ class StudyPlan(Plan):
     matching: tuple[Step, ...]  # From the user's frame to `matched`.
     comparisons: tuple[list[Beside], ...]  # For each outcome: its other rows of `effects`,
     further: tuple[list[Beside], ...]  # and its rows of `other_effects`.
+    levels: tuple[list[Step], ...]  # For each outcome: the calls for its subgroups.
     before: Variable | None  # It is needed only if no row is left unmatched.
 
 
@@ -82,6 +84,7 @@ def make_plan(question: Question, space: Workspace) -> tuple[StudyPlan, Groups]:
         for step in (step for own in comparisons for beside in own for step in beside.route.steps):
             space.run(step)
         further = tuple(list(comparer.others(*own)) for own in numbered)
+        levels = tuple(subgroup_steps(question, at, own, space) for at, own in numbered)
     plan = StudyPlan(
         question.title,
         outcomes=outcomes,
@@ -91,6 +94,7 @@ def make_plan(question: Question, space: Workspace) -> tuple[StudyPlan, Groups]:
         matching=(*steps, score.step, design.step()),
         comparisons=comparisons,
         further=further,
+        levels=levels,
         before=before,
     )
     return plan, groups

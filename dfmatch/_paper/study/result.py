@@ -29,7 +29,7 @@ class Study(Generic[Frame]):
             `competing` events and `censored`, their `person_time`, and `median_follow_up`.
         terms: Each `term` that a `model` chose: that of the `"score"`, or of an outcome.
         checks: `check`, `passes` and `text`.
-        methods: A paragraph for the paper.
+        methods: For the paper, in short paragraphs.
         code: Python that gives the same numbers from a frame `df`.
     """
 

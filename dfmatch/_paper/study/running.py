@@ -1,6 +1,6 @@
 """Carries out a study's plan through the public verbs."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 
@@ -13,16 +13,17 @@ from dfmatch._paper.names import name_things
 from dfmatch._paper.plan import OutcomePlan
 from dfmatch._paper.plots.forest import label_keys
 from dfmatch._paper.study.comparisons import Beside, Route
+from dfmatch._paper.study.levels import shown_levels, smds_in_levels
 from dfmatch._paper.study.outcomes import (
     as_rows,
     effect_step,
     is_a_handful,
     read_sample,
-    subgroups_step,
 )
 from dfmatch._paper.study.planning import StudyPlan
 from dfmatch._paper.study.steps import COVARIATES, Result, Step, Workspace, call
 from dfmatch._paper.words.checks import MOST_GAP
+from dfmatch._paper.words.phrasing import code_key
 from dfmatch._progress import stage
 
 _MAIN = Route("matched")
@@ -36,15 +37,17 @@ class Run:
         self._plan, self._question = plan, plan.design.question
         self._space, self._groups = space, groups
         self.steps, self._concerns = list[Step](), list[Concern]()
+        self._smds = smds_in_levels(self._question, space, groups)
 
     def findings(self) -> Findings:
         plan, question, description = self._plan, self._question, self._groups.description
         set_aside = self._sift([c for step in plan.matching for c in self._run(step).concerns])
         for name, route, *_ in plan.comparisons[0] if plan.comparisons else ():
             concerns = [c for step in route.steps for c in self._run(step, route).concerns]
-            self._concerns += _noted(concerns, f"That is in the {name} analysis.")
+            self._concerns += _noted(concerns, f"That is in the {name} analysis.", name)
         outcomes = [self._outcome(at, outcome) for at, outcome in enumerate(plan.outcomes, 1)]
         levels = [key for outcome in outcomes for key in label_keys(outcome.subgroups)]
+        levels += [code_key(own.plan.name, code) for own in outcomes for code in own.codes]
         names = name_things(description, question.labels, [*question.other_columns, *levels])
         medians = find_quartiles(description, median_names(question.median))
         known = {name for row in description.covariates for name in (row.column, row.name)}
@@ -100,8 +103,8 @@ class Run:
                 if step
             }
             main, *others = (as_analysis(k, as_rows(v.value)[0]) for k, v in results.items())
-            if question.subgroups:
-                results["subgroup"] = self._run(subgroups_step(question, at, plan))
+            levels = [self._run(step) for step in self._plan.levels[at - 1]]
+            results["subgroup"] = Result(None, [c for own in levels for c in own.concerns])
         raised, set_aside = set[str](), list[Concern]()
         for analysis, (_, concerns) in results.items():
             if analysis == "crude" and plan.options.get("dropout") is not None:
@@ -113,9 +116,11 @@ class Run:
             raised |= {concern.kind for concern in concerns}
             is_plain = analysis == design.main and len(self._plan.outcomes) == 1
             note = "" if is_plain else f"That is in the {analysis} analysis of {plan.name!r}."
-            self._concerns += _noted(concerns, note)
+            self._concerns += _noted(
+                concerns, note, "" if analysis == design.main else analysis, plan.name
+            )
         further = [self._further(beside) for beside in self._plan.further[at - 1]]
-        subgroups = as_rows(results["subgroup"].value) if question.subgroups else []
+        subgroups = shown_levels([own.value for own in levels], self._smds)
         effect, sample = read_sample(question, plan, self._space)
         return OutcomeFindings(
             plan, effect, sample, [main], others, subgroups, None, set_aside, further
@@ -137,11 +142,15 @@ class Run:
         return Further(analysis, concerns=list(concerns.values()))
 
 
-def _noted(concerns: Iterable[Concern], note: str) -> list[Concern]:
+def _noted(
+    concerns: Iterable[Concern], note: str, analysis: str = "", outcome: Hashable = None
+) -> list[Concern]:
     """What is wrong with a column is so in every analysis."""
     return [
         concern
         if concern.kind in ("column type", "formula", "fill code", "few donors")
-        else concern._replace(finding=f"{concern.finding} {note}".strip())
+        else concern._replace(
+            finding=f"{concern.finding} {note}".strip(), analysis=analysis, outcome=outcome
+        )
         for concern in concerns
     ]

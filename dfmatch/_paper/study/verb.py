@@ -60,7 +60,7 @@ class OneCall:
             events=_table(matched, {"outcome": pl.String(), "group": treatment, **FIGURES}, events),
             terms=_table(matched, TERMS, terms),
             checks=_table(matched, CHECKS, [(c.title, bool(c.passes), c.text) for c in listed]),
-            methods=methods(plan, findings),
+            methods="\n\n".join(methods(plan, findings)),
             code=as_code(run.steps),
             _summary=summary(findings, listed),
             _lay_out=partial(lay_out, plan, findings, listed),

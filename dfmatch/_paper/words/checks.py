@@ -22,6 +22,7 @@ from dfmatch._paper.plots.balance import USUAL_LIMIT
 from dfmatch._paper.words.check import Check
 from dfmatch._paper.words.effects import drift_check, negative_control_check
 from dfmatch._paper.words.gaps import gap_checks, outcome_checks
+from dfmatch._paper.words.limitations import placed_limitation
 
 MOST_DROPPED, MOST_OUTSIDE, MOST_ONE_SIDED = 1 / 3, 0.05, 0.02
 LEAST_SIZE, MOST_GAP, LEAST_CHANCE = 30, 2, 0.05
@@ -39,7 +40,14 @@ def checks(plan: Plan, findings: Findings) -> list[Check]:
     return [
         check._replace(remedy=check.remedy or advice.get(check.title, "")) for check in listed
     ] + [
-        Check(capitalised(concern.kind), False, capitalised(concern.finding), "", concern.remedy)
+        Check(
+            capitalised(concern.kind),
+            False,
+            capitalised(concern.finding),
+            "",
+            concern.remedy,
+            placed_limitation(concern, findings.names),
+        )
         for concern in findings.concerns
     ]
 
@@ -93,16 +101,19 @@ def _overlap(groups: Groups, names: Names) -> Iterator[Check]:
     listed = list(_overlap_of_scores(groups))
     for region in one_sided_regions(groups.description)[:1]:
         if region.share > MOST_ONE_SIDED:
-            place = f"{names.of(region.column)} {region.relation} {region.value}"
+            is_level = region.relation == "="
+            value = names.of_level(region.column, region.value) if is_level else region.value
+            place = f"{names.of(region.column)} {region.relation} {value}"
             finding = (
                 f"{region.people:,} of the {_kept(groups)} {_noun(groups, region.group)} "
                 f"({region.share:.1%} of their weight) have {place}, and none of the "
                 f"{_kept(groups)} {_noun(groups, 1 - region.group)} do."
             )
             findings = " ".join([finding, *(check.finding for check in listed)])
+            failing = " ".join([finding, *(own.finding for own in listed if not own.passes)])
             harm = "The groups cannot be alike there, however small the SMDs are."
             remedy = f"Leave out everyone with {place}, start again, and say so."
-            listed = [Check("Overlap", False, findings, harm, remedy)]
+            listed = [Check("Overlap", False, findings, harm, remedy, f"{failing} {harm}")]
     yield from listed
 
 
@@ -147,10 +158,11 @@ def _balance(groups: Groups, names: Names) -> Iterator[Check]:
         f"{large:,} of {np.count_nonzero(sizes >= 0):,} standardised mean differences are above "
         f"{USUAL_LIMIT} in the {_kept(groups)} groups. The largest is that of "
         f"{names.of_row(rows[at])}{_place(groups, stratum)}: {figure}.",
+        "What is out of balance can still confound the estimate.",
     )
 
 
-def _curves(groups: Groups, _: Names) -> Iterator[Check]:
+def _curves(groups: Groups, names: Names) -> Iterator[Check]:
     if worst := worst_curve(groups.description.rows.whole, groups.formula, groups.scores):
         how_often = f"{worst.chance:.0%}" if worst.chance >= 0.01 else "under 1%"
         place = " in one imputed copy" if groups.copies > 1 else _place(groups, worst.stratum)
@@ -158,10 +170,15 @@ def _curves(groups: Groups, _: Names) -> Iterator[Check]:
             "Curves",
             worst.chance >= LEAST_CHANCE,
             f"Of {worst.tried:,} bends, squares and products of the covariates, the one most out "
-            f"of balance is {worst.name}{place}, by "
+            f"of balance is {names.of_term(worst.name)}{place}, by "
             f"{worst.statistic**0.5:.1f} standard errors. Chance alone would leave as much in "
             f"{how_often} of studies.",
             "A curve that is out of balance biases the estimate, however small the SMDs are.",
+            for_readers=(
+                f"The groups still differ in {names.of_term(worst.name)}{place}, by more than "
+                "chance would leave. If the outcome depends on that curve, the estimate may be "
+                "biased."
+            ),
         )
 
 

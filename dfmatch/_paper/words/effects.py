@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 
 from dfmatch._analysis.diagnostics.drift import find_drift
-from dfmatch._analysis.figures import in_a_sentence
 from dfmatch._paper.findings import OutcomeFindings
 from dfmatch._paper.groups import TARGET_GROUPS, Groups
 from dfmatch._paper.names import Names
 from dfmatch._paper.words.check import Check
-from dfmatch._paper.words.results import with_interval
+from dfmatch._paper.words.phrasing import Phrasing
 
 MOST_DRIFT, LEAST_EVIDENCE = 0.4, 2.5  # In the estimate's standard errors, and in its own.
 
@@ -26,7 +25,7 @@ def drift_check(outcome: OutcomeFindings, groups: Groups, names: Names) -> Itera
             "Drift",
             bool(size <= MOST_DRIFT * error or size <= LEAST_EVIDENCE * drift.error),
             f"For {names.of(outcome.plan.name)}, the covariates predict that the "
-            f"{in_a_sentence(outcome.effect.measure_title)} is {size / error:.1f} standard errors "
+            f"{Phrasing(outcome, names).title} is {size / error:.1f} standard errors "
             f"{'higher' if drift.shift > 0 else 'lower'} in all the {noun} than in those who were "
             f"analysed. That shift is {size / drift.error:.1f} times its own error.",
             f"The estimate holds for those who were analysed, and not for all the {noun}.",
@@ -41,8 +40,8 @@ def negative_control_check(outcome: OutcomeFindings, names: Names) -> Iterator[C
         "Negative control",
         main.conf_low <= spec.measure.is_ratio <= main.conf_high,
         f"The treatment cannot affect {names.of(outcome.plan.name)}, for which the "
-        f"{in_a_sentence(outcome.effect.measure_title)} is "
-        f"{with_interval(main, spec.measure.is_ratio, spec.level)}.",
+        f"{Phrasing(outcome, names).title} is "
+        f"{Phrasing(outcome, names).estimate(main, with_time=False)}.",
         "So the groups seem to differ in something that is not among the covariates, which may "
         "bias the other estimates too.",
         "Look for that confounder and add it. Otherwise report this beside the result.",

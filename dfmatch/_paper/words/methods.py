@@ -1,19 +1,19 @@
-"""The methods paragraph."""
+"""The methods, in short paragraphs."""
 
 from collections.abc import Iterator
+from itertools import groupby
 
 import numpy as np
 
 from dfmatch._analysis.effect.spec import EffectSpec, Terms
-from dfmatch._analysis.figures import as_p_equals, in_a_sentence
+from dfmatch._analysis.figures import as_p_equals
 from dfmatch._columns.selection import term_names
-from dfmatch._columns.status import spelt
 from dfmatch._errors import Concern, plural
 from dfmatch._paper.findings import Findings, OutcomeFindings
-from dfmatch._paper.groups import Groups
+from dfmatch._paper.groups import EVERYONE, Groups
 from dfmatch._paper.names import Names, in_words
-from dfmatch._paper.plan import Plan
-from dfmatch._paper.words.results import EVERYONE
+from dfmatch._paper.plan import BREAK, Plan
+from dfmatch._paper.words.phrasing import Phrasing
 
 MOST_LISTED_TERMS = 5
 _MODELS = {
@@ -23,7 +23,7 @@ _MODELS = {
 }
 
 
-def methods(plan: Plan, findings: Findings) -> str:
+def methods(plan: Plan, findings: Findings) -> list[str]:
     groups, names = findings.groups, findings.names
     sentences = [f"We left out {plan.empty_rows:,} empty rows."] if plan.empty_rows else []
     sentences += plan.design.sentences(groups, names)
@@ -33,14 +33,26 @@ def methods(plan: Plan, findings: Findings) -> str:
             f"{names.listed(concern.columns)}. They were too few to move the estimate."
         )
     sentences += _of_balance(groups)
-    for outcome in findings.outcomes:
-        sentences += _of_an_outcome(outcome, groups, names)
+    for _, measures in groupby(findings.outcomes, lambda outcome: outcome.plan.name):
+        said = set[str]()  # What holds for all of one outcome's measures is said once.
+        for outcome in measures:
+            events = [Phrasing(outcome, names).events]
+            dropout = list(_of_dropout(outcome, groups, names))
+            first, *rest = _of_an_outcome(outcome, groups, names)
+            sentences += [BREAK, first, *(own for own in events if own and own not in said), *rest]
+            new = [own for own in dropout if own not in said]
+            sentences += (
+                [BREAK, *new] if new else ["Drop-out was allowed for as above."] * bool(dropout)
+            )
+            said |= {*events, *dropout}
+    sentences.append(BREAK)
     if plan.subgroups:
         sentences.append(
             f"We compared the effects across {names.listed(plan.subgroups)} by Wald tests."
         )
     sentences += _of_further_analyses(findings)
-    return " ".join([*sentences, *plan.design.closing(bool(plan.outcomes))])
+    sentences += plan.design.closing(bool(plan.outcomes))
+    return [" ".join(own) for has_text, own in groupby(sentences, bool) if has_text]
 
 
 def people(count: float) -> str:
@@ -91,22 +103,15 @@ def _of_balance(groups: Groups) -> Iterator[str]:
 
 
 def _of_an_outcome(outcome: OutcomeFindings, groups: Groups, names: Names) -> Iterator[str]:
-    spec, plan = outcome.spec, outcome.plan
+    spec, plan, words = outcome.spec, outcome.plan, Phrasing(outcome, names)
     yield (
-        f"For {names.of(plan.name)}, we estimated the "
-        f"{in_a_sentence(outcome.effect.measure_title)} {_model(outcome, groups, names)}, with "
-        f"{_errors(spec, names)}."
+        f"For {words.name}, we estimated the {words.title} {_model(outcome, groups, names)}. We "
+        f"used {_errors(spec, names)}."
     )
     if plan.is_negative_control:
         yield "It was a negative control, which the treatment cannot affect."
     if spec.curves:
-        yield from _of_curves(outcome)
-    if status := spec.status:
-        rivals = [spelt([code]) for code in outcome.sample.competing]
-        competed = f", and {in_words(rivals)} counted as competing events" if rivals else ""
-        yield f"The event was {spelt([status.event])}{competed}."
-    if spec.dropout and outcome.allows_for_dropout:
-        yield from _of_dropout(outcome, _listed(spec.dropout, groups, names))
+        yield from _of_curves(outcome, names)
     analysed = outcome.count(outcome.sample.people.counts).sum()
     if lost := round((groups.counts - groups.unsampled)[1].sum() - analysed, 6):
         has_partners = spec.missing != "skip" and not spec.fields.kind.is_weighted
@@ -127,15 +132,29 @@ def _of_an_outcome(outcome: OutcomeFindings, groups: Groups, names: Names) -> It
         ("The jackknife was chosen", plan.jackknife_because),
         ("No curves were added,", plan.plain_because),
         ("It was not adjusted,", plan.unadjusted_because),
-        ("No curves were added in its subgroups,", plan.subgroups_plain_because),
-        ("Its subgroups were not adjusted,", plan.subgroups_unadjusted_because),
     ):
         if reason:
             yield f"{choice} because {reason}."
+    yield from _of_levels(outcome)
 
 
-def _of_dropout(outcome: OutcomeFindings, terms: str) -> Iterator[str]:
+def _of_levels(outcome: OutcomeFindings) -> Iterator[str]:
+    if count := sum(row["is_unadjusted"] for row in outcome.subgroups):
+        yield (
+            f"We did not adjust {plural(count, 'subgroup')}, too small for the terms of the model."
+        )
+    if count := sum(row["estimate"] is None for row in outcome.subgroups):
+        yield (
+            f"We give no estimate for {plural(count, 'subgroup')} with too few people, events or "
+            "follow-up."
+        )
+
+
+def _of_dropout(outcome: OutcomeFindings, groups: Groups, names: Names) -> Iterator[str]:
     spec, leaving = outcome.spec, outcome.plan.leaving
+    if not (spec.dropout and outcome.allows_for_dropout):
+        return
+    terms = _listed(spec.dropout, groups, names)
     start = (
         f"In each group{'' if spec.fields.kind.is_weighted else ', matched or not'}, we modelled"
     )
@@ -155,9 +174,9 @@ def _of_dropout(outcome: OutcomeFindings, terms: str) -> Iterator[str]:
             "Time at risk was weighted by the stabilised inverse of the chance of remaining "
             "uncensored, capped at 20 and taken as known (Robins and Finkelstein 2000)."
             if spec.horizon is None
-            else "The inverse of the chance of remaining uncensored, capped at 20 or at four over "
-            "its group's mean chance if that was more, was combined with a linear regression of "
-            "the outcome (Robins, Rotnitzky and Zhao 1994)."
+            else "At the horizon, the inverse of the chance of remaining uncensored was combined "
+            "with a linear regression of the outcome (Robins, Rotnitzky and Zhao 1994). It was "
+            "capped at 20, or at four over its group's mean chance if that was more."
         )
     if leaving:
         yield (
@@ -167,7 +186,7 @@ def _of_dropout(outcome: OutcomeFindings, terms: str) -> Iterator[str]:
     yield "The crude estimate does not allow for drop-out."
 
 
-def _of_curves(outcome: OutcomeFindings) -> Iterator[str]:
+def _of_curves(outcome: OutcomeFindings, names: Names) -> Iterator[str]:
     spec, terms = outcome.spec, outcome.curves
     if not terms:
         yield (
@@ -176,7 +195,7 @@ def _of_curves(outcome: OutcomeFindings) -> Iterator[str]:
         )
     else:
         listed = (
-            f": {in_words(terms)}"
+            f": {names.listed(terms)}"
             if len(terms) <= MOST_LISTED_TERMS
             else ", which the appendix lists"
         )
@@ -190,8 +209,8 @@ def _of_curves(outcome: OutcomeFindings) -> Iterator[str]:
         )
         if spec.fields.imputations:
             yield "Each imputed copy had a selection of its own, and those are the terms of all."
-    if outcome.subgroups and outcome.plan.subgroup_options.get("curves"):
-        yield "Each subgroup had a selection of its own."
+    if outcome.subgroups:
+        yield "Each adjusted subgroup had a selection of its own."
 
 
 def _model(outcome: OutcomeFindings, groups: Groups, names: Names) -> str:

@@ -35,7 +35,8 @@ def warn_of_the_cap(shares: Floats, where: Where, when: str = "") -> None:
         )
 
 
-def warn_of_few_known(completed: Completed, rows: ModelRows, where: Where) -> None:
+def warn_of_few_known(completed: Completed, rows: ModelRows, where: Where) -> Mask:
+    """Returns the strata."""
     is_few = (completed.known < _KNOWN_FOR_A_TERM * completed.terms) & (completed.known > 0)
     is_few &= rows.total(rows.shares) > 0
     if is_few.any():
@@ -48,3 +49,4 @@ def warn_of_few_known(completed: Completed, rows: ModelRows, where: Where) -> No
             "be trusted.",
             "Name fewer covariates in dropout=.",
         )
+    return is_few[::2] | is_few[1::2]

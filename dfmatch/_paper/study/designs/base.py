@@ -9,7 +9,7 @@ from typing import ClassVar
 from dfmatch._errors import Remedies
 from dfmatch._paper.groups import Groups
 from dfmatch._paper.names import Names
-from dfmatch._paper.plan import TARGETS, Design
+from dfmatch._paper.plan import BREAK, TARGETS, Design
 from dfmatch._paper.study.designs.score import Score
 from dfmatch._paper.study.question import Question
 from dfmatch._paper.study.remedies import ADVICE, REMEDIES
@@ -58,6 +58,7 @@ class StudyDesign(Design):
         steps = "the score, " * (question.protocol.score is None) + self.weighted_steps
         yield from groups.of_sampling_weights(names, steps.capitalize())
         within = f", within each {names.listed(question.exact)}" if question.exact else ""
+        yield BREAK
         yield f"To estimate {TARGETS[question.estimand]}, {self.how(groups, within)}"
 
     def closing(self, has_outcomes: bool) -> Iterator[str]:

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 from dfmatch._errors import plural
 from dfmatch._paper.groups import Groups
-from dfmatch._paper.names import Names, in_words
+from dfmatch._paper.names import Names
+from dfmatch._paper.plan import BREAK
 from dfmatch._paper.study.imputation import Imputation
 from dfmatch._paper.study.question import Question
 from dfmatch._paper.study.steps import COVARIATES, Step, Variable, call, definition
-from dfmatch._paper.words.methods import people
-
-MOST_LISTED_CURVES = 10
+from dfmatch._paper.words.methods import MOST_LISTED_TERMS, people
 
 
 @dataclass(frozen=True)
@@ -43,27 +42,27 @@ class Score:
         return call(self.target, source, "propensity", arguments, options, question.copy_keys)
 
     def sentences(self, groups: Groups, names: Names) -> Iterator[str]:
-        everyone = len(groups.description.frame.unit_weights()[0]) / groups.copies
         controls, treated = groups.counts[0]
-        if skipped := round(everyone - controls - treated):
-            yield f"We left out {people(skipped)} who lacked a value."
+        if groups.skipped:
+            yield f"We left out {people(groups.skipped)} who lacked a value."
         yield (
             f"The treatment was {names.of(self.question.frame.treatment)}, and we compared "
             f"{people(treated)} ({names.groups[1]}) with {controls:,.0f} ({names.groups[0]})."
         )
         if self.imputation:
             yield from self.imputation.sentences(names)
+            yield BREAK
         if self.question.protocol.score is None:
             yield (
                 "We estimated each person's propensity score (Rosenbaum and Rubin 1983) by "
-                f"logistic regression on {names.listed(groups.terms)}."
+                f"logistic regression on {groups.listed_terms(names)}."
             )
-            yield from self._of_curves()
+            yield from self._of_curves(names)
         else:
             yield (
                 "Each person's propensity score (Rosenbaum and Rubin 1983) was estimated "
                 f"beforehand, as {names.of(self.column)}. The covariates were "
-                f"{names.listed(groups.terms)}."
+                f"{groups.listed_terms(names)}."
             )
         if self.question.missing == "indicate" and (count := groups.with_gaps().sum()):
             yield (
@@ -71,14 +70,14 @@ class Score:
                 f"mean; {people(count)} had such a gap."
             )
 
-    def _of_curves(self) -> Iterator[str]:
+    def _of_curves(self, names: Names) -> Iterator[str]:
         start = "Forward selection of their squares, products and bends added"
         if self.is_too_wide:
             yield "They were too many for a search of their squares, products and bends."
         elif not self.curves:
             yield from [f"{start} none."] * self.is_searched
         else:
-            is_short = len(self.curves) <= MOST_LISTED_CURVES
-            listed = f": {in_words(self.curves)}" if is_short else ", which the appendix lists"
+            is_short = len(self.curves) <= MOST_LISTED_TERMS
+            listed = f": {names.listed(self.curves)}" if is_short else ", which the appendix lists"
             where = " in one copy or more" if self.imputation else ""
             yield f"{start} {plural(len(self.curves), 'term')}{where}{listed}."

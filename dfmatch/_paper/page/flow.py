@@ -1,0 +1,80 @@
+"""The flow diagram: from everyone in the data to those analysed for each outcome."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from dfmatch._paper.findings import Findings, OutcomeFindings
+from dfmatch._paper.page.document import Drawing
+from dfmatch._paper.page.lettering import lettered
+from dfmatch._paper.plots.canvas import GREY, PLAIN_TEXT
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LINE, _PADDING, _ARROW = 0.17, 0.16, 0.3  # In inches.
+_WIDTH = 34  # In letters.
+
+
+def flow(findings: Findings, empty_rows: int) -> Drawing:
+    groups = findings.groups
+    tiers = [[_everyone(findings, empty_rows)]] * groups.description.has_before
+    tiers += map(list, zip(*(_of_a_group(findings, group) for group in (1, 0)), strict=True))
+    end = "analysis" if findings.outcomes else groups.description.kind.step
+    average = ", on average over the imputed copies" * (groups.copies > 1)
+    return Drawing(f"The people at each step, up to the {end}{average}", partial(_draw, tiers))
+
+
+def _everyone(findings: Findings, empty_rows: int) -> str:
+    groups = findings.groups
+    lines = [f"{groups.counts[0].sum():,.0f} in the study"]
+    lines += [f"({groups.skipped:,} more lacked a value)"] * bool(groups.skipped)
+    return "\n".join(lines + [f"({empty_rows:,} empty rows were left out)"] * bool(empty_rows))
+
+
+def _of_a_group(findings: Findings, group: int) -> list[str]:
+    groups, description = findings.groups, findings.groups.description
+    (before, after), kept = groups.counts[:, group], description.kind.participle
+    name, lines = lettered(findings.names.groups[group], _WIDTH), [f"{after:,.0f} {kept}"]
+    dropped = description.phases.dropped[:, group].sum() / groups.copies
+    if description.has_before and dropped:
+        lines.append(f"{dropped:,.0f} not {kept}")
+    if round(size := description.sizes[1].effective_sizes()[:, group].sum()) != round(after):
+        lines.append(f"Effective size {size:,.0f}")
+    boxes = [f"{name}\n{before:,.0f}", "\n".join(lines)]
+    boxes = boxes if description.has_before else ["\n".join([name, *lines])]
+    return boxes + [_analysed(findings, group)] * bool(findings.outcomes)
+
+
+def _analysed(findings: Findings, group: int) -> str:
+    def counted(outcome: OutcomeFindings, own: int) -> tuple[str, str]:
+        people, unseen = map(outcome.count, (outcome.sample.people.counts, outcome.sample.unseen))
+        lacking = f"\n({unseen[own]:,.0f} lack the outcome)" * bool(unseen.any())
+        return f"{people[own]:,.0f} analysed", lacking
+
+    listed = {(own.plan.name, *counted(own, group)): None for own in findings.outcomes}
+    if len({(counted(own, 0), counted(own, 1)) for own in findings.outcomes}) == 1:
+        people, lacking = counted(findings.outcomes[0], group)
+        return people + " for each outcome" * (len(listed) > 1) + lacking
+    return "\n".join(
+        lettered(f"{people} for {findings.names.of(name)}", _WIDTH) + lacking
+        for name, people, lacking in listed
+    )
+
+
+def _draw(tiers: list[list[str]], ax: "Axes") -> None:
+    frame = {"boxstyle": "square,pad=0.5", "facecolor": "white", "edgecolor": GREY}
+    above, depth = list[Any](), 0.0
+    for texts in tiers:
+        height = _LINE * max(text.count("\n") + 1 for text in texts) + _PADDING
+        y, places = -depth - height / 2, [0.5] if len(texts) == 1 else [0.25, 0.75]
+        style = {"ha": "center", "va": "center", "bbox": frame, **PLAIN_TEXT}
+        boxes = [ax.text(x, y, text, **style) for x, text in zip(places, texts, strict=True)]
+        for box, source in zip(boxes, above * 2, strict=False):
+            line = {"arrowstyle": "->", "color": GREY, "patchA": source, "patchB": box}
+            line |= {"shrinkA": 7, "shrinkB": 7}
+            ax.annotate("", box.get_position(), source.get_position(), arrowprops=line, zorder=1)
+        above, depth = boxes, depth + height + _ARROW
+    ax.set_ylim(_ARROW - depth, 0)
+    ax.set_axis_off()
+    if figure := ax.get_figure(root=True):
+        figure.set_size_inches(6.5, depth - _ARROW + 0.15)
