@@ -18,8 +18,8 @@ from dfmatch._columns.field import Data, Field, is_time
 from dfmatch._columns.selection import term_names
 from dfmatch._columns.shards import whole_table
 from dfmatch._columns.times import DAY, read_amounts
-from dfmatch._errors import MatchError
-from dfmatch._paper.names import Names
+from dfmatch._errors import MatchError, plural
+from dfmatch._paper.names import MOST_LISTED_LETTERS, Names
 from dfmatch._types import Floats, Mask
 
 MOST_TABLE_ROWS = 5_000
@@ -72,11 +72,12 @@ class Groups:
 
     def listed_terms(self, names: Names) -> str:
         columns = [str(field.name) for field in self.model_terms.covariates]
-        if len(columns) <= MOST_LISTED or not set(columns) <= set(self.terms):
+        is_short = len(columns) <= MOST_LISTED and len(names.listed(columns)) <= MOST_LISTED_LETTERS
+        if is_short or not set(columns) <= set(self.terms):
             return names.listed(self.terms)
         others = [term for term in self.terms if term not in columns]
         more = f", and {names.listed(others)}" if others else ""
-        return f"the {len(columns)} covariates in Table 1{more}"
+        return f"the {plural(len(columns), 'covariate')} in Table 1{more}"
 
     @property
     def skipped(self) -> int:

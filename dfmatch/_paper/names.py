@@ -9,6 +9,8 @@ from dfmatch._analysis.comparison.description import Description
 from dfmatch._analysis.comparison.group_names import group_names
 from dfmatch._analysis.comparison.labels import LabelMap, given_labels
 
+MOST_LISTED_LETTERS = 250  # A longer list is left to a table.
+
 
 def in_words(names: Iterable[str], joint: str = "and") -> str:
     """Semicolons part the names if any has a comma of its own."""
@@ -30,14 +32,17 @@ class Names:
         """Of columns, or of terms made from them."""
         return in_words(self.given.get(str(name)) or self.of_term(str(name)) for name in names)
 
-    def of_term(self, term: str) -> str:
+    def of_stratum(self, stratum: str) -> str:
+        return self.of_term(stratum, "{}")
+
+    def of_term(self, term: str, form: str = "[{}]") -> str:
         """Each label in it is in brackets, since it may have signs of its own."""
         keys = [key for key in self.given if not re.fullmatch(r"[\d.]*", key)]
         if not keys:
             return term
         known = "|".join(map(re.escape, sorted(keys, key=len, reverse=True)))
         return re.sub(
-            rf"(?<![\w.=])(?:{known})(?![\w(.])", lambda key: f"[{self.given[key[0]]}]", term
+            rf"(?<![\w.=])(?:{known})(?![\w(.])", lambda key: form.format(self.given[key[0]]), term
         )
 
     def of_level(self, column: Hashable, level: str) -> str:

@@ -2,10 +2,7 @@
 
 import base64
 import html
-import json
 import re
-import shutil
-import subprocess
 from xml.etree import ElementTree
 
 import numpy as np
@@ -14,13 +11,10 @@ import pytest
 
 from dfmatch import SD, MatchError, MatchWarning
 from tests.benchmarks import coverage, designs, intervals
+from tests.support.browser import measured, needs_a_browser
 from tests.support.designs import DESIGNS, NAMES, SCORED, matched_by
 from tests.support.outcomes import R, matched_as_in_r
 from tests.support.studies import confounded
-
-BROWSER = next(
-    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-)
 
 
 def checks_of(page):
@@ -142,37 +136,15 @@ def test_the_file_holds_text_only_and_no_row(odd_page):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(BROWSER is None, reason="Chromium is not installed")
+@needs_a_browser
 def test_a_browser_shows_it_at_a_phones_width(odd_page, tmp_path):
-    measure = """onload = () => {
-        const page = frames[0].document;
-        document.body.textContent = JSON.stringify({
-            width: page.documentElement.scrollWidth,
-            pictures: [...page.images].map(own => own.naturalWidth > 0),
-            marked: page.querySelectorAll("b, i, script").length,
-            tables: page.querySelectorAll("table").length,
-        });
+    figures = """{
+        width: page.documentElement.scrollWidth,
+        pictures: [...page.images].map(own => own.naturalWidth > 0),
+        marked: page.querySelectorAll("b, i, script").length,
+        tables: page.querySelectorAll("table").length,
     }"""
-    source, phone = html.escape(odd_page.read_text("utf-8")), tmp_path / "phone.html"
-    phone.write_text(
-        f'<iframe width="360" srcdoc="{source}"></iframe><script>{measure}</script>', "utf-8"
-    )
-    offline = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
-    command = [
-        BROWSER,
-        "--headless",
-        "--no-sandbox",
-        *offline,
-        f"--user-data-dir={tmp_path / 'profile'}",
-    ]
-    shown = subprocess.run(
-        [*command, "--dump-dom", phone.as_uri()],
-        capture_output=True,
-        text=True,
-        check=True,
-        timeout=120,
-    )
-    found = json.loads(re.search(r"<body>(\{.*\})", shown.stdout)[1])
+    found = measured(odd_page.read_text("utf-8"), 360, figures, tmp_path)
     assert found.pop("width") <= 360
     assert found == {"pictures": [True] * 3, "marked": 0, "tables": 4}
 
@@ -194,7 +166,9 @@ def test_a_risk_by_a_horizon_is_adjusted():
     matched = matched_as_in_r()
     options = {"time": "time", "horizon": 96, "event": 1, "measure": "risk_ratio"}
     page = matched.match.report("t", "s", R["covariates"], outcome="status", **options)
-    assert "risk ratio by time = 96, Treated against Controls, is 1.43" in page._repr_html_()
+    assert (
+        "risk ratio, Treated against Controls, is 1.43 at a follow-up of 96" in page._repr_html_()
+    )
 
 
 @pytest.mark.parametrize("name", ["study.docx", "study.html"])

@@ -73,7 +73,7 @@ def test_one_to_four_greedy_matching_is_matchits():
     assert study.other_effects[1, "estimate"] == pytest.approx(r["effect"][0], abs=0.01)
     assert study.other_effects[1, "std_error"] == pytest.approx(r["effect"][1], rel=0.01)
     for words in (
-        "logistic regression on sex, age, wt71 and smokeyrs. To estimate",
+        "logistic regression on sex, age, wt71 and smokeyrs.\n\nTo estimate",
         "up to 4 controls, without replacement, by greedy nearest-neighbour matching on the logit",
         "The caliper was 0.2 standard deviations of that logit",
         "from the highest score down, for one partner in each of 4 rounds",

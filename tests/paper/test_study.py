@@ -81,7 +81,7 @@ def test_warnings_reach_the_user_and_the_checks():
 def test_without_outcomes_it_stops_at_the_design():
     found = NHEFS.match.study("t", NAMES)
     assert found.effects.shape == (0, 8)
-    assert re.findall("<h2>(\\w+)", found._repr_html_())[:2] == ["Checks", "Methods"]
+    assert re.findall("<h2>(\\w+)", found._repr_html_())[:2] == ["Result", "Methods"]
 
 
 def test_the_files_repeat_and_word_has_real_tables(tmp_path):
@@ -107,10 +107,10 @@ def test_the_files_repeat_and_word_has_real_tables(tmp_path):
     }
     assert [text.split(":")[0] for text in styled["Heading 1"][:3]] == [
         "Result",
-        "Checks",
         "Methods",
+        "Flow of people",
     ]
-    assert len(styled["Caption"]) == len(document.tables) + len(document.inline_shapes) == 4 + 6
+    assert len(styled["Caption"]) == len(document.tables) + len(document.inline_shapes) == 7 + 6
     rows = [[cell.text for cell in row.cells] for row in document.tables[0].rows]
     assert rows[1][1] == "<w:b/>Quit\ufffd"
     assert [row[0] for row in rows[-6:]] == ["School", "1", "Some", "3", "4", "5"]
@@ -173,14 +173,6 @@ def test_a_gap_in_the_outcome_leaves_the_subgroups_adjusted():
     assert "not adjusted" not in study.methods
 
 
-@ignores("little data")
-def test_a_tiny_level_takes_the_adjustment_from_the_subgroups_and_says_why():
-    frame = NHEFS.with_columns(few=pl.int_range(pl.len()) % 27 == 0)
-    study = frame.match.study("t", NAMES, outcomes="y", subgroups="few")
-    assert "subgroups were not adjusted, because some were too small for the terms" in study.methods
-    assert study.code.count("subgroups_1") == 1
-
-
 @pytest.mark.parametrize("outcome", ["y", "dead"])
 @pytest.mark.parametrize("estimand", ["ATT", "ATC", "ATE"])
 @pytest.mark.parametrize("group", [0, 1])
@@ -221,7 +213,7 @@ def test_the_time_after_a_competing_event_is_not_called_event_free():
     study = followed_people().match.study("t", ["age", "x"], outcomes={"cause": options})
     assert "event-free" not in study._repr_html_()
     assert "which counts the time after a competing event" in " ".join(str(study).split())
-    assert "The event was 1, and 2 counted as competing events." in study.methods
+    assert "The event was code 1, with code 2 as a competing event." in study.methods
 
 
 def test_the_reason_for_no_bound_on_hidden_bias_is_the_true_one():

@@ -137,7 +137,7 @@ def check_code(study, df):
         table = ran.get(f"{row[1]}_{at}")
         assert row[3:] == ((None,) * 5 if table is None else as_polars(table).row(0)[:5])
     main = "matched" if "matched" in effects["analysis"] else "weighted"
-    for at, text in enumerate(re.split(r" For (?=\w+, we estimated)", study.methods)[1:], 1):
+    for at, text in enumerate(re.split(r"\nFor (?=\w+, we estimated)", study.methods)[1:], 1):
         terms = as_polars(ran[f"{main}_{at}"]).row(0, named=True).get("terms")
         call = study.code.partition(f"{main}_{at} =")[2].partition(f"crude_{at}")[0]
         assert ("we modelled" in text) == ("dropout=" in call)
@@ -169,7 +169,7 @@ def check_words(study, question, frame, empty_rows):
     has_gap = frame.select(pl.any_horizontal(pl.col(columns).is_null())).to_series()
     says("A covariate was missing for # people", has_gap.sum() * copies * (copies > 1))
 
-    says("left out # empty rows", empty_rows)
+    says("left out # empty rows", empty_rows * copies)
     says("We left out # (?:people|person) who lacked", rows.height - included.height)
     says(r"compared # people \(\w+\) with #", included["t"].sum(), (~included["t"]).sum())
     says("; # (?:people|person) had such a gap", included["has_gap"].sum())
@@ -205,7 +205,7 @@ def check_words(study, question, frame, empty_rows):
         if copies > 1:  # The bound is on the copies together.
             smds = rows.match.balance("t", covariates, before=rows, **options | TOGETHER)
         assert smds["smd_after"].abs().max() <= figures("held within #", text)[0] < 0.1 + 1e-12
-    parts = re.split(r" For (?=\w+, we estimated)", text)[1:]
+    parts = re.split(r"\nFor (?=\w+, we estimated)", text)[1:]
     for (name, asked), part in zip(question["outcomes"].items(), parts, strict=True):
         check_an_outcome(part, name, asked, stack.filter("is_matched"), question, copies)
     crude = as_polars(study.effects).filter(outcome="y", analysis="crude")["estimate"]
@@ -230,7 +230,7 @@ def check_an_outcome(text, name, asked, matched, question, copies):
         says("missing for # (?:people|person)", count(matched.filter(pl.col(name).is_null())))
         matched = matched.with_columns(pl.col(name).fill_null(0))
     assert "we modelled" in text or not asked.get("dropout")
-    text = re.sub(r"we modelled .*? allow for drop-out\.", "", text)
+    text = re.sub(r"\n.*we modelled .*", "", text)
     sets, seen = question["prefix"] + "id", matched.filter(pl.col(name).is_not_null())
     analysed = seen.filter(pl.col("t").n_unique().over(sets) == 2) if sets in seen else seen
     lost = count(matched) - count(analysed)
@@ -243,9 +243,8 @@ def check_an_outcome(text, name, asked, matched, question, copies):
         assert ("and I(x ** 2) in each group" if is_formula else "on x in each group") in text
     else:
         assert "regression on the covariates" in text
-    assert ("'transplant' counted as competing" in text) == (name == "status")
+    assert ("transplant as a competing event" in text) == (name == "status")
     assert ("hospital" in text) == bool(question["cluster"])
-    assert "subgroups were not adjusted" not in text
 
 
 @settings(max_examples=settings().max_examples)

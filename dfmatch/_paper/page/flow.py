@@ -35,6 +35,8 @@ def _of_a_group(findings: Findings, group: int) -> list[str]:
     groups, description = findings.groups, findings.groups.description
     (before, after), kept = groups.counts[:, group], description.kind.participle
     name, lines = lettered(findings.names.groups[group], _WIDTH), [f"{after:,.0f} {kept}"]
+    if description.kind.has_cases and not group:
+        lines.append("(who may be cases later)")
     dropped = description.phases.dropped[:, group].sum() / groups.copies
     if description.has_before and dropped:
         lines.append(f"{dropped:,.0f} not {kept}")

@@ -62,7 +62,7 @@ def _estimates(findings: Findings, words: Phrasing) -> Iterator[Part]:
     def title(analysis: Analysis) -> str:
         is_main = len(outcome.analyses) > 1 and analysis is outcome.main[0] and bool(outcome.others)
         name = titles.get(analysis.name, analysis.name.capitalize()) + " (the result)" * is_main
-        return ", ".join(filter(None, [name, analysis.stratum]))
+        return ", ".join(filter(None, [name, words.names.of_stratum(analysis.stratum)]))
 
     listed = *outcome.analyses, *(further.analysis for further in outcome.further)
     rows = [Row([title(own), *words.means(own), *words.figures(own)]) for own in listed]

@@ -4,6 +4,7 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from dfmatch._paper.page.document import Drawing, fit_for_xml
 from dfmatch._paper.page.lettering import fonts_for
@@ -14,9 +15,13 @@ class Picture:
 
     def __init__(self, drawing: Drawing) -> None:
         from matplotlib.figure import Figure
+        from matplotlib.layout_engine import ConstrainedLayoutEngine
         from matplotlib.text import Text
 
-        self.caption, self._figure = drawing.caption, Figure((6.9, 3.6), layout="constrained")
+        self.caption, self._figure = (
+            drawing.caption,
+            Figure((6.9, 3.6), layout=ConstrainedLayoutEngine(w_pad=0.12)),
+        )
         with _style():
             drawing.draw(self._figure.add_subplot())
             texts = self._figure.findobj(Text)
@@ -42,6 +47,8 @@ def _style() -> Iterator[None]:
     from matplotlib import rc_context
 
     # Text stays text, so the reader's own fonts draw the scripts that matplotlib's lack.
-    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "dfmatch"}), warnings.catch_warnings():
+    style: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "dfmatch"}
+    style["text.hinting"] = "no_hinting"  # Or text would be wider in Word than it was laid out.
+    with rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         yield

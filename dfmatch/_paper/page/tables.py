@@ -23,7 +23,9 @@ def table1(findings: Findings) -> Iterator[Part]:
         )
         rows = [*map(Row, sizes), *_nested(findings.names, shown.covariates, figures)]
         spans = [("", 1), (f"Before {step}", 3), (f"After {step}", 3)]
-        caption = f"The groups before and after {step}" + (f", in {stratum}" if stratum else "")
+        caption = f"The groups before and after {step}" + (
+            f", in {findings.names.of_stratum(stratum)}" if stratum else ""
+        )
         yield PrintedTable(caption, ["Covariate", *names, *names], rows, spans)
     everyone = np.array([phase.counts for phase in shown.sizes])
     gapped = dict.fromkeys(

@@ -18,7 +18,7 @@ from dfmatch._paper.page.pictures import Picture
 _WIDTH, _HEIGHT = 6.9, 7.9  # The most for a table or a picture, in inches.
 _SIZE, _CELL_MARGINS = 8.5, 0.15  # In points, and in inches.
 _LETTER = 0.64  # The width of a digit in DejaVu, over the font's size.
-_MOST_ROWS_TOGETHER = 15
+_MOST_ROWS_TOGETHER, _TABLE_STYLE = 15, "Light Shading"
 
 
 def word_file(title: str, parts: list[Any]) -> bytes:
@@ -27,6 +27,8 @@ def word_file(title: str, parts: list[Any]) -> bytes:
     section.left_margin = section.right_margin = Inches(0.8)
     about.title, about.author, about.comments = fit_for_xml(title)[:255], "", ""
     section.top_margin = section.bottom_margin = Inches(0.9)
+    document.styles["Caption"].paragraph_format.space_before = Pt(8)
+    document.styles[_TABLE_STYLE].font.size = Pt(7)  # Or an empty cell would make its row tall.
     _number_the_pages(section)
     document.add_heading(fit_for_xml(title), 0)
     for part in parts:
@@ -58,7 +60,7 @@ def _add_table(document: Any, part: PrintedTable) -> None:
     document.add_paragraph(
         fit_for_xml(part.caption), "Caption"
     ).paragraph_format.keep_with_next = True
-    table = document.add_table(0, len(part.header), "Light Shading")
+    table = document.add_table(0, len(part.header), _TABLE_STYLE)
     table.autofit, look = False, table._tbl.tblPr.find(qn("w:tblLook"))
     look.set(qn("w:noHBand"), "1")
     look.set(qn("w:val"), "06A0")  # The same, for older readers: no grey stripes.

@@ -67,8 +67,8 @@ def _noun(groups: Groups, group: int) -> str:
     return ("controls", "cases" if groups.description.kind.has_cases else "treated")[group]
 
 
-def _place(groups: Groups, stratum: int) -> str:
-    return f" in {name}" if (name := groups.strata[stratum]) else ""
+def _place(groups: Groups, names: Names, stratum: int) -> str:
+    return f" in {names.of_stratum(name)}" if (name := groups.strata[stratum]) else ""
 
 
 def _dropped(groups: Groups, names: Names) -> Iterator[Check]:
@@ -157,7 +157,7 @@ def _balance(groups: Groups, names: Names) -> Iterator[Check]:
         not large,
         f"{large:,} of {np.count_nonzero(sizes >= 0):,} standardised mean differences are above "
         f"{USUAL_LIMIT} in the {_kept(groups)} groups. The largest is that of "
-        f"{names.of_row(rows[at])}{_place(groups, stratum)}: {figure}.",
+        f"{names.of_row(rows[at])}{_place(groups, names, stratum)}: {figure}.",
         "What is out of balance can still confound the estimate.",
     )
 
@@ -165,7 +165,9 @@ def _balance(groups: Groups, names: Names) -> Iterator[Check]:
 def _curves(groups: Groups, names: Names) -> Iterator[Check]:
     if worst := worst_curve(groups.description.rows.whole, groups.formula, groups.scores):
         how_often = f"{worst.chance:.0%}" if worst.chance >= 0.01 else "under 1%"
-        place = " in one imputed copy" if groups.copies > 1 else _place(groups, worst.stratum)
+        place = (
+            " in one imputed copy" if groups.copies > 1 else _place(groups, names, worst.stratum)
+        )
         yield Check(
             "Curves",
             worst.chance >= LEAST_CHANCE,
@@ -182,7 +184,7 @@ def _curves(groups: Groups, names: Names) -> Iterator[Check]:
         )
 
 
-def _sizes(groups: Groups, _: Names) -> Iterator[Check]:
+def _sizes(groups: Groups, names: Names) -> Iterator[Check]:
     after = groups.description.sizes[1]
     sizes = after.effective_sizes()
     stratum, group = place_of_largest(np.where(after.has_both[:, None], 1 / sizes, np.nan))
@@ -191,13 +193,13 @@ def _sizes(groups: Groups, _: Names) -> Iterator[Check]:
         sizes[stratum, group] >= LEAST_SIZE,
         f"The smallest is {sizes[stratum, group]:,.1f}, for the "
         f"{after.counts[stratum, group]:,.0f} {_kept(groups)} {_noun(groups, group)}"
-        f"{_place(groups, stratum)}.",
+        f"{_place(groups, names, stratum)}.",
         f"Under {LEAST_SIZE}, a few people decide the estimate, and its interval may be too "
         "narrow.",
     )
 
 
-def _score_gap(groups: Groups, _: Names) -> Iterator[Check]:
+def _score_gap(groups: Groups, names: Names) -> Iterator[Check]:
     if groups.scores is not None and (both := score_gaps(groups.description.phases, groups.scores)):
         copies = groups.description.copies
         gaps, ratios = map(copies.mean, both) if copies else both
@@ -206,7 +208,7 @@ def _score_gap(groups: Groups, _: Names) -> Iterator[Check]:
             "Score gap",
             ratios[at] <= MOST_GAP,
             f"The {_kept(groups)} groups' mean scores differ by "
-            f"{gaps[at]:.2g}{_place(groups, at)}. That is {ratios[at]:.1f} times what a "
+            f"{gaps[at]:.2g}{_place(groups, names, at)}. That is {ratios[at]:.1f} times what a "
             "randomised trial of this size would leave.",
             f"Above {MOST_GAP}, bias may outweigh the standard error, however small the SMDs look.",
         )

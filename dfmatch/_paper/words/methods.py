@@ -1,6 +1,6 @@
 """The methods, in short paragraphs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 import numpy as np
@@ -11,11 +11,11 @@ from dfmatch._columns.selection import term_names
 from dfmatch._errors import Concern, plural
 from dfmatch._paper.findings import Findings, OutcomeFindings
 from dfmatch._paper.groups import EVERYONE, Groups
-from dfmatch._paper.names import Names, in_words
+from dfmatch._paper.names import MOST_LISTED_LETTERS, Names, in_words
 from dfmatch._paper.plan import BREAK, Plan
 from dfmatch._paper.words.phrasing import Phrasing
 
-MOST_LISTED_TERMS = 5
+_MOST_LISTED_TERMS = 5
 _MODELS = {
     "hazard_ratio": "by a weighted Cox model",
     "subdistribution_ratio": "by a weighted model of Fine and Gray (1999)",
@@ -72,6 +72,13 @@ def adjusted_for(spec: EffectSpec, groups: Groups, names: Names) -> str:
 def _listed(terms: Terms, groups: Groups, names: Names) -> str:
     own = term_names([field.name for field in terms.covariates], terms.formula)
     return "the covariates" if set(own) == set(groups.terms) else names.listed(own)
+
+
+def curves_listed(terms: Sequence[str], names: Names) -> str:
+    """What follows their number in a sentence."""
+    text = names.listed(terms)
+    is_short = len(terms) <= _MOST_LISTED_TERMS and len(text) <= MOST_LISTED_LETTERS
+    return f": {text}" if is_short else ", which the appendix lists"
 
 
 def _of_further_analyses(findings: Findings) -> Iterator[str]:
@@ -194,11 +201,7 @@ def _of_curves(outcome: OutcomeFindings, names: Names) -> Iterator[str]:
             "1991), and gained none."
         )
     else:
-        listed = (
-            f": {names.listed(terms)}"
-            if len(terms) <= MOST_LISTED_TERMS
-            else ", which the appendix lists"
-        )
+        listed = curves_listed(terms, names)
         is_weighted = spec.fields.kind.is_weighted
         rows = "without the weights" if is_weighted else "in matched and unmatched people alike"
         errors = "allow for each person's leverage, but " if spec.errors == "sandwich" else ""

@@ -35,7 +35,9 @@ def who(findings: Findings) -> str:
             f"Weighted {after[1]:,.0f} ({names[1]}) and {after[0]:,.0f} ({names[0]}), with "
             f"effective sizes of {sizes[1]:,.0f} and {sizes[0]:,.0f}{average}."
         )
-    totals = [f" of {total:,.0f}" * description.has_before for total in before]
+    # In risk sets, a control may be a case later, and so is not among the controls before.
+    has_totals = description.has_before and not description.kind.has_cases
+    totals = [f" of {total:,.0f}" * has_totals for total in before]
     counts = [f"{after[at]:,.0f}{totals[at]} ({names[at]})" for at in (1, 0)]
     return f"Matched {counts[0]} with {counts[1]}{average}."
 
@@ -67,7 +69,8 @@ def _within_sets(analysis: Analysis, name: str) -> str:
 def _estimate(words: Phrasing, analysis: Analysis) -> Iterator[str]:
     outcome, (controls, treated) = words.outcome, words.names.groups
     name = words.name + " (a negative control)" * outcome.plan.is_negative_control
-    start = f"{name}, in {analysis.stratum}:" if analysis.stratum else f"{name}:"
+    stratum = words.names.of_stratum(analysis.stratum)
+    start = f"{name}, in {stratum}:" if stratum else f"{name}:"
     if analysis.estimate is None:
         yield f"{start} there is no estimate of the {words.title}. The checks say why."
         return

@@ -10,7 +10,7 @@ from dfmatch._paper.plan import BREAK
 from dfmatch._paper.study.imputation import Imputation
 from dfmatch._paper.study.question import Question
 from dfmatch._paper.study.steps import COVARIATES, Step, Variable, call, definition
-from dfmatch._paper.words.methods import MOST_LISTED_TERMS, people
+from dfmatch._paper.words.methods import curves_listed, people
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,6 @@ class Score:
         elif not self.curves:
             yield from [f"{start} none."] * self.is_searched
         else:
-            is_short = len(self.curves) <= MOST_LISTED_TERMS
-            listed = f": {names.listed(self.curves)}" if is_short else ", which the appendix lists"
+            listed = curves_listed(self.curves, names)
             where = " in one copy or more" if self.imputation else ""
             yield f"{start} {plural(len(self.curves), 'term')}{where}{listed}."
