@@ -13,6 +13,8 @@ df = nhefs_complete.load_pandas().data
 covariates = ["sex", "race", "age", "education", "wt71"]
 covariates += ["smokeintensity", "smokeyrs", "exercise", "active"]
 labels = {"qsmk=1": "Quit", "qsmk=0": "Smoked", "wt82_71": "Weight gain in kg"}
+labels |= {"qsmk": "quitting smoking", "wt71": "weight in 1971", "active": "daily activity"}
+labels |= {"smokeintensity": "cigarettes a day", "smokeyrs": "years of smoking"}
 
 study = dfmatch.on(df).study(
     "qsmk", covariates, outcomes="wt82_71", labels=labels, title="Quitting smoking and weight gain"

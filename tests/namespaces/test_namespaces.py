@@ -12,7 +12,7 @@ import dfmatch
 from dfmatch import MatchWarning
 from tests.releases.snapshots import public_callables
 from tests.support.processes import output
-from tests.support.studies import simulated
+from tests.support.studies import ROOT, simulated
 
 VERBS = {name: own for name, own in public_callables().items() if inspect.isroutine(own)}
 del VERBS["dfmatch.precompile"]  # It is no verb, and its own test is a slow one.
@@ -79,3 +79,10 @@ print(*sorted(name for name in dir(dfmatch) if name[0] != "_"))
         "Column Euclidean Lipschitz Mahalanobis MatchError MatchWarning Piecewise SD Smallest on "
         "precompile",
     ]
+
+
+def test_the_reference_lists_each_verb_by_its_docstring():
+    text, verbs = (ROOT / "docs/reference.md").read_text("utf-8"), pl.DataFrame().match
+    names = {name for name in dir(verbs) if not name.startswith("_")} - {"plot", "groupby"}
+    expected = {name: getattr(verbs, name).__doc__.splitlines()[0] for name in names}
+    assert dict(re.findall(r"^\| \[`(\w+)`\]\S+ \| (.*) \|$", text, re.MULTILINE)) == expected
