@@ -1,5 +1,6 @@
 """The terms of the outcome's model. Both groups' fits have the same."""
 
+from functools import partial
 from typing import NamedTuple
 
 from dfmatch._analysis.effect.rows import EffectRows
@@ -36,23 +37,27 @@ def design_for(model: Model, rows: EffectRows) -> Design:
 def _stand_ins(sample: EffectSample) -> dict[int, Floats | None]:
     if sample.spec.missing != "indicate":
         return {}
-    observed = sample.rows.add_up(_observed_sums)
+    places = [at for at, has_gaps in enumerate(sample.rows.add_up(_has_gaps)) if has_gaps]
+    observed = sample.rows.add_up(partial(_observed_sums, places)) if places else {}
+    return {at: stand_in_means(*sums) if sums else None for at, sums in observed.items()}
+
+
+def _has_gaps(rows: EffectRows) -> list[bool]:
+    masks = map(gaps_in, rows.covariates.values())
+    return [gaps is not None and bool(gaps[rows.groups.rows].any()) for gaps in masks]
+
+
+def _observed_sums(
+    places: list[int], rows: EffectRows
+) -> dict[int, tuple[Numbers, Numbers] | None]:
+    """Of those covariates. A category needs none."""
+    groups, columns = rows.groups, list(rows.covariates.values())
     return {
-        at: stand_in_means(*sums) if sums else None
-        for at, (gaps, sums) in enumerate(observed)
-        if gaps
+        at: None
+        if isinstance(values := columns[at], Labels)
+        else observed_sums(values[groups.rows], groups.strata, groups.count, groups.weights)
+        for at in places
     }
-
-
-def _observed_sums(rows: EffectRows) -> list[tuple[bool, tuple[Numbers, Numbers] | None]]:
-    """For each covariate: whether it has a gap, and if it is a number, its sums."""
-    groups, observed = rows.groups, []
-    for values in rows.covariates.values():
-        gaps, sums = gaps_in(values), None
-        if not isinstance(values, Labels):
-            sums = observed_sums(values[groups.rows], groups.strata, groups.count, groups.weights)
-        observed.append((gaps is not None and bool(gaps[groups.rows].any()), sums))
-    return observed
 
 
 def _model(means: dict[int, Floats | None], rows: EffectRows) -> Model:
