@@ -14,6 +14,7 @@ from dfmatch._analysis.effect.dropout.doubts import (
 )
 from dfmatch._analysis.effect.dropout.model_rows import ModelRows
 from dfmatch._analysis.effect.sample import EffectSample
+from dfmatch._analysis.effect.too_few import FEWEST_TO_STAND_IN
 from dfmatch._analysis.matched.follow_up import as_text
 from dfmatch._columns.field import Field
 from dfmatch._columns.strata import strata_of_rows
@@ -103,32 +104,48 @@ def _curves(
         sizes = cluster_squares(weights, clusters, y.strata, y.stratum_count).clusters
         unit = ClusterSquares(np.ones(y.stratum_count), sizes)
         clusterings[crossed] = _Clustered(clusters, hc1(unit, rows, parameters))
-    if spec.dropout and sample.rows.whole.has_leavers():
-        anchors = _anchors(incidence, times)
-        known = _at_anchors(sample, merging, y, weights, clusterings, anchors)
-        risks, variances = _between_anchors(incidence, anchors, *known)
-    else:
-        strata, risks = incidence.line.strata, incidence.risks
-        variances = multiway(
+
+    def plain_variances() -> Floats:
+        return multiway(
             {
-                crossed: incidence.cluster_squares(weights, clusters) * factors[strata]
+                crossed: incidence.cluster_squares(weights, clusters)
+                * factors[incidence.line.strata]
                 for crossed, (clusters, factors) in clusterings.items()
             }
         )
+
+    if spec.dropout and sample.rows.whole.has_leavers():
+        limits = _well_followed(incidence, y)
+        anchors = _anchors(incidence, times, limits)
+        known = _at_anchors(sample, merging, y, weights, clusterings, anchors)
+        has_tail = (
+            limits < np.minimum(incidence.ends, np.inf if times is None else times.max())
+        ).any()
+        plain = plain_variances() if has_tail else np.zeros(incidence.at_risk.shape)
+        risks, variances = _from_anchors(incidence, plain, anchors, *known)
+    else:
+        risks, variances = incidence.risks, plain_variances()
     errors = np.sqrt(variances.round(18))
-    limits = risk_limits(risks, errors, spec.level)
-    return Curves(incidence, np.array([incidence.at_risk, risks, errors, *limits]), spec.level)
+    low, high = risk_limits(risks, errors, spec.level)
+    return Curves(incidence, np.array([incidence.at_risk, risks, errors, low, high]), spec.level)
 
 
-def _anchors(incidence: Incidence, times: Floats | None) -> Floats:
+def _well_followed(incidence: Incidence, y: Outcomes) -> Floats:
+    """Until when each group has enough at risk, (S, 2). A model would fit the last few exactly."""
+    line, ones = incidence.line, np.ones(len(y.weights))
+    fewest = np.minimum(y.total(ones) / 4, FEWEST_TO_STAND_IN).clip(1).T[:, line.strata]
+    return np.nan_to_num(line.ends(line.running(line.total(ones), backwards=True) - fewest + 0.5))
+
+
+def _anchors(incidence: Incidence, times: Floats | None, limits: Floats) -> Floats:
     """By anchor, stratum and group: the times asked for, or some of the group's event times."""
-    line, ends = incidence.line, np.nan_to_num(incidence.ends)
     if times is not None:
-        return np.minimum(np.unique(times)[:, None, None], ends)
-    anchors = np.zeros((ANCHORS, *ends.shape))
-    for stratum, group in np.ndindex(ends.shape):
+        return np.minimum(np.unique(times)[:, None, None], limits)
+    line, anchors = incidence.line, np.zeros((ANCHORS, *limits.shape))
+    for stratum, group in np.ndindex(limits.shape):
         span = slice(*line.starts[stratum : stratum + 2])
-        if len(steps := line.times[span][incidence.events[group, span] > 0]):
+        is_step = (incidence.events[group, span] > 0) & (line.times[span] <= limits[stratum, group])
+        if len(steps := line.times[span][is_step]):
             places = np.arange(1, ANCHORS + 1, dtype=np.int64) * len(steps) - 1
             anchors[:, stratum, group] = steps[places // ANCHORS]
     return np.unique(anchors, axis=0)
@@ -172,25 +189,33 @@ def _at_anchors(
     return risks, variances
 
 
-def _between_anchors(
-    incidence: Incidence, anchors: Floats, risks: Floats, variances: Floats
+def _from_anchors(
+    incidence: Incidence, plain_variances: Floats, anchors: Floats, risks: Floats, variances: Floats
 ) -> tuple[Floats, Floats]:
     """A curve rises from one anchor to the next in step with the plain curve, and never falls.
 
-    A model for every event time would take quadratic time.
+    A model for every event time would take quadratic time. After the last anchor, those who are
+    left have the plain curve's hazard, and its noise.
     """
-    line, plain = incidence.line, incidence.risks
-    figures = np.zeros((2, *plain.shape))
+    line, plain_risks = incidence.line, incidence.risks
+    found, squares = np.zeros((2, *plain_risks.shape))
     for stratum, group in np.ndindex(anchors.shape[1:]):
         span = slice(*line.starts[stratum : stratum + 2])
+        plain, noise = plain_risks[group, span], plain_variances[group, span]
         past = np.searchsorted(
             line.times[span], anchors[:, stratum, group] * (1 + ROUNDING), "right"
         )
-        marks = np.append(0, plain[group, span])[past]
+        marks = np.append(0, plain)[past]
         is_used = (marks > 0) & (marks < np.append(marks[1:], np.inf))
-        rising = np.maximum.accumulate(risks[is_used, stratum, group].clip(0, 1))
-        for found, known in zip(figures, (rising, variances[is_used, stratum, group]), strict=True):
-            found[group, span] = np.interp(
-                plain[group, span], np.append(0, marks[is_used]), np.append(0, known)
-            )
-    return figures[0], figures[1]
+        marks, known = (
+            np.append(0, marks[is_used]),
+            np.append(0, variances[is_used, stratum, group]),
+        )
+        rising = np.maximum.accumulate(np.append(0, risks[is_used, stratum, group].clip(0, 1)))
+        scale = (1 - rising[-1]) / max(1 - marks[-1], 1e-12)
+        added = (plain - marks[-1]).clip(0) * scale
+        found[group, span] = np.interp(plain, marks, rising) + added
+        squares[group, span] = np.maximum(
+            np.interp(plain, marks, known), (added > 0) * noise * scale**2
+        )
+    return found, squares

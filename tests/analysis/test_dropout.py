@@ -161,6 +161,16 @@ def test_the_whole_curve_rises_and_is_close_to_that():
     ax.figure.clear()
 
 
+def test_the_tail_of_a_curve_is_no_surer_than_the_plain_one():
+    verbs = simulated(lambda people: people.timed(0.4, 40), 3_000).match
+    plain, whole = (verbs.survival("t", "y", "years", dropout=own) for own in (None, NAMES))
+    last = [own.group_by("group", maintain_order=True).last() for own in (plain, whole)]
+    assert ((last[1]["risk"] - last[0]["risk"]).abs() < last[0]["std_error"]).all()
+    assert (last[1]["std_error"] > 0.7 * last[0]["std_error"]).all()
+    asked = verbs.survival("t", "y", "years", dropout=NAMES, times=last[1]["time"].sort()[:1])
+    assert asked["std_error"].max() > 0.7 * last[0]["std_error"].min()
+
+
 def test_weights_of_sampling_count_as_rows_do():
     frame = weighted().with_columns(w=pl.int_range(pl.len()) % 3)
     repeated = frame[np.repeat(np.arange(frame.height), frame["w"])]

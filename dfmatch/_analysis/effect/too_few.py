@@ -13,6 +13,7 @@ from dfmatch._types import GROUP_NAMES, Floats, Mask
 
 # Each is about where the simulations in docs/coverage.md fall below 90%.
 LEAST_EFFECTIVE_SIZE = 10
+FEWEST_TO_STAND_IN = 40  # Of those still followed, for all who left.
 FEWEST_CLUSTERS, FEWEST_FOR_THE_JACKKNIFE = 10, 2
 FEWEST_SETS, ENOUGH_SETS = 8, 20  # Between those, two more than the terms of a group's model.
 ROWS_FOR_A_TERM, EVENTS_FOR_A_TERM = 3, 1.5
@@ -155,7 +156,8 @@ class TooFew:
             is_censored = is_censored & ~y.is_competing
         followed = y.total(is_followed)
         counts = np.where(y.total(is_censored) > followed, followed, np.inf)
-        if first := self._first(counts.min(axis=1) < LEAST_EFFECTIVE_SIZE):
+        fewest = FEWEST_TO_STAND_IN if self._sample.dropout else LEAST_EFFECTIVE_SIZE
+        if first := self._first(counts.min(axis=1) < fewest):
             at, where = first
             warn(
                 "short follow-up",
