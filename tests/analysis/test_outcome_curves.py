@@ -230,7 +230,7 @@ def test_other_frames_give_the_same_and_bad_arguments_are_refused():
 
 def test_a_study_uses_curves_and_says_which():
     study = people().match.study("t", X, outcomes={"y": {}, "flat": {}, "ill": {"curves": False}})
-    bent, flat, plain = re.split(r" For (?=\w+, we estimated)", study.methods)[1:]
+    bent, flat, plain = re.split(r"\nFor (?=\w+, we estimated)", study.methods)[1:]
     assert "added 2 terms" in bent
     assert all(term in bent for term in TRUE_TERMS)
     assert "gained none" in flat

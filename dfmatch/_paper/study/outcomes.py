@@ -111,9 +111,8 @@ class OutcomePlanner:
             return plan
         if not (reason := self._too_few_to_adjust(sample)):
             options = {"adjust": COVARIATES, "population": True, **plan.options}
-            if self._has_an_error(
-                at, adjusted := self._with_curves(at, replace(plan, options=options))
-            ):
+            adjusted = self._with_curves(at, replace(plan, options=options))
+            if self._has_an_error(at, adjusted):
                 return adjusted
         return _changed(plan, _PLAIN, unadjusted_because=reason or "its model gave no estimate")
 

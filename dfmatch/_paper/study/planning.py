@@ -75,10 +75,8 @@ def make_plan(question: Question, space: Workspace) -> tuple[StudyPlan, Groups]:
         groups = replace(groups, filled=imputation.filled) if imputation else groups
     outcomes = OutcomePlanner(design, space, groups).plans()
     has_gaps = imputation.filled.people if imputation else groups.with_gaps().any()
-    comparer, numbered = (
-        Comparer(design, space, groups, bool(has_gaps)),
-        list(enumerate(outcomes, 1)),
-    )
+    comparer = Comparer(design, space, groups, bool(has_gaps))
+    numbered = list(enumerate(outcomes, 1))
     with stage("comparing analyses"):
         comparisons = tuple(list(comparer.for_effects(*own)) for own in numbered)
         for step in (step for own in comparisons for beside in own for step in beside.route.steps):

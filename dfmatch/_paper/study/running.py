@@ -6,7 +6,7 @@ import numpy as np
 
 from dfmatch._analysis.comparison.quartiles import find_quartiles, median_names
 from dfmatch._analysis.diagnostics.groups import score_gaps, separated_people
-from dfmatch._errors import Concern, pass_on
+from dfmatch._errors import Concern, holding_warnings, pass_on
 from dfmatch._paper.findings import Findings, Further, OutcomeFindings, as_analysis
 from dfmatch._paper.groups import TARGET_GROUPS, Groups
 from dfmatch._paper.names import name_things
@@ -37,7 +37,8 @@ class Run:
         self._plan, self._question = plan, plan.design.question
         self._space, self._groups = space, groups
         self.steps, self._concerns = list[Step](), list[Concern]()
-        self._smds = smds_in_levels(self._question, space, groups)
+        with holding_warnings():  # Table 1 gives those of the covariates.
+            self._smds = smds_in_levels(self._question, space, groups)
 
     def findings(self) -> Findings:
         plan, question, description = self._plan, self._question, self._groups.description
