@@ -17,6 +17,11 @@ def one_of_each(codes: Indices, values: Floats, count: int) -> tuple[Ints, Float
     return a_row, sum_by(codes, values, count)[codes[a_row]]
 
 
+def run_starts(sizes: Ints) -> Ints:
+    """Where runs of those sizes start, and where the last one ends."""
+    return np.cumsum(np.append(0, sizes), dtype=np.int64)
+
+
 def reduce_runs(values: Numbers, starts: Ints, ufunc: np.ufunc = np.add) -> Floats:
     """Of each run of rows from one of `starts` to the next, or 0 if it is empty."""
     filled, found = np.flatnonzero(np.diff(starts)), np.zeros(len(starts) - 1)

@@ -16,6 +16,7 @@ from dfmatch._statistics.normal import normal_cdf
 from dfmatch._statistics.regression.coding import Regression
 from dfmatch._statistics.regression.fit import Fit
 from dfmatch._statistics.regression.strata import fit_strata
+from dfmatch._statistics.sums import run_starts
 from dfmatch._types import Floats, Ints
 
 
@@ -43,7 +44,7 @@ def worst_curve(
     used = np.flatnonzero(after.has_both[after.strata] & (after.weights > 0))
     used = used[sort_rows(np.zeros(len(used)), after.strata[used], after.count).rows]
     picked, strata, weights = after.rows[used], after.strata[used], after.weights[used]
-    starts = np.cumsum(np.append(0, np.bincount(strata)[np.unique(strata)]), dtype=np.int64)
+    starts = run_starts(np.bincount(strata)[np.unique(strata)])
     design = indicated_design(rows, formula, picked, weights)
     regression = Regression(design, starts, after.is_treated[used], weights / weights.mean())
     odds = np.zeros(len(used))

@@ -16,6 +16,7 @@ from dfmatch._statistics.means import weighted_means
 from dfmatch._statistics.pooling import Copies
 from dfmatch._statistics.regression.coding import Regression
 from dfmatch._statistics.regression.strata import fit_strata
+from dfmatch._statistics.sums import run_starts
 from dfmatch._statistics.variance import hc3
 
 
@@ -57,14 +58,13 @@ def find_drift(
     strata, nothing = np.append(y.strata, strata), np.zeros(len(rows))
     order = np.argsort(strata, kind="stable")
     design = indicated_design(covariates, formula, np.append(shard.groups.rows, rows)[order], None)
-    starts = np.cumsum(np.append(0, np.bincount(strata)), dtype=np.int64)
+    design, outcomes = design.gathered(), np.append(values, nothing)[order]
+    starts = run_starts(np.bincount(strata))
     predict = partial(mean_prediction, with_leverage=True, with_sampling=False)
     shifts, influence = np.zeros(sample.count), np.zeros(len(order))
     for own in (0, 1):
         fitted = np.append(y.weights * (y.is_treated == own), nothing)[order]
-        regression = Regression(
-            design.gathered(), starts, np.append(values, nothing)[order], fitted
-        )
+        regression = Regression(design, starts, outcomes, fitted)
         found = hc3(fit_strata(Held(regression), False, predict, targets[order]))
         shifts += found.value
         influence[order] += found.influence

@@ -24,7 +24,7 @@ from dfmatch._statistics.jackknife import prediction_shifts
 from dfmatch._statistics.regression.coding import Regression
 from dfmatch._statistics.regression.fit import Fit
 from dfmatch._statistics.regression.strata import fit_strata
-from dfmatch._statistics.sums import sum_by
+from dfmatch._statistics.sums import run_starts, sum_by
 from dfmatch._statistics.variance import hc2
 from dfmatch._statistics.weights import target_weights
 from dfmatch._types import Floats, Indices, Ints, Mask, Numbers, WeightEstimand
@@ -137,6 +137,6 @@ def _regression(
     filled: Ints, is_kept: Mask | bool, group: int, rows: EffectRows, design: Design, values: Floats
 ) -> Regression:
     groups = rows.groups
-    starts = np.cumsum(np.append(0, groups.counts[filled].sum(axis=1)), dtype=np.int64)
+    starts = run_starts(groups.counts[filled].sum(axis=1))
     weights = groups.weights * ((groups.is_treated == group) & is_kept)
     return Regression(design, starts, values, weights)

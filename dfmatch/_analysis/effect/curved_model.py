@@ -9,6 +9,7 @@ from dfmatch._analysis.effect.sample import EffectSample
 from dfmatch._analysis.effect.term_search import TermSearch
 from dfmatch._columns.design import Design, Term
 from dfmatch._progress import counted
+from dfmatch._statistics.sums import run_starts
 from dfmatch._types import Floats, Mask
 
 FEWEST_FOR_A_TERM = 5  # Of a group's events, or else of its people.
@@ -17,7 +18,7 @@ FEWEST_FOR_A_TERM = 5  # Of a group's events, or else of its people.
 def curved_model(sample: EffectSample) -> OutcomeModel:
     model, y, rows = model_of(sample), sample.outcomes, sample.rows.whole.groups.rows
     search, slots, names = TermSearch(sample, model), list[Floats](), []
-    starts = np.cumsum(np.append(0, sample.sizes.counts.sum(axis=1)), dtype=np.int64)
+    starts = run_starts(sample.sizes.counts.sum(axis=1))
     for stratum, most in enumerate(counted("choosing curves", _most_terms(sample).tolist())):
         part = slice(*starts[stratum : stratum + 2])
         chosen = {

@@ -20,7 +20,7 @@ from dfmatch._design.scoring.treatment_model import ModelFields
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._errors import MatchError
 from dfmatch._statistics.regression.coding import Regression
-from dfmatch._statistics.sums import reduce_runs
+from dfmatch._statistics.sums import reduce_runs, run_starts
 from dfmatch._types import Floats, Ints, Mask, Numbers
 
 
@@ -116,7 +116,7 @@ class ModelRows:
             sizes = np.diff(self.starts)
             is_kept = np.repeat(kept, sizes)
             self._rows, self.is_treated = self.rows()[is_kept], self.is_treated[is_kept]
-            self.starts = np.cumsum(np.append(0, sizes[kept]), dtype=np.int64)
+            self.starts = run_starts(sizes[kept])
             self.weights = None if self.weights is None else self.weights[is_kept]
             self.scores = None if self.scores is None else self.scores[is_kept]
         formula = usable.fields.selection.formula

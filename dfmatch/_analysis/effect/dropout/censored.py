@@ -52,14 +52,10 @@ class Censored:
     def _at_own_ends(self) -> Floats:
         return np.concatenate([own.at_own_ends() for own in self.following.values()])
 
-    def sizes(self) -> tuple[Floats, Floats]:
-        """Each cell's leavers, and the terms of its model."""
-        leavers, terms = zip(*((f.leavers, f.fit.rank) for f in self._fits.values()), strict=True)
-        return self.rows.by_cell(np.array(leavers)), self.rows.by_cell(np.array(terms))
-
     def p_values(self) -> Floats:
-        gains = self.rows.by_cell(np.array([own.fit.gain for own in self._fits.values()]))
-        return likelihood_ratio_tests(gains, *self.sizes()[::-1])
+        figures = np.array([(f.fit.gain, f.fit.rank, f.leavers) for f in self._fits.values()])
+        gains, terms, leavers = map(self.rows.by_cell, figures.T)
+        return likelihood_ratio_tests(gains, terms, leavers)
 
     def completed(self, horizons: Floats, *, of_time: bool = False) -> Completed:
         """With w = known / G(min(time, horizon), x), for each cell's own horizon."""

@@ -39,14 +39,15 @@ def warn_of_few_known(completed: Completed, rows: ModelRows, where: Where) -> Ma
     """Returns the strata."""
     is_few = (completed.known < _KNOWN_FOR_A_TERM * completed.terms) & (completed.known > 0)
     is_few &= rows.total(rows.shares) > 0
+    strata = is_few[::2] | is_few[1::2]
     if is_few.any():
         cell = int(is_few.argmax())
         warn(
             "few followed",
             f"the outcome is known for {completed.known[cell]:,.0f} of the {GROUP_NAMES[cell % 2]}"
-            f"{where(is_few[::2] | is_few[1::2])}, too few for the "
+            f"{where(strata)}, too few for the "
             f"{completed.terms[cell]:,.0f} terms of the model of drop-out, so the interval cannot "
             "be trusted.",
             "Name fewer covariates in dropout=.",
         )
-    return is_few[::2] | is_few[1::2]
+    return strata

@@ -17,7 +17,7 @@ from dfmatch._statistics.normal import chi_squared_tail
 from dfmatch._statistics.regression.coding import Regression
 from dfmatch._statistics.regression.fit import Fit
 from dfmatch._statistics.regression.strata import fit_strata
-from dfmatch._statistics.sums import reduce_runs, sum_by
+from dfmatch._statistics.sums import reduce_runs, run_starts, sum_by
 from dfmatch._types import Floats, Indices, Numbers
 
 _FEWEST_TO_TEST = 10
@@ -49,7 +49,7 @@ class ModelRows:
         narrow = cells[rows].astype(np.min_scalar_type(self.count))  # NumPy then sorts by radix.
         self.rows = rows[np.argsort(narrow, kind="stable")]
         self.cells, self.sizes = cells[self.rows], np.bincount(narrow, minlength=self.count)
-        self.starts = np.cumsum(np.append(0, self.sizes), dtype=np.int64)
+        self.starts = run_starts(self.sizes)
         self.filled, places = np.flatnonzero(self.sizes), np.zeros(frame.height, np.int64)
         places[self.rows] = np.arange(len(self.rows), dtype=np.int64)
         self.analysed = places[shard.groups.rows]
