@@ -59,7 +59,8 @@ def is_time(dtype: pl.DataType) -> bool:
 
 def find_column(names: Sequence[Hashable], name: object, role: str) -> int:
     check_is_name(name, role)
-    positions = [at for at, other in enumerate(names) if other in {name}]
+    wanted = {name}
+    positions = [at for at, other in enumerate(names) if other in wanted]
     if len(positions) > 1:
         raise MatchError(
             f"column name {name!r} is duplicated: {len(positions)} columns have it. "

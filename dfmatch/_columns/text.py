@@ -37,6 +37,8 @@ def is_blank(label: str) -> bool:
 
 
 def _look_numeric(labels: list[str]) -> list[bool]:
+    if not any(map(str.isdecimal, "".join(labels))):  # The pattern is slow to compile.
+        return [False] * len(labels)
     found: list[bool] = pc.match_substring_regex(
         pa.array(labels, pa.large_string()), _NUMBER_LIKE
     ).to_pylist()

@@ -12,6 +12,7 @@ from dfmatch._columns.merging import merged
 from dfmatch._statistics.estimate import Estimate
 from dfmatch._statistics.regression.diagnosis import Diagnosis, diagnose
 from dfmatch._statistics.regression.fit import Fit
+from dfmatch._statistics.regression.projection import Projection
 from dfmatch._statistics.regression.rank import rank_with
 from dfmatch._types import Floats, Mask
 
@@ -42,8 +43,9 @@ def mean_prediction(
     """
     x, w, y = fit.matrix, fit.matrix.weights, fit.matrix.outcomes
     mu, slope = fit.means_and_slopes()
-    influence = w * (y - mu) * x.project(fit.is_kept, w * slope, target * slope)
-    leverage = x.leverages(fit.is_kept, w * slope) if with_leverage else None
+    projection = Projection(x, fit.is_kept, w * slope, target * slope)
+    influence = w * (y - mu) * projection.fitted()
+    leverage = projection.leverages() if with_leverage else None
     mu = np.clip(mu, *limits) if limits else mu
     mean = x.total(target * mu)
     sampling = (target * (mu - x.of_stratum(mean)),) if with_sampling else ()
@@ -80,5 +82,6 @@ def _is_out_of_span(fit: Fit) -> Mask:
     blend.slopes[:] = is_dropped * np.sqrt(np.arange(2, is_dropped.shape[1] + 2, dtype=np.int64))
     blend.intercepts[:] = ~fit.rank.has_rows
     dropped = x.with_bases({}).times(blend)
-    is_apart: Mask = np.abs(dropped - x.project(fit.is_kept, x.weights, x.weights * dropped)) > 1e-4
+    given = Projection(x, fit.is_kept, x.weights, x.weights * dropped).fitted()
+    is_apart: Mask = np.abs(dropped - given) > 1e-4
     return is_apart

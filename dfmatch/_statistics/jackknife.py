@@ -9,6 +9,7 @@ from dfmatch._engine.sorting import sort_rows
 from dfmatch._kernels.regression.leave_out import Vectors, leave_out_clusters
 from dfmatch._statistics.estimate import Estimate, Outcomes
 from dfmatch._statistics.regression.fit import Fit
+from dfmatch._statistics.regression.projection import Projection
 from dfmatch._statistics.sums import sum_by
 from dfmatch._types import Floats, Indices, Ints
 
@@ -43,7 +44,8 @@ def prediction_shifts(fit: Fit, target: Floats, clusters: Indices) -> Floats:
     linear model, and one Newton step for a logistic one (MacKinnon, Nielsen and Webb 2023).
     """
     x, (mu, slope) = fit.matrix, fit.means_and_slopes()
-    whitened = x.whitened(fit.is_kept, x.weights * slope)
+    projection = Projection(x, fit.is_kept, x.weights * slope, target * slope)
+    whitened = projection.whitened()
     residuals = x.weights * (x.outcomes - mu) / np.where(whitened.roots > 0, whitened.roots, np.inf)
     left_out, direction, fall = np.zeros((3, len(mu)))
     scratch = np.zeros(whitened.rows.shape[1]), np.zeros(len(whitened.level_variances))
@@ -54,9 +56,7 @@ def prediction_shifts(fit: Fit, target: Floats, clusters: Indices) -> Floats:
     leave_out_clusters(
         whitened, rows, starts, Vectors(left_out, residuals, direction, fall, *scratch)
     )
-    total_fall = (
-        whitened.roots * left_out * x.project(fit.is_kept, x.weights * slope, target * slope)
-    )
+    total_fall = whitened.roots * left_out * projection.fitted()
     shifts: Floats = (
         target * (slope * fall - (mu - x.of_stratum(x.total(target * mu)))) - total_fall
     )

@@ -1,6 +1,7 @@
 """Whole processes, with the compile cache empty and warm: python -m tests.benchmarks.first_run
 
-Each reads a CSV file of NHEFS, or of rows drawn from it. The baseline imports pandas and Polars.
+Each reads a CSV file of NHEFS, of rows drawn from it, or of simulated rows with two skewed
+covariates. The baseline imports pandas and Polars.
 Name `studies`, `verbs` or `loop` to run only that.
 """
 
@@ -15,7 +16,9 @@ from pathlib import Path
 import numpy as np
 from causaldata import nhefs_complete
 
+from tests.benchmarks.large_studies import skewed_people
 from tests.benchmarks.measure import against, print_header, print_machine, print_row
+from tests.benchmarks.study import NAMES
 
 COVARIATES = ["sex", "race", "age", "education", "wt71"]
 COVARIATES += ["smokeintensity", "smokeyrs", "exercise", "active"]
@@ -33,6 +36,9 @@ m = df.match.propensity("qsmk", x).match.optimal(
 m.match.table1("qsmk", x), m.match.effect("qsmk", "wt82_71", adjust=x)
 """
 STUDY = 'df.match.study("qsmk", x, outcomes="wt82_71").save("page.html")'
+CURVED_STUDY = f"""{BARE}, dfmatch
+pd.read_csv("skewed.csv").match.study("t", {NAMES}, outcomes="y")
+"""
 LOOP = 'for _ in range(2000): df.match.optimal("qsmk", "score", caliper=0.02)'
 OF_A_TABLE = [
     'propensity("qsmk", x)',
@@ -72,6 +78,7 @@ def write_files(folder):
     rng = np.random.default_rng(0)
     nhefs = nhefs_complete.load_pandas().data
     nhefs.to_csv(folder / "nhefs.csv", index=False)
+    skewed_people(30_000).write_csv(folder / "skewed.csv")
     for rows in (1_000, 2_000, 30_000, 1_000_000):
         df = nhefs[[*COVARIATES, "qsmk", "wt82_71", "death"]]
         df = df.sample(rows, replace=True, random_state=0, ignore_index=True)
@@ -93,7 +100,7 @@ def seconds(folder, code, is_warm=False):
         return time.perf_counter() - started
 
 
-def row(folder, name, code, is_warm, target, runs=5):
+def row(folder, name, code, is_warm, target, runs=3):
     times = [(seconds(folder, BARE), seconds(folder, code, is_warm)) for _ in range(runs)]
     bare, taken = map(statistics.median, zip(*times, strict=True))
     cache = "warm" if is_warm else "empty"
@@ -107,6 +114,7 @@ def studies(folder):
         ("Four steps on NHEFS", START.format("nhefs") + FOUR_STEPS, (2, 2)),
         ("`study` on NHEFS, saved", START.format("nhefs") + STUDY, (5, None)),
         ("Four steps on 30,000 rows", START.format(30_000) + FOUR_STEPS, (5, None)),
+        ("`study` on 30,000 rows with curves", CURVED_STUDY, (8, None)),
         ("Four steps on 1M rows", START.format(1_000_000) + FOUR_STEPS, (None, None)),
     ):
         for is_warm, target in enumerate(targets):

@@ -1,15 +1,13 @@
-"""`study` on every simulated design, and its speed: python -m tests.benchmarks.one_call [RUNS]"""
+"""`study` on every simulated design: python -m tests.benchmarks.one_call [RUNS]"""
 
 import sys
 import warnings
-from functools import partial
 
 import numpy as np
 
 from dfmatch import MatchWarning
 from tests.benchmarks import designs
-from tests.benchmarks.measure import against, median_seconds, print_header, print_machine, print_row
-from tests.benchmarks.study import NAMES, ROWS, people
+from tests.benchmarks.measure import print_header, print_row
 
 CASES = [
     ("income", 2000, {}),
@@ -39,14 +37,7 @@ def one_run(name, rows, options, run):
 
 
 if __name__ == "__main__":
-    frame, runs = people(ROWS), int(sys.argv[1]) if sys.argv[1:] else 200
-    calls = {
-        "sort": partial(frame.sort, "x0"),
-        "study": partial(frame.match.study, "t", NAMES, outcomes="y"),
-    }
-    seconds = median_seconds(calls, 2)
-    print_machine()
-    print(f"{seconds['study']:.1f} s:", against(seconds["study"] / seconds["sort"], 40), "sorts")
+    runs = int(sys.argv[1]) if sys.argv[1:] else 200
     print_header("Design", "Rows", "Covers", "A check objects")
     for name, rows, options in CASES:
         shares = np.mean([one_run(name, rows, options, run) for run in range(runs)], axis=0)

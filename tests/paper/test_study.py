@@ -2,6 +2,7 @@
 
 import pickle
 import re
+import warnings
 from datetime import timedelta
 
 import docx
@@ -9,10 +10,13 @@ import numpy as np
 import polars as pl
 import pytest
 
+import dfmatch
 from dfmatch import MatchError, MatchWarning
+from dfmatch._analysis.effect import term_search
 from dfmatch._paper.study import planning
 from dfmatch._paper.study.designs import matches
 from dfmatch._paper.words import checks
+from dfmatch._statistics.mars.selection import Selection
 from tests.benchmarks import designs
 from tests.support.advice import ignores, ignoring
 from tests.support.outcomes import R, scored_as_in_r
@@ -229,11 +233,31 @@ def test_a_categorical_id_is_named(levels):
         followed_people().with_columns(patient=ids).match.study("t", ["x", "patient"])
 
 
-def test_too_many_columns_for_curves_get_a_plain_score(monkeypatch):
+def test_the_methods_say_when_not_every_product_was_tried(monkeypatch):
+    assert "tried only among" not in NHEFS.match.study("t", NAMES).methods
     monkeypatch.setattr("dfmatch._design.scoring.curves.MOST_COLUMNS", 3)
-    study = NHEFS.match.study("t", NAMES)
-    assert "curves" not in study.code
-    assert "too many for a search of their squares" in study.methods
+    assert "tried only among the 50 columns" in NHEFS.match.study("t", NAMES).methods
+
+
+def test_the_analyses_share_one_search_for_the_outcomes_curves(monkeypatch):
+    searches, select = [], term_search.select_terms
+    monkeypatch.setattr(
+        term_search, "select_terms", lambda *a, **k: searches.append(k) or select(*a, **k)
+    )
+    frame, names, _ = designs.kang_schafer(2000, np.random.default_rng(0))
+    with warnings.catch_warnings(action="ignore", category=dfmatch.MatchWarning):
+        study = frame.match.study("t", names, outcomes="y")
+        assert len(searches) == 1
+        alone = {"df": frame}
+        exec(study.code, alone)
+    assert len(searches) == 4
+    assert study.effects["estimate"][2] == alone["weighted_1"]["estimate"][0]
+
+
+@pytest.mark.parametrize(("room", "stands"), [(3, False), (4, True), (9, True)])
+def test_a_search_is_shared_only_if_its_room_had_no_part(room, stands):
+    assert Selection([], 6, 3).stands_with(room) is stands
+    assert Selection([], 6, 6).stands_with(room) is False
 
 
 def test_the_development_guides_design_and_check(monkeypatch):

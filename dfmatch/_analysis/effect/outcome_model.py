@@ -31,7 +31,10 @@ def model_of(sample: EffectSample) -> Model:
 
 
 def design_for(model: Model, rows: EffectRows) -> Design:
-    return model.design(rows.groups.rows).gathered()._replace(has_intercept=True)
+    is_all = rows.groups.count == 1 and len(rows.groups.rows) == rows.frame.height
+    return (
+        model.design(None if is_all else rows.groups.rows).gathered()._replace(has_intercept=True)
+    )
 
 
 def _stand_ins(sample: EffectSample) -> dict[int, Floats | None]:

@@ -1,6 +1,9 @@
 """Hands one stratum's columns to the forward selection, and reads its terms back."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from hashlib import sha256
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +13,37 @@ from dfmatch._analysis.effect.search_rows import search_rows
 from dfmatch._analysis.effect.term_text import factor_text
 from dfmatch._columns.design import Term
 from dfmatch._columns.model import Model
+from dfmatch._engine.sorting import sort_rows
 from dfmatch._errors import MatchError, holding_warnings
 from dfmatch._statistics.mars.sampling import blend, most_rows, spread_evenly
-from dfmatch._statistics.mars.selection import select_terms
+from dfmatch._statistics.mars.selection import Selection, select_terms
 from dfmatch._statistics.mars.terms import Product, values_of
 from dfmatch._types import Floats, Ints, Numbers
 
 MOST_LEVELS = 60  # Of a category, the commonest.
+
+
+_searches: ContextVar[dict[bytes, Selection]] = ContextVar("searches")
+
+
+@contextmanager
+def sharing_searches() -> Iterator[None]:
+    """A search reads the unmatched rows too, so a study's analyses mostly ask for the same one."""
+    token = _searches.set({})
+    try:
+        yield
+    finally:
+        _searches.reset(token)
+
+
+def _selected(columns: list[Floats], outcomes: Floats, is_binary: bool, room: int) -> list[Product]:
+    known, digest = _searches.get({}), sha256(repr((len(columns), is_binary)).encode())
+    for values in (*columns, outcomes):
+        digest.update(values.data)
+    key = digest.digest()
+    if key not in known or not known[key].stands_with(room):
+        known[key] = select_terms(columns, outcomes, is_binary=is_binary, room=room)
+    return known[key].terms
 
 
 class _Predictor(NamedTuple):
@@ -55,9 +82,7 @@ class TermSearch:
         places = self._places(start, stop, predictors, is_binary)
         columns = [self._frame.is_treated[self._rows[places]].astype(np.float64)]
         columns += [self._values(predictor, places) for predictor in predictors]
-        products = select_terms(
-            columns, self._outcomes[places], is_binary=is_binary, room=int(most) - width
-        )
+        products = _selected(columns, self._outcomes[places], is_binary, int(most) - width)
         if products:
             own = start + np.searchsorted(self._rows[start:stop], rows)
             for product in products:
@@ -82,16 +107,17 @@ class TermSearch:
         """Of each person once, or of an even share of very many, in an order that is their own."""
         rows, outcomes = self._rows[start:stop], self._outcomes[start:stop]
         is_treated = self._frame.is_treated[rows]
-        keys = outcomes
-        if self._are_outcomes_derived or not np.diff(np.sort(outcomes)).all():
+        keys, ordered = outcomes, None if self._are_outcomes_derived else sort_rows(outcomes)
+        if ordered is None or not np.diff(ordered.values).all():
             keys = blend(self._keyed_columns(start, stop), stop - start)
+            ordered = sort_rows(keys)
         if self._frame.fields.kind.repeats_people:
             people = self._frame.roles[0][rows]
             order = np.lexsort((people, keys))
             is_new = (np.diff(keys[order]) != 0) | (np.diff(people[order]) != 0)
             order = order[np.append(True, is_new)]
         else:
-            order = np.argsort(keys)
+            order = ordered.rows.astype(np.int64)
         flags = sum(p.level is not None or p.term.values.dtype == bool for p in predictors)
         count = most_rows(len(order), len(predictors) - flags, flags)
         if len(order) > count:

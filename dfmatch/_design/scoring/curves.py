@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from functools import partial
 
 from dfmatch._errors import MatchError
-from dfmatch._statistics.curves.candidates import MOST_COLUMNS
+from dfmatch._statistics.curves.candidates import MOST_COLUMNS, SCREENED_COLUMNS
 from dfmatch._statistics.curves.selection import CurvedFit, select_curves
 from dfmatch._statistics.curves.terms import with_curves
 from dfmatch._statistics.regression.coding import MOST_SUMS
@@ -15,27 +16,30 @@ from dfmatch._statistics.regression.inference import Row, coefficient_tables
 from dfmatch._statistics.regression.strata import fitted
 
 
-class TooWideForCurves(MatchError):
-    pass
+@dataclass
+class Searched:
+    names: list[str] = field(default_factory=list)  # Of the terms that entered.
+    screened: int | None = None  # If products were tried only among so many columns.
 
 
-_noted: ContextVar[list[str] | None] = ContextVar("noted", default=None)
+_noted: ContextVar[Searched | None] = ContextVar("noted", default=None)
 
 
 @contextmanager
-def noting_curves() -> Iterator[list[str]]:
+def noting_curves() -> Iterator[Searched]:
     """Lists the terms that the scores inside gain, which spares a study a second search."""
-    names: list[str] = []
-    token = _noted.set(names)
+    searched = Searched()
+    token = _noted.set(searched)
     try:
-        yield names
+        yield searched
     finally:
         _noted.reset(token)
 
 
-def note_curves(names: list[str]) -> None:
+def note_curves(names: list[str], columns: int) -> None:
     if (noted := _noted.get()) is not None:
-        noted += names
+        noted.names += names
+        noted.screened = SCREENED_COLUMNS if columns > MOST_COLUMNS else None
 
 
 def curve_names(plain: Fit, selected: CurvedFit) -> list[str]:
@@ -51,12 +55,9 @@ def curved(plain: Fit) -> CurvedFit:
         raise MatchError(
             "the search for curves needs an intercept. Take the 0 or -1 out of the formula."
         )
-    if columns > MOST_COLUMNS:
-        raise TooWideForCurves(
-            f"curves=True tries the product of every two columns, and takes up to {MOST_COLUMNS}. "
-            f"This model has {columns:,}. Use fewer covariates, or write the terms in a formula."
-        )
-    sums = columns * (columns + 19) // 2 * (coding.count * columns + len(coding.level_strata))
+    multiplied = columns if columns <= MOST_COLUMNS else SCREENED_COLUMNS
+    candidates = multiplied * (multiplied - 1) // 2 + 10 * columns
+    sums = candidates * (coding.count * columns + len(coding.level_strata))
     if not plain.matrix.batches.is_whole and sums > MOST_SUMS:
         raise MatchError(
             f"curves=True needs {sums:,} sums here, and the limit on a cluster is {MOST_SUMS:,}. "

@@ -96,7 +96,7 @@ def _users_scores(classifier: Any, rows: ModelRows) -> Floats:
 
 
 def _logistic_scores(sample: ModelSample, curves: bool) -> Floats:
-    def use(plain: Fit) -> tuple[Floats, Diagnosis, list[str]]:
+    def use(plain: Fit) -> tuple[Floats, Diagnosis, list[str], list[int]]:
         selected = curved(plain) if curves else None
         fit = selected.fit if selected else plain
         logits = fit.linear_predictor
@@ -104,9 +104,10 @@ def _logistic_scores(sample: ModelSample, curves: bool) -> Floats:
             (logits > _ROUNDS_TO_CERTAINTY) | (logits < -_ROUNDS_TO_CERTAINTY)
         )
         diagnosis = diagnose(plain)._replace(has_failed=fit.has_failed | (certain > 0))
-        return by_row(expit, logits), diagnosis, curve_names(plain, selected) if selected else []
+        names = curve_names(plain, selected) if selected else []
+        return by_row(expit, logits), diagnosis, names, [len(plain.matrix.coding.layout.dense)]
 
-    scores, diagnosis, names = sample.fit(use)
-    note_curves(names)
+    scores, diagnosis, names, widths = sample.fit(use)
+    note_curves(names, max(widths))
     warn_of_fit(sample, diagnosis, "their scores are near 0 or 1")
     return scores

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dfmatch._engine.distances.dense import assigned, places_on_a_line
 from dfmatch._engine.distances.prices import MarketSide, Quotes, quotes_for
 from dfmatch._engine.distances.trees import WIDE_LIST, empty_lists, free_prices, new_finds
 from dfmatch._engine.monitor import monitored
@@ -47,6 +48,13 @@ class Transport(NamedTuple):
     def slots_of(self, stratum: int) -> slice:
         return slice(*self.space.tree.nodes[stratum, :LEFT].tolist())
 
+    def sides_of(self, stratum: int) -> tuple[MarketSide, MarketSide]:
+        seekers, slots = self.seekers_of(stratum), self.slots_of(stratum)
+        return (
+            MarketSide(self.space.seekers[seekers], self.wants[seekers]),
+            MarketSide(self.space.tree.points[slots], self.room[slots]),
+        )
+
 
 class Routes(NamedTuple):
     """With an entry for each pair."""
@@ -67,7 +75,16 @@ def cheapest_routes(problem: Transport) -> Routes:
     is_left = budgets.left < 0
     found = [_routes(space, solver, ~is_left)]
     with stage("pricing"):
-        quotes = {at: _quotes(problem, at) for at in np.flatnonzero(is_left).tolist()}
+        quotes = dict[int, Quotes]()
+        for at in np.flatnonzero(is_left).tolist():
+            sides, penalty = problem.sides_of(at), float(problem.penalties[at])
+            if (places := places_on_a_line(*sides, space.metric.width)) is None:
+                quotes[at] = quotes_for(*sides, space.metric, penalty)
+                continue
+            seekers, slots, costs = assigned(*sides, places, space.metric, penalty)
+            starts = problem.seekers_of(at).start, problem.slots_of(at).start
+            found.append(Routes(seekers + starts[0], slots + starts[1], costs))
+            is_left[at] = False
     for discount in DISCOUNTS:
         if not quotes:
             break
@@ -82,15 +99,6 @@ def cheapest_routes(problem: Transport) -> Routes:
         is_left &= ~is_done
         quotes = {at: quoted for at, quoted in quotes.items() if is_left[at]}
     return Routes(*map(np.concatenate, zip(*found, strict=True)))
-
-
-def _quotes(problem: Transport, stratum: int) -> Quotes:
-    space, seekers, slots = problem.space, problem.seekers_of(stratum), problem.slots_of(stratum)
-    sides = (
-        MarketSide(space.seekers[seekers], problem.wants[seekers]),
-        MarketSide(space.tree.points[slots], problem.room[slots]),
-    )
-    return quotes_for(*sides, space.metric, float(problem.penalties[stratum]))
 
 
 def _discounted(

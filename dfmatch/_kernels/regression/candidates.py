@@ -2,11 +2,9 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from dfmatch._kernels.compiler.decorators import kernel, twinned_helper
-from dfmatch._kernels.compiler.lanes import all_dots, block_dots, dot
-from dfmatch._kernels.compiler.pacing import per_fitted_row
+from dfmatch._kernels.compiler.costs import NEVER_IN_PYTHON
+from dfmatch._kernels.compiler.decorators import helper, kernel
+from dfmatch._kernels.compiler.lanes import block_dots, dot
 from dfmatch._kernels.regression.equations import TILE
 from dfmatch._kernels.vectors import add_by_code, multiply
 from dfmatch._types import Floats, Indices, Ints
@@ -18,7 +16,8 @@ class Candidates(NamedTuple):
     kinds: Ints
     first: Ints  # A dense column.
     second: Ints  # A product's other one.
-    knots: Floats
+    origins: Floats  # Of the first column: a bend's or a step's knot.
+    second_origins: Floats
 
 
 class Probes(NamedTuple):
@@ -37,24 +36,14 @@ class Sums(NamedTuple):
     by_code: Floats
 
 
-def _form_in_numpy(
-    dense: Floats, start: int, candidates: Candidates, c: int, values: Floats
-) -> None:
-    rows, kind = slice(start, start + len(values)), candidates.kinds[c]
-    x, knot = dense[candidates.first[c], rows], candidates.knots[c]
-    if kind == PRODUCT:
-        values[:] = x * dense[candidates.second[c], rows]
-    else:
-        values[:] = np.where(x > knot, x - knot if kind == BEND else 1.0, 0.0)
-
-
-@twinned_helper(_form_in_numpy)
+@helper
 def _form(dense: Floats, start: int, candidates: Candidates, c: int, values: Floats) -> None:
-    x, knot = dense[candidates.first[c], start : start + len(values)], candidates.knots[c]
+    x, knot = dense[candidates.first[c], start : start + len(values)], candidates.origins[c]
     if candidates.kinds[c] == PRODUCT:
         y = dense[candidates.second[c], start : start + len(values)]
+        origin = candidates.second_origins[c]
         for k in range(len(values)):
-            values[k] = x[k] * y[k]
+            values[k] = (x[k] - knot) * (y[k] - origin)
     elif candidates.kinds[c] == BEND:
         for k in range(len(values)):
             values[k] = x[k] - knot if x[k] > knot else 0.0
@@ -63,11 +52,7 @@ def _form(dense: Floats, start: int, candidates: Candidates, c: int, values: Flo
             values[k] = 1.0 if x[k] > knot else 0.0
 
 
-def _add_products_in_numpy(u: Floats, v: Floats, vectors: Floats, start: int, sums: Floats) -> None:
-    sums += all_dots((u, v)[: len(sums)], vectors[:, start : start + len(u)])
-
-
-@twinned_helper(_add_products_in_numpy)
+@helper
 def _add_products(u: Floats, v: Floats, vectors: Floats, start: int, sums: Floats) -> None:
     """Two candidates by four vectors at a time. `sums` has a row for `u`, and perhaps for `v`."""
     stop, whole = start + len(u), len(vectors) // 4 * 4
@@ -84,7 +69,7 @@ def _add_products(u: Floats, v: Floats, vectors: Floats, start: int, sums: Float
             sums[row, i] += pair[row]
 
 
-@kernel(cost=per_fitted_row(30), compile_seconds=1.5)
+@kernel(cost=NEVER_IN_PYTHON)
 def add_candidate_sums(
     dense: Floats, bounds: Ints, candidates: Candidates, probes: Probes, scratch: Floats, sums: Sums
 ) -> None:

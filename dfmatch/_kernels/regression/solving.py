@@ -7,15 +7,15 @@ factored in column order, skipping each column that the earlier ones explain.
 import math
 from typing import NamedTuple
 
-from dfmatch._kernels.arrays import widen
 from dfmatch._kernels.compiler.costs import Cost
 from dfmatch._kernels.compiler.decorators import helper, kernel
 from dfmatch._kernels.compiler.lanes import dot
-from dfmatch._kernels.compiler.pacing import per_fitted_row
-from dfmatch._kernels.regression.blocks import Block, Coefficients
+from dfmatch._kernels.regression.blocks import Coefficients
 from dfmatch._kernels.regression.equations import Equations
 from dfmatch._kernels.vectors import add_multiple
 from dfmatch._types import Floats, Ints, Mask
+
+_COLUMNS_IN_CACHE = 256
 
 
 class NewtonSystem(NamedTuple):
@@ -96,29 +96,23 @@ def solve(equations: Equations, solver: NewtonSystem, active: Mask, step: Step) 
         step.decrement[s], step.largest_change[s] = decrement, largest_change
 
 
-@kernel(cost=per_fitted_row(60), compile_seconds=0.5)
-def find_leverages(
-    block: Block, solved: Equations, weights: Floats, whitened: Floats, leverages: Floats
-) -> None:
-    """w x' (X'WX)^-1 x for each row, once `solve` has left the factors in `gram`.
+def _whiten_in_numpy(factor: Floats, table: Floats) -> None:
+    for j in range(len(table)):
+        table[j] *= 1 / factor[j, j] if factor[j, j] else 0.0
+        table[j + 1 :] += -factor[j + 1 :, j, None] * table[j]
 
-    `whitened` gets each row in the basis in which X'WX is the identity. One row of it will do.
+
+@kernel(twin=_whiten_in_numpy, cost=Cost(0.002, lambda factor, table: len(factor) * table.size))
+def whiten(factor: Floats, table: Floats) -> None:
+    """Replaces each column x by L^-1 x, for a factor L that `solve` has left in `gram`.
+
+    BLAS is no quicker at this, and its threads would then spin beside ours.
     """
-    for s in range(len(block.bounds) - 1):
-        for k in range(block.bounds[s], block.bounds[s + 1]):
-            level, leverages[k] = widen(block.levels[k]) if len(block.levels) else s, 0.0
-            if weights[k] == 0:
-                continue
-            scratch = whitened[min(k, len(whitened) - 1)]
-            for j in range(len(scratch)):
-                scratch[j] = block.dense[j, k] if j < len(block.dense) else 0.0
-            for c in range(len(block.coded)):
-                if block.coded[c, k] >= 0:
-                    scratch[block.coded[c, k]] = 1
-            factor, variance = solved.gram[s], 1 / solved.level_weights[level]
-            for j in range(len(scratch)):
-                rest = (
-                    scratch[j] - solved.cross[level, j] * variance - dot(factor[j, :j], scratch[:j])
-                )
-                scratch[j] = rest / factor[j, j] if factor[j, j] else 0.0
-            leverages[k] = weights[k] * (variance + dot(scratch, scratch))
+    for start in range(0, table.shape[1], _COLUMNS_IN_CACHE):
+        stop = start + _COLUMNS_IN_CACHE
+        for j in range(len(table)):
+            row, scale = table[j, start:stop], 1 / factor[j, j] if factor[j, j] else 0.0
+            for i in range(j):
+                add_multiple(row, -factor[j, i], table[i, start:stop])
+            for k in range(len(row)):
+                row[k] *= scale

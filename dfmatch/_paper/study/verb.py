@@ -8,6 +8,7 @@ import pandas as pd
 import polars as pl
 
 from dfmatch._analysis.effect.spec import COLUMNS
+from dfmatch._analysis.effect.term_search import sharing_searches
 from dfmatch._analysis.tables.events import FIGURES
 from dfmatch._backends.scope import Scope
 from dfmatch._backends.shapes import Schema
@@ -32,6 +33,7 @@ CHECKS: Schema = {"check": pl.String(), "passes": pl.Boolean(), "text": pl.Strin
 class OneCall:
     question: Question
 
+    @sharing_searches()
     def run(self, scope: Scope) -> Study[Any]:
         scope.local("study")
         if scope.key_names:

@@ -1,27 +1,25 @@
 """Rao's score test of each term that a logistic model might add."""
 
-from collections.abc import Callable, Mapping
-from functools import partial, reduce
+from collections.abc import Mapping
+from functools import partial
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from dfmatch._columns.merging import merged
 from dfmatch._kernels.regression.blocks import Block
 from dfmatch._kernels.regression.candidates import (
-    PRODUCT,
     Candidates,
     Probes,
     Sums,
-    add_candidate_sums,
 )
-from dfmatch._kernels.regression.equations import TILE
+from dfmatch._kernels.regression.solving import whiten
+from dfmatch._statistics.curves.sums import Origins, candidate_sums, origins_of, with_long_blocks
 from dfmatch._statistics.curves.terms import Curve, for_kernels
 from dfmatch._statistics.regression.batch import Batch
 from dfmatch._statistics.regression.coding import Scaling
 from dfmatch._statistics.regression.fit import Fit
-from dfmatch._types import Floats, Mask
+from dfmatch._types import Floats, Ints, Mask
 
 _EXPLAINED = 1e-9  # With less of its squares left than this, the model has a term already.
 
@@ -47,7 +45,7 @@ class ScoreTests(NamedTuple):
     def given(self, at: int, products: Floats) -> "ScoreTests":
         """The tests once candidate z is in, if V stayed as it is. `products` has each c'Vz."""
         length = np.sqrt(self.information[at])
-        loading = (products - self.loadings @ self.loadings[at]) / length
+        loading = (products - np.einsum("cj,j->c", self.loadings, self.loadings[at])) / length
         return self._replace(
             scores=self.scores - loading * self.scores[at] / length,
             information=self.information - loading**2,
@@ -71,16 +69,20 @@ class CandidatePasses:
         self._residuals = x.weights * (x.outcomes - probabilities)
         self._factored = x.equations(self._variances, self._variances)
         x.solve(self._factored, fit.is_kept)
+        self._origins = origins_of(x)
+        self._batches = x.batches.map(with_long_blocks) if x.batches.is_whole else x.batches
 
     def _listed(self, curves: Mapping[int, list[Curve]]) -> dict[int, Candidates]:
-        scaling = self._fit.matrix.scaling
-        return {at: for_kernels(listed, scaling, at) for at, listed in curves.items()}
+        scaling, origins = self._fit.matrix.scaling, self._origins.values
+        return {at: for_kernels(listed, scaling, at, origins) for at, listed in curves.items()}
 
     def tests(self, curves: Mapping[int, list[Curve]]) -> dict[int, ScoreTests]:
-        x, factored, found = self._fit.matrix, self._factored, {}
-        work = partial(_moments, self._listed(curves), x.scaling)
+        x, factored, found = self._fit.matrix, self._factored, dict[int, ScoreTests]()
+        if not curves:
+            return found
+        work = partial(_moments, self._listed(curves), self._origins, x.scaling)
         dense, width = len(x.coding.layout.dense), x.coding.layout.width
-        for at, sums in x.batches.add_up(work, self._variances, self._residuals).items():
+        for at, sums in self._batches.add_up(work, self._variances, self._residuals).items():
             levels = slice(*x.coding.level_starts[at : at + 2])
             is_absorbed = x.coding.layout.absorbed is not None
             with_levels = sums.by_code[:, width:] if is_absorbed else sums.products[:, 1:2]
@@ -88,13 +90,10 @@ class CandidatePasses:
             totals = np.where(
                 factored.level_weights[levels] > 0, factored.level_weights[levels], np.inf
             )
-            with_slopes -= with_levels / totals @ factored.cross[levels]
-            solved = np.flatnonzero(np.diag(factored.gram[at]))
-            loadings = with_slopes[:, solved]
-            if len(solved):
-                root = np.tril(factored.gram[at][np.ix_(solved, solved)])
-                loadings = np.linalg.solve(root, loadings.T).T  # SciPy is slow to load.
-            loadings = np.hstack([loadings, with_levels / np.sqrt(totals)])
+            with_slopes -= np.einsum("cl,lj->cj", with_levels / totals, factored.cross[levels])
+            loadings = np.ascontiguousarray(with_slopes.T)
+            whiten(factored.gram[at], loadings)
+            loadings = np.hstack([loadings.T, with_levels / np.sqrt(totals)])
             information = sums.squares - np.square(loadings).sum(axis=1)
             found[at] = ScoreTests(
                 curves[at], sums.products[:, 0], information, sums.squares, loadings
@@ -115,14 +114,15 @@ class CandidatePasses:
         self, curves: Mapping[int, list[Curve]], picked: Mapping[int, int], values: Floats
     ) -> dict[int, Floats]:
         x = self._fit.matrix
-        found = x.batches.add_up(
-            partial(_products, self._listed(curves), picked, x.scaling), values
+        found = self._batches.add_up(
+            partial(_products, self._listed(curves), picked, self._origins, x.scaling), values
         )
         return {at: sums.products[:, 0] for at, sums in found.items()}
 
 
 def _moments(
     candidates: Mapping[int, Candidates],
+    origins: Origins,
     scaling: Scaling,
     batch: Batch,
     variances: Floats,
@@ -130,8 +130,8 @@ def _moments(
 ) -> dict[int, Sums]:
     layout, starts = batch.layout, batch.coding.level_starts
 
-    def probes(block: Block, rows: slice) -> Probes:
-        vectors = np.empty((len(layout.dense) + 2, rows.stop - rows.start))
+    def probes(block: Block, rows: slice | Ints) -> Probes:
+        vectors = np.empty((len(layout.dense) + 2, block.bounds[-1]))
         vectors[:2] = residuals[rows], variances[rows]
         np.multiply(block.dense[:, : vectors.shape[1]], vectors[1], out=vectors[2:])
         for stratum, basis in scaling.bases.items():
@@ -148,52 +148,25 @@ def _moments(
             layout.absorbed is not None
         )
 
-    return _sums(candidates, scaling, batch, widths, probes)
+    return candidate_sums(candidates, origins, scaling, batch, widths, probes)
 
 
 def _products(
     candidates: Mapping[int, Candidates],
     picked: Mapping[int, int],
+    origins: Origins,
     scaling: Scaling,
     batch: Batch,
     values: Floats,
 ) -> dict[int, Sums]:
-    def probes(block: Block, rows: slice) -> Probes:
+    def probes(block: Block, rows: slice | Ints) -> Probes:
         vectors = values[rows][None].copy()
         for stratum, at in picked.items():
-            curve = Curve(*(column[at] for column in candidates[stratum]))
+            kind, first, second, origin, second_origin = (own[at] for own in candidates[stratum])
             part = slice(*block.bounds[stratum : stratum + 2])
-            knot = curve.knot * (curve.kind != PRODUCT)
-            vectors[0, part] *= curve.values(
-                block.dense[curve.first, part] - knot, block.dense[curve.second, part]
+            vectors[0, part] *= Curve(kind, first, second).values(
+                block.dense[first, part] - origin, block.dense[second, part] - second_origin
             )
         return Probes(vectors, np.empty(0), block.coded)
 
-    return _sums(candidates, scaling, batch, lambda _: (1, 0), probes)
-
-
-def _sums(
-    candidates: Mapping[int, Candidates],
-    scaling: Scaling,
-    batch: Batch,
-    widths: Callable[[int], tuple[int, int]],
-    probes_of: Callable[[Block, slice], Probes],
-) -> dict[int, Sums]:
-    """`widths` gives a stratum's number of vectors, and of codes."""
-
-    def start() -> dict[int, Sums]:
-        sizes = {at: (len(listed.kinds), *widths(at)) for at, listed in candidates.items()}
-        return {
-            at: Sums(np.zeros((n, vectors)), np.zeros(n), np.zeros((n, codes)))
-            for at, (n, vectors, codes) in sizes.items()
-        }
-
-    def add(found: dict[int, Sums], block: Block, rows: slice) -> None:
-        probes, scratch = probes_of(block, rows), np.zeros((3, TILE + 8))
-        for at, sums in found.items():
-            add_candidate_sums(
-                block.dense, block.bounds[at : at + 2], candidates[at], probes, scratch, sums
-            )
-
-    plain = scaling._replace(bases={}) if scaling.bases else scaling
-    return reduce(merged, batch.each_block(plain, start, add))
+    return candidate_sums(candidates, origins, scaling, batch, lambda _: (1, 0), probes)

@@ -42,6 +42,7 @@ class _Search:
     pending: dict[Curve, float] = field(default_factory=dict)  # Not yet fitted. With statistics.
     refined: set[int] = field(default_factory=set)
     information: dict[Curve, float] = field(default_factory=dict)  # When each was last tested.
+    standing: ScoreTests | None = None  # Of every candidate, while the fit stays the same.
     is_done: bool = False
 
     def pick(self, tests: ScoreTests) -> int | None:
@@ -61,11 +62,15 @@ class _Search:
     def reject(self) -> None:
         """Goes back to the last fit. If several terms were pending, it tries them singly."""
         if len(self.pending) == 1:
-            self.candidates.remove(*self.pending)
+            at = self.candidates.index(next(iter(self.pending)))
+            del self.candidates[at]
+            if self.standing:
+                self.standing = self.standing.only(np.arange(len(self.candidates) + 1) != at)
         self.may_hurry &= len(self.pending) == 1
         self.pending, self.is_done = {}, False
 
     def accept(self) -> None:
+        self.standing = None if self.pending else self.standing
         self.chosen, self.pending = [*self.chosen, *self.pending], {}
 
     def to_refine(self, tests: ScoreTests) -> list[int]:
@@ -106,32 +111,38 @@ def select_curves(plain: Fit) -> CurvedFit:
         listed = {at: [*search.chosen, *search.pending] for at, search in searches.items()}
         return [listed.get(at, []) for at in range(x.coding.count)]
 
-    def refit() -> Fit:
-        return fitted(x.rows.map(partial(with_curves, x.coding, curves(), x.scaling)), True)
+    def refit(*, may_leap: bool = True) -> Fit:
+        rows = x.rows.map(partial(with_curves, x.coding, curves(), x.scaling))
+        return fitted(rows, True, may_leap=may_leap)
 
-    fit, extremes = plain, _extreme_rows(plain)
+    fit, extremes, passes = plain, _extreme_rows(plain), None
     while active := {at: search for at, search in searches.items() if not search.is_done}:
-        _pick_terms(fit, active, counts.rows)
-        if not any(search.pending for search in active.values()):
+        passes = passes or CandidatePasses(fit)
+        _pick_terms(fit, passes, active, counts.rows)
+        if not (grown := [at for at, search in active.items() if search.pending]):
             break
-        fit = refit()
-        found = _extreme_rows(fit)
-        is_worse = ((found[0] > extremes[0]) & fit.has_failed) | (found[1] > extremes[1])
-        if rejected := [search for at, search in active.items() if is_worse[at] and search.pending]:
-            for search in rejected:
-                search.reject()
-            fit = refit()
+        trial = refit()
+        found = _extreme_rows(trial)
+        is_worse = ((found[0] > extremes[0]) & trial.has_failed) | (found[1] > extremes[1])
+        for at in compress(grown, is_worse[grown]):
+            active[at].reject()
+        if not is_worse[grown].all():
+            fit, passes = refit() if is_worse[grown].any() else trial, None
         extremes = np.where(is_worse, extremes, found)
         for search in active.values():
             search.accept()
-    return CurvedFit(fit, curves())
+    has_leapt = fit is not plain and fit.has_failed.any()
+    return CurvedFit(refit(may_leap=False) if has_leapt else fit, curves())
 
 
-def _pick_terms(fit: Fit, searches: dict[int, _Search], rows: Ints) -> None:
-    passes, tried = CandidatePasses(fit), {at: search.candidates for at, search in searches.items()}
+def _pick_terms(
+    fit: Fit, passes: CandidatePasses, searches: dict[int, _Search], rows: Ints
+) -> None:
+    tried = {at: search.candidates for at, search in searches.items()}
     if known := {at: tried[at] for at, s in searches.items() if s.may_hurry and s.information}:
         tried |= {at: searches[at].promising(scores) for at, scores in passes.scores(known).items()}
-    tests = passes.tests({at: list(curves) for at, curves in tried.items()})
+    tests = {at: search.standing for at, search in searches.items() if search.standing}
+    tests |= passes.tests({at: list(own) for at, own in tried.items() if at not in tests})
     if places := [(at, j) for at, search in searches.items() for j in search.to_refine(tests[at])]:
         finer: dict[int, list[Curve]] = {at: [] for at, _ in places}
         for (at, _), curves in zip(places, finer_candidates(fit.matrix, places, rows), strict=True):
@@ -140,6 +151,7 @@ def _pick_terms(fit: Fit, searches: dict[int, _Search], rows: Ints) -> None:
             searches[at].candidates += more.curves
             tests[at] = tests[at].joined(more)
     for at, search in searches.items():
+        search.standing = None if search.may_hurry else tests[at]
         if search.may_hurry:
             search.information |= zip(tests[at].curves, tests[at].information, strict=True)
             tests[at] = tests[at].only(tests[at].statistics > _WORTH_FOLLOWING * search.inflation)

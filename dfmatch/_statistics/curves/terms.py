@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from itertools import combinations_with_replacement
+from functools import partial
+from itertools import chain, combinations_with_replacement, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from dfmatch._columns.design import Term
+from dfmatch._engine.threads import run_together
 from dfmatch._kernels.regression.candidates import BEND, PRODUCT, STEP, Candidates
 from dfmatch._statistics.regression.coding import Coding, Regression, Scaling
 from dfmatch._types import Floats
+
+_ROWS_IN_CACHE = 30_000
 
 
 class Curve(NamedTuple):
@@ -56,12 +60,15 @@ def at_knots(kind: int, column: int, knots: Floats, ends: Floats) -> list[Curve]
     return [Curve(kind, column, column, knot) for knot in inside.tolist()]
 
 
-def for_kernels(curves: Sequence[Curve], scaling: Scaling, stratum: int) -> Candidates:
-    """With knots in the units of the scaled columns."""
-    *codes, knots = np.array(curves, np.float64).reshape(-1, 4).T
+def for_kernels(
+    curves: Sequence[Curve], scaling: Scaling, stratum: int, origins: Floats
+) -> Candidates:
+    """In the units of the scaled columns. A product is of its columns less their `origins`."""
+    *codes, knots = np.fromiter(chain.from_iterable(curves), np.float64).reshape(-1, 4).T
     kinds, first, second = np.array(codes, np.int64)
     scaled = (knots - scaling.centres[stratum, first]) * scaling.factors[stratum, first]
-    return Candidates(kinds, first, second, scaled)
+    firsts = np.where(kinds == PRODUCT, origins[first], scaled)
+    return Candidates(kinds, first, second, firsts, origins[second])
 
 
 def with_curves(
@@ -74,23 +81,27 @@ def with_curves(
     """
     design, height = rows.design, len(rows.design.terms[0].values)
     added = np.zeros((max(map(len, chosen)), height))
-    for stratum, curves in enumerate(chosen):
-        start, stop = rows.starts[stratum : stratum + 2]
-        for values, curve in zip(added, curves, strict=False):
-            columns = []
-            for at in curve[1:3]:
-                term, level = coding.layout.dense[at]
-                column = design.values(design.terms[term], start, stop)
-                origin = (
-                    scaling.centres[stratum, at]
-                    if scaling and curve.kind == PRODUCT
-                    else curve.knot
-                )
-                column = np.subtract(
-                    column if level is None else column == level, origin, dtype=np.float64
-                )
-                columns.append(column * scaling.factors[stratum, at] if scaling else column)
-            place = slice(start, stop) if design.rows is None else design.rows[start:stop]
-            values[place] = curve.values(*columns)
+
+    def factor(stratum: int, curve: Curve, at: int, start: int, stop: int) -> Floats:
+        term, level = coding.layout.dense[at]
+        values = design.values(design.terms[term], start, stop)
+        origin = scaling.centres[stratum, at] if scaling and curve.kind == PRODUCT else curve.knot
+        column = np.subtract(values if level is None else values == level, origin, dtype=np.float64)
+        return column * scaling.factors[stratum, at] if scaling else column
+
+    def fill(stratum: int, start: int, stop: int) -> None:
+        place = slice(start, stop) if design.rows is None else design.rows[start:stop]
+        for values, curve in zip(added, chosen[stratum], strict=False):
+            first = factor(stratum, curve, curve.first, start, stop)
+            is_single = curve.first == curve.second
+            second = first if is_single else factor(stratum, curve, curve.second, start, stop)
+            values[place] = curve.values(first, second)
+
+    parts = [
+        partial(fill, stratum, start, min(start + _ROWS_IN_CACHE, stop))
+        for stratum, (first, stop) in enumerate(pairwise(rows.starts.tolist()))
+        for start in range(first, stop, _ROWS_IN_CACHE)
+    ]
+    run_together(parts, int(rows.starts[-1]))
     terms = [Term(f"curve {at + 1}", values) for at, values in enumerate(added)]
     return rows._replace(design=design._replace(terms=design.terms + terms))

@@ -8,6 +8,7 @@ from dfmatch._statistics.curves.candidates import GroupCounts, first_candidates
 from dfmatch._statistics.curves.score_tests import CandidatePasses
 from dfmatch._statistics.curves.terms import Curve, with_curves
 from dfmatch._statistics.regression.fit import Fit
+from dfmatch._statistics.regression.projection import Projection
 from dfmatch._types import Floats
 
 _MOST_ROUNDS = 12
@@ -35,7 +36,8 @@ def largest_statistics(fit: Fit, odds: Floats) -> dict[int, Missed]:
     if not ranked or np.ptp(x.weights) <= 1e-9:
         return {at: own[0] for at, own in ranked.items()}
     worst = {at: own[0]._replace(statistic=0.0) for at, own in ranked.items()}
-    leverages = x.leverages(fit.is_kept, x.weights * fit.means_and_slopes()[1])
+    variances = x.weights * fit.means_and_slopes()[1]
+    leverages = Projection(x, fit.is_kept, variances, variances).leverages()
     while rivals := {
         at: own.pop(0)
         for at, own in ranked.items()
@@ -62,7 +64,7 @@ def _hc3_statistics(fit: Fit, leverages: Floats, odds: Floats, curves: list[list
         x.weights * slopes,
     )
     values = design.values(design.terms[-1])
-    values = values - x.project(fit.is_kept, variances, variances * values)
+    values = values - Projection(x, fit.is_kept, variances, variances * values).fitted()
     own, scores = variances * values**2, x.weights * (x.outcomes - probabilities) * values
     left = 1 - leverages - own / x.of_stratum(x.total(own).clip(1e-300))
     squares = np.maximum(x.total((scores / left.clip(1e-6)) ** 2), x.total(scores**2 * odds))

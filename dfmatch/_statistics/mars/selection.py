@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,9 +30,19 @@ _KEPT_SHARE = 0.9  # Of its threshold. Less than all, so that no term comes and 
 _LEAST_GAIN = 2  # In the F statistic, for one term to take another's place.
 
 
+class Selection(NamedTuple):
+    terms: list[Product]
+    room: int
+    filled: int  # The most terms that it held at any time.
+
+    def stands_with(self, room: int) -> bool:
+        """Whether the same search with that room would take the same steps."""
+        return min(room, MOST_TERMS) == self.room or self.filled < min(room, self.room)
+
+
 def select_terms(
     values: Sequence[Numbers], outcomes: Floats, *, is_binary: bool, room: int
-) -> list[Product]:
+) -> Selection:
     """Up to `room` terms to add to each group's model, so without their factor of the treatment.
 
     `values` has the treatment and then the covariates' columns.
@@ -40,10 +51,12 @@ def select_terms(
     F statistic, if its HC3 Wald statistic is large too: else a few outlying outcomes would do.
     """
     columns = Predictors(values)
-    search = _ForwardSelection(columns, outcomes, is_binary, min(room, MOST_TERMS))
+    room, filled = min(room, MOST_TERMS), 0
+    search = _ForwardSelection(columns, outcomes, is_binary, room)
     for _ in range(_MOST_ROUNDS):
         stop_if_cancelled()
         has_grown = search.grow()
+        filled = max(filled, len(search.terms))
         has_moved = search.move_knots()
         if not (search.prune() or has_grown or has_moved):
             break
@@ -51,9 +64,8 @@ def select_terms(
     plain |= {
         (f._replace(shape=Shape.UP_TO),) for line in plain for f in line if f.shape == Shape.OVER
     }
-    return [
-        term for term in dict.fromkeys(map(without_treatment, search.terms)) if term not in plain
-    ]
+    terms = dict.fromkeys(map(without_treatment, search.terms))
+    return Selection([term for term in terms if term not in plain], room, filled)
 
 
 class _ForwardSelection:

@@ -22,6 +22,8 @@ from dfmatch._types import Floats, Indices, Ints, Mask, Numbers
 
 BLOCK_CELLS = 400_000  # A block has about this many numbers.
 MOST_PARTS = 16
+KEPT_CELLS = 6_000_000  # Up to here, blocks are not filled again for each pass.
+PRODUCTS_IN_A_ROW = 100  # So many take about as long as a row of a sort, by which threads go.
 Result = TypeVar("Result")
 
 
@@ -31,13 +33,20 @@ def block_rows(layout: Layout) -> int:
 
 
 class Batch:
-    def __init__(self, coding: Coding, rows: Regression) -> None:
+    def __init__(self, coding: Coding, rows: Regression, least_rows: int = 0) -> None:
+        """A block has `least_rows`, even if it then outgrows the cache."""
         self.coding, self.layout, self.rows = coding, coding.layout, rows
         self.design, self.starts = rows.design, rows.starts
         self.count, self.height = coding.count, int(rows.starts[-1])
-        most = self.height if self.count > 1 else min(block_rows(self.layout), self.height)
-        self._block_rows = max(most, 1)
-        self._only_block: tuple[Scaling | None, Block] | None = None  # Kept for the next pass.
+        most = (
+            self.height
+            if self.count > 1
+            else min(max(block_rows(self.layout), least_rows), self.height)
+        )
+        self.block_rows = max(most, 1)
+        self._kept: dict[int, tuple[Scaling | None, Block]] = {}  # By first row, for the next pass.
+        self._keeps = self.count > 1 or self.height * len(self.layout.dense) <= KEPT_CELLS
+        self._work = self.height * max(len(self.layout.dense) ** 2 // (2 * PRODUCTS_IN_A_ROW), 1)
         self._spare: list[Floats] = []
         self.levels = self._number_levels()
 
@@ -84,7 +93,7 @@ class Batch:
 
         The parts do not depend on the threads, so neither does the rounding.
         """
-        firsts = range(0, self.height, self._block_rows)
+        firsts = range(0, self.height, self.block_rows)
         cells = (self.layout.width + 1) * (self.layout.width + len(self.coding.level_strata))
         parts = min(MOST_PARTS, len(firsts) or 1, max(10 * BLOCK_CELLS // cells, 2))
         results = [start() for _ in range(parts)]
@@ -92,19 +101,19 @@ class Batch:
         def work(part: int) -> None:
             for first in firsts[part::parts]:
                 stop_if_cancelled()
-                rows = slice(first, min(first + self._block_rows, self.height))
+                rows = slice(first, min(first + self.block_rows, self.height))
                 block = self._block(rows, scaling)
                 add(results[part], block, rows)
-                if len(firsts) == 1:
-                    self._only_block = scaling, block
+                if self._keeps:
+                    self._kept[first] = scaling, block
                 else:
                     self._spare.append(block.dense)
 
-        run_together([partial(work, part) for part in range(parts)], self.height)
+        run_together([partial(work, part) for part in range(parts)], self._work)
         return results
 
     def _block(self, rows: slice, scaling: Scaling | None) -> Block:
-        kept = self._only_block
+        kept = self._kept.get(rows.start)
         if kept and kept[0] is scaling:
             return kept[1]
         block = kept[1] if kept and kept[0] is None else self._filled(rows)
@@ -120,7 +129,7 @@ class Batch:
         try:
             dense = self._spare.pop()
         except IndexError:
-            dense = np.zeros((len(layout.dense), self._block_rows))
+            dense = np.zeros((len(layout.dense), self.block_rows))
         for column, (term, level) in zip(dense, layout.dense, strict=True):
             values = self.design.values(terms[term], rows.start, rows.stop)
             column[:size] = values if level is None else values == level

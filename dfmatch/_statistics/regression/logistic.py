@@ -19,6 +19,7 @@ from dfmatch._statistics.regression.rank import find_rank
 from dfmatch._types import Floats, Mask
 
 _INFINITE_LOGIT = 25.0
+_FLAT = 1e-10  # A decrement.
 
 
 @dataclass(frozen=True)
@@ -49,10 +50,13 @@ def expit(logits: Floats) -> Floats:
     return probabilities
 
 
-def fit_logistic(matrix: ModelMatrix, guess: Coefficients | None = None) -> LogisticFit:
+def fit_logistic(
+    matrix: ModelMatrix, guess: Coefficients | None = None, *, may_leap: bool = False
+) -> LogisticFit:
     """Repeats b += (X'VX)^-1 X'W(y - p), for V = W p (1 - p) (McCullagh and Nelder 1989, 4.4).
 
     A step that lowers the likelihood is halved. `guess` is a first step from the intercepts alone.
+    If it `may_leap`, separated rows reach their far logits sooner, and only to within about 0.01.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         shares = matrix.level_outcomes / matrix.level_weights
@@ -72,7 +76,7 @@ def fit_logistic(matrix: ModelMatrix, guess: Coefficients | None = None) -> Logi
         matrix, lambda matrix: equations_at(working, start(matrix), active, matrix)
     )
     coefficients = start(matrix)
-    problem = Descent(matrix, rank.is_kept, working, _has_stopped)
+    problem = Descent(matrix, rank.is_kept, working, _has_stopped, _strides if may_leap else None)
     endings = newton(problem, equations, coefficients, active)
     endings[strata[is_one_sided]] = Ending.SEPARATED
     fill_unseen_levels(matrix, coefficients.intercepts, matrix.level_weights * ~is_one_sided)
@@ -87,7 +91,15 @@ def _has_stopped(step: Step, last: Step | None) -> Mask:
         return has_arrived
     # Near the maximum, each step is about a constant times the square of the last.
     is_closing = (change < 1e-4) & (change**3 < 1e-10 * last.largest_change**2)
-    return has_arrived | is_closing | (np.maximum(step.decrement, last.decrement) < 1e-10)
+    return has_arrived | is_closing | (np.maximum(step.decrement, last.decrement) < _FLAT)
+
+
+@np.errstate(all="ignore")
+def _strides(step: Step, last: Step) -> Floats:
+    """Once only separated rows still move, each step adds 1 to their logits until the end."""
+    is_steady = np.abs(np.log(last.decrement / step.decrement) - 1) < 1e-3
+    is_steady &= (step.decrement < 1e-2) & (step.largest_change > 0.1)
+    return np.where(is_steady, np.maximum(np.floor(np.log(step.decrement / _FLAT)) + 2, 1), 1)
 
 
 def _working(

@@ -6,12 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from dfmatch._columns.design import check_size
 from dfmatch._columns.shards import Shards
-from dfmatch._kernels.regression.blocks import Block, Coefficients, predict
+from dfmatch._kernels.regression.blocks import Coefficients, predict
 from dfmatch._kernels.regression.equations import Equations, Working
-from dfmatch._kernels.regression.leave_out import Whitened
-from dfmatch._kernels.regression.solving import NewtonSystem, Step, find_leverages, solve
+from dfmatch._kernels.regression.solving import NewtonSystem, Step, solve
 from dfmatch._statistics.regression.batch import Batch
 from dfmatch._statistics.regression.coding import Coding, Regression, scaling_for
 from dfmatch._statistics.sums import reduce_runs
@@ -88,36 +86,3 @@ class ModelMatrix:
         solver = NewtonSystem(coding.level_starts, is_kept, tolerance, longest)
         solve(equations, solver, self.every_stratum if active is None else active, step)
         return step
-
-    def project(self, is_kept: Mask, weights: Floats, values: Floats) -> Floats:
-        """X (X'WX)^-1 X'values."""
-        return self.times(self.solve(self.equations(weights, values), is_kept).change)
-
-    def leverages(self, is_kept: Mask, weights: Floats) -> Floats:
-        """w x'(X'WX)^-1 x: the diagonal of the hat matrix."""
-        factored, scaling = self.equations(weights, weights), self.scaling
-        self.solve(factored, is_kept)
-
-        def leverages(batch: Batch, w: Floats) -> Floats:
-            def fill(block: Block, rows: slice, found: Floats) -> None:
-                find_leverages(block, factored, w[rows], np.empty((1, is_kept.shape[1])), found)
-
-            return batch.by_row(scaling, fill)
-
-        return self.batches.array(leverages, weights)
-
-    def whitened(self, is_kept: Mask, weights: Floats) -> Whitened:
-        """All of X, for rows that are on one machine."""
-        factored, batch = self.equations(weights, weights), self.batches.whole
-        self.solve(factored, is_kept)
-        check_size(is_kept.shape[1], is_kept.shape[1] * batch.height)
-        whitened, ones = np.empty((batch.height, is_kept.shape[1])), np.ones(batch.height)
-        totals = factored.level_weights
-        totals[totals == 0] = np.inf
-
-        def fill(block: Block, rows: slice, leverages: Floats) -> None:
-            find_leverages(block, factored, ones[rows], whitened[rows], leverages)
-
-        batch.by_row(self.scaling, fill)
-        levels = batch.level_of_rows(slice(None), batch.starts).astype(np.int32)
-        return Whitened(whitened, levels, 1 / totals, np.sqrt(weights))

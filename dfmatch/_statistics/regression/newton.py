@@ -22,6 +22,8 @@ class Descent(NamedTuple):
     is_kept: Mask
     working: Callable[[Batch, Block, slice, Floats, Floats], Working]  # As for `equations_at`.
     has_stopped: Callable[[Step, Step | None], Mask]  # From this step and the last.
+    # How many like steps this one stands for. Each divides the decrement by e.
+    strides: Callable[[Step, Step], Floats] | None = None
 
 
 def newton(
@@ -31,7 +33,7 @@ def newton(
 
     A step that raises the loss is halved. A stratum leaves `active` when it stops.
     """
-    matrix, is_kept, working, has_stopped = problem
+    matrix, is_kept, working, has_stopped, strides = problem
     strata, least_loss, last = matrix.coding.level_strata, np.full(len(active), np.inf), None
     endings = np.full(len(active), Ending.OUT_OF_STEPS, np.int64)
     taken = matrix.coding.no_coefficients()  # What is left of each stratum's last step.
@@ -42,6 +44,8 @@ def newton(
         is_done = rose & has_stopped(step, last)
         if is_done.any():
             endings[is_done] = _ending(step, is_kept)[is_done]
+        if strides and last:
+            step = _repeated(step, np.where(rose & ~is_done, strides(step, last), 1), strata)
         taken = _halve(step.change, taken, active & ~rose, strata)
         add_to(coefficients, step.change)
         last = step._replace(decrement=np.where(rose, step.decrement, np.inf))
@@ -50,6 +54,13 @@ def newton(
             break
         equations = equations_at(working, coefficients, active, matrix)
     return endings
+
+
+def _repeated(step: Step, times: Floats, strata: Numbers) -> Step:
+    change = Coefficients(
+        step.change.slopes * times[:, None], step.change.intercepts * times[strata]
+    )
+    return step._replace(change=change, decrement=step.decrement * np.exp(1 - times))
 
 
 def _halve(change: Coefficients, taken: Coefficients, fell: Mask, strata: Numbers) -> Coefficients:

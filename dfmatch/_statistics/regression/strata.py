@@ -86,13 +86,14 @@ def _batches(starts: Ints, layout: Layout) -> Iterator[slice]:
         first = stop
 
 
-def fitted(rows: Shards[Regression], logistic: bool) -> Fit:
+def fitted(rows: Shards[Regression], logistic: bool, *, may_leap: bool = False) -> Fit:
     matrix = ModelMatrix(rows)
     if not logistic:
         return fit_linear(matrix)
     is_large = rows.is_whole and matrix.coding.count == 1
     is_large &= int(matrix.coding.sizes[0]) > 4 * _ROWS_IN_A_START
-    return fit_logistic(matrix, _guess_from_a_sample(matrix, rows.whole) if is_large else None)
+    guess = _guess_from_a_sample(matrix, rows.whole) if is_large else None
+    return fit_logistic(matrix, guess, may_leap=may_leap)
 
 
 def _guess_from_a_sample(matrix: ModelMatrix, rows: Regression) -> Coefficients | None:

@@ -12,7 +12,7 @@ from polars.testing import assert_frame_equal
 from scipy.optimize import linear_sum_assignment
 
 from dfmatch import SD, Column, Euclidean, Mahalanobis, MatchError, MatchWarning
-from dfmatch._engine.distances import prices, space, transport
+from dfmatch._engine.distances import dense, prices, space, transport
 from tests.support.advice import ignores
 from tests.support.distances import distance_matrix
 from tests.support.estimates import g_computation
@@ -427,6 +427,28 @@ def test_larger_frames_from_prices(shape, by):
         options = {"distance": Mahalanobis(names), "ratio": ratio, "penalty": penalty}
         with always_priced():
             check_optimal(frame, run(frame, "optimal", by, **options), by, **options)
+
+
+@ignores("row order")
+@pytest.mark.parametrize("by", [[], ["g"]], ids=str)
+@pytest.mark.parametrize("share", [0.3, 0.48, 0.6])
+@pytest.mark.parametrize("most_cells", [0, dense.MOST_CELLS])
+def test_competing_along_one_column(monkeypatch, by, share, most_cells):
+    rng, solved = np.random.default_rng(0), []
+    monkeypatch.setattr(dense, "MOST_CELLS", most_cells)
+    monkeypatch.setattr(transport, "assigned", lambda *a: solved.append(a) or dense.assigned(*a))
+    is_treated = rng.random(300) < share
+    frame = pl.DataFrame({"t": is_treated, "g": rng.integers(0, 2, 300)}).with_columns(
+        income=np.exp(rng.normal(1 + is_treated, 1)).round(1),
+        age=rng.integers(0, 3, 300) / 1000,
+        s=0.5,
+    )
+    for ratio, penalty in ((1, None), (2, None), (1, 0.55), (3, 0.55)):
+        options = {"distance": Euclidean(["income", "age"]), "ratio": ratio, "penalty": penalty}
+        with always_priced():
+            found = run(with_positions(frame), "optimal", by, **options)
+        check_optimal(frame, found, by, **options)
+    assert bool(solved) == bool(most_cells)
 
 
 def test_wrong_prices_cost_only_time(monkeypatch):

@@ -16,8 +16,9 @@ from sklearn.naive_bayes import GaussianNB
 
 import dfmatch
 from dfmatch import MatchError
-from dfmatch._statistics.curves import selection
-from dfmatch._statistics.regression import batch
+from dfmatch._kernels.compiler.pacing import forced
+from dfmatch._statistics.curves import candidates, selection, sums
+from dfmatch._statistics.regression import batch, logistic
 from tests.benchmarks import designs
 from tests.support.split import Split
 
@@ -181,7 +182,78 @@ def test_refusals():
     for covariates, options, message in (
         (NAMES, {"model": GaussianNB()}, "cannot go with model="),
         ("0 + age", {}, "needs an intercept"),
-        (" + ".join(f"I(np.sin({k} * age))" for k in range(1, 202)), {}, "takes up to 200"),
     ):
         with pytest.raises(MatchError, match=message):
             scores(frame, covariates, **options)
+
+
+def with_diagnoses(rows, count, seed=0):
+    """Most are rare, one is all but universal, and one number is mostly 0."""
+    rng, frame = np.random.default_rng(seed), study(rows, seed, (9, 11))
+    flags = {f"d{k}": rng.random(rows) < share for k, share in enumerate([0.9, *[0.2] * count])}
+    both = flags["d1"] & flags["d2"] & (rng.random(rows) < 0.6)
+    visits = pl.col("visits") * pl.Series(rng.random(rows) < 0.3)
+    return frame.with_columns(**flags, t=pl.col("t") | pl.Series(both), visits=visits), list(flags)
+
+
+@pytest.mark.parametrize("compiles", [False, True])
+@pytest.mark.parametrize("long_block", [700, 12_000])
+def test_skipping_rows_changes_no_term(monkeypatch, compiles, long_block):
+    monkeypatch.setattr(batch, "BLOCK_CELLS", 1)
+    for name, value in {"_TO_COPY": 0, "_TO_CALL": 0, "_LONG_BLOCK": long_block}.items():
+        monkeypatch.setattr(sums, name, value)
+    frame, flags = with_diagnoses(2000, 4)
+    names = [*NAMES, *flags, "c9", "c11"]
+    with forced(compiles):
+        assert_allclose(scores(frame, names), forward_selection(frame, names)[0], atol=1e-7)
+
+
+def test_skipping_rows_changes_no_term_between_fits(monkeypatch):
+    monkeypatch.setattr(selection, "MOST_EXACT_WORK", 0)
+    monkeypatch.setattr(sums, "_TO_CALL", 0)
+    frame, flags = with_diagnoses(6000, 10)
+
+    def with_cost_of_copies(cost):
+        monkeypatch.setattr(sums, "_TO_COPY", cost)
+        return scores(frame, NAMES + flags)
+
+    assert (with_cost_of_copies(0) == with_cost_of_copies(1e9)).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*separation")
+@pytest.mark.parametrize("seed", range(4))
+def test_leaps_under_separation_change_no_score(monkeypatch, seed):
+    frame = study(3000, seed).with_columns(rare=(pl.int_range(3000) < 8) & ~pl.col("t"))
+    strides, leaps = logistic._strides, []
+    monkeypatch.setattr(logistic, "_strides", lambda *a: leaps.append(strides(*a)) or leaps[-1])
+    leaping = scores(frame, [*NAMES, "rare"])
+    assert np.max(leaps) > 10
+    monkeypatch.setattr(logistic, "_strides", None)
+    assert (leaping == scores(frame, [*NAMES, "rare"])).all()
+
+
+def test_a_wide_model_tries_products_of_its_strongest_columns_only():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(8000, 201))
+    bent = 0.5 * x[:, 0] * x[:, 1] + 0.5 * x[:, 60] * x[:, 61] + 0.4 * x[:, 200] ** 2
+    treated = rng.random(8000) < expit(0.2 * x[:, :50].sum(axis=1) + bent - 0.5)
+    frame = pl.DataFrame(x, [f"x{k}" for k in range(201)]).with_columns(t=treated)
+    terms = frame.match.coefficients("t", frame.columns[:-1], curves=True)["term"].to_list()
+    assert {"x0:x1", "x200**2"} <= set(terms)
+    strongest = np.argsort(-np.abs(np.corrcoef(x.T, treated)[-1, :-1]))[:50]
+    multiplied = {name for term in terms if ":" in term for name in term.split(":")}
+    assert multiplied <= {f"x{k}" for k in strongest}
+    assert "x60:x61" not in terms
+
+
+@pytest.mark.parametrize("by", [[], ["half"]], ids=str)
+def test_each_stratum_and_shard_screens_alike(monkeypatch, by):
+    monkeypatch.setattr(candidates, "MOST_COLUMNS", 4)
+    monkeypatch.setattr(candidates, "SCREENED_COLUMNS", 3)
+    frame = study(4000, 1, (9,)).with_columns(half=pl.int_range(4000) // 2000)
+    options = {"covariates": [*NAMES, "c9"], "sampling_weights": "w"}
+    parts = frame.partition_by(by) if by else [frame]
+    expected = np.concatenate([scores(part, **options) for part in parts])
+    for verbs in (frame.match, dfmatch.on(Split(frame, 3))):
+        found = (verbs.group_by(by) if by else verbs).propensity("t", curves=True, **options)
+        assert_allclose(found["propensity"], expected, atol=1e-8)

@@ -8,7 +8,7 @@ from dfmatch._backends.base import unused_name
 from dfmatch._design.classes.rows import UsableRows
 from dfmatch._design.matching.method import Scores
 from dfmatch._design.matching.optimal.balanced import default_tolerance
-from dfmatch._design.scoring.curves import TooWideForCurves, noting_curves
+from dfmatch._design.scoring.curves import noting_curves
 from dfmatch._paper.study.designs.base import StudyDesign
 from dfmatch._paper.study.designs.matches import BalancedPairs, FullSets, GreedySets, OptimalSets
 from dfmatch._paper.study.designs.score import Score
@@ -34,12 +34,10 @@ def free_score_name(space: Workspace) -> str:
 def choose_score(question: Question, space: Workspace, imputation: Imputation | None) -> Score:
     own = question.protocol.score
     score = Score(question, free_score_name(space) if own is None else own, imputation)
-    try:
-        with noting_curves() as curves:
-            space.run(score.step)
-    except TooWideForCurves:
-        space.run((score := replace(score, is_too_wide=True)).step)
-    return replace(score, curves=tuple(dict.fromkeys(curves)))
+    with noting_curves() as searched:
+        space.run(score.step)
+    curves = tuple(dict.fromkeys(searched.names))
+    return replace(score, curves=curves, screened=searched.screened)
 
 
 def choose_design(score: Score, space: Workspace) -> StudyDesign:

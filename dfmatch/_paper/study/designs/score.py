@@ -20,12 +20,8 @@ class Score:
     imputation: Imputation | None = None
     source: str = "df"
     target: str = "scored"
-    is_too_wide: bool = False  # For a search of curves.
     curves: tuple[str, ...] = ()  # That the search found.
-
-    @property
-    def is_searched(self) -> bool:
-        return bool(self.question.protocol.curves) and not self.is_too_wide
+    screened: int | None = None
 
     @property
     def step(self) -> Step:
@@ -33,7 +29,7 @@ class Score:
         if question.protocol.score is not None:
             return definition(self.target, Variable(self.source))
         options = {
-            "curves": self.is_searched or None,
+            "curves": question.protocol.curves or None,
             "name": None if self.column == "propensity" else self.column,
             **question.options("sampling_weights", "missing"),
         }
@@ -71,12 +67,15 @@ class Score:
             )
 
     def _of_curves(self, names: Names) -> Iterator[str]:
-        start = "Forward selection of their squares, products and bends added"
-        if self.is_too_wide:
-            yield "They were too many for a search of their squares, products and bends."
-        elif not self.curves:
-            yield from [f"{start} none."] * self.is_searched
-        else:
-            listed = curves_listed(self.curves, names)
-            where = " in one copy or more" if self.imputation else ""
-            yield f"{start} {plural(len(self.curves), 'term')}{where}{listed}."
+        if not self.question.protocol.curves:
+            return
+        where = " in one copy or more" if self.imputation else ""
+        added = "none"
+        if self.curves:
+            added = f"{plural(len(self.curves), 'term')}{where}{curves_listed(self.curves, names)}"
+        yield f"Forward selection of their squares, products and bends added {added}."
+        if self.screened:
+            yield (
+                f"Products were tried only among the {self.screened} columns that were most "
+                "correlated with the treatment."
+            )
