@@ -12,6 +12,7 @@ nav:
       - scores.md
       - choosing.md
       - weights.md
+      - arms.md
       - calipers.md
       - distances.md
       - classes.md

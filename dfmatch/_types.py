@@ -31,3 +31,4 @@ Alternative = Literal["greater", "less"]
 # Row numbers are 32-bit, which saves memory and time. Sort codes run up to twice the rows.
 MAX_ROWS = 1_000_000_000
 GROUP_NAMES = ("controls", "treated")  # As every array by group has them.
+Arms = tuple[str | int | float, ...]  # The reference is first. Two groups have none.

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 
 from dfmatch._backends.base import Backend, LocalBackend
+from dfmatch._columns.arms import check_arms
 from dfmatch._columns.covariates import Selection
 from dfmatch._columns.field import Field
 from dfmatch._columns.numbers import check_numeric
@@ -11,6 +12,7 @@ from dfmatch._columns.selection import check_covariates, select_covariates
 from dfmatch._columns.times import check_amounts
 from dfmatch._columns.treatment import check_treatment
 from dfmatch._errors import MatchError
+from dfmatch._types import Arms
 
 
 @dataclass(frozen=True)
@@ -55,9 +57,13 @@ class Scope:
     def sampling_weights(self, name: Hashable | None) -> Field | None:
         return None if name is None else self.numeric(name, "sampling_weights")
 
-    def treatment(self, name: Hashable, treated: object) -> Field:
+    def treatment(self, name: Hashable, treated: object, arms: Arms = ()) -> Field:
         field = self.backend.field(name, "treatment")
-        check_treatment(field, treated)
+        if arms:
+            self.backend.require_whole_table("arms=")
+            check_arms(field, arms)
+        else:
+            check_treatment(field, treated)
         return field
 
     def selection(self, covariates: object, argument: str = "covariates") -> Selection:

@@ -14,6 +14,11 @@ from dfmatch._columns.numbers import DECODE_BYTES, is_sas_zero
 from dfmatch._errors import MatchError, plural
 from dfmatch._types import Mask
 
+FEWEST_ARMS, MOST_ARMS = 3, 8
+_WITH_ARMS = (
+    "To compare three or more arms, list them as arms= in study, propensity, weight or table1"
+)
+
 
 def check_treatment(field: Field, treated: object) -> None:
     """What the dtype alone shows to be wrong, so that a lazy query fails at once."""
@@ -34,8 +39,12 @@ def check_treatment(field: Field, treated: object) -> None:
         )
         raise MatchError(f"{field} is {dtype}, not booleans, numbers or text labels. {remedy}")
     if not fits:
-        found = f"{dtype} values" if field.values is None else _describe(_count(field.values))
-        raise _label_error(field, found, treated)
+        if field.values is None:
+            error = _label_error(field, f"{dtype} values", treated)
+            raise MatchError(f"{error} {_WITH_ARMS}.") if treated is None else error
+        if len(counts := count_labels(field.values)) > 2:
+            raise _too_many_labels(field, list(counts.items()))
+        raise _label_error(field, describe_labels(list(counts.items())), treated)
 
 
 def read_treatment(field: Field, values: pl.Series, treated: object) -> tuple[Mask, Mask | None]:
@@ -85,9 +94,10 @@ def check_label_counts(field: Field, counts: Mapping[Any, int], treated: object)
 
 
 def _too_many_labels(field: Field, counts: Sequence[tuple[Any, int]]) -> MatchError:
+    arms = f" {_WITH_ARMS}, with the reference first." * (len(counts) <= MOST_ARMS)
     return MatchError(
-        f"{field} has {len(counts)} labels, but matching needs two: {_describe(counts)}. "
-        "Mend stray spellings, make missing ones null, or filter to two groups."
+        f"{field} has {len(counts)} labels, but this call needs two: {describe_labels(counts)}. "
+        f"Mend stray spellings, make missing ones null, or filter to two groups.{arms}"
     )
 
 
@@ -111,7 +121,7 @@ def _count(values: pl.Series) -> list[tuple[Any, int]]:
     return values.drop_nulls().alias("label").value_counts().rows()
 
 
-def _describe(counts: Sequence[tuple[Any, int]]) -> str:
+def describe_labels(counts: Sequence[tuple[Any, int]]) -> str:
     commonest = sorted(counts, key=lambda item: (-item[1], item[0]))[:10]
     listed = ", ".join(f"{label!r} ({plural(rows, 'row')})" for label, rows in commonest)
     return listed + (", ..." if len(counts) > 10 else "")

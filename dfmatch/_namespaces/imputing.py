@@ -26,6 +26,7 @@ class ImputingVerbs(Namespace[Frame]):
             columns: Those to fill, as names or a formula. Each is predicted from all the others,
                 so name the complete covariates too.
             using: Further predictors, whose own gaps stay. Name the treatment and every outcome.
+                Give numbers that are labels, as those of several arms, as `{"category": "dose"}`.
                 Give an outcome in time as `{"outcome": "dead", "time": "months"}`, with `"event"`
                 and `"censored"` if it has codes.
             seed: The draws depend on it and on the order of the rows.

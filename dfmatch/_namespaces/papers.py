@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from datetime import timedelta
-from typing import cast
+from typing import Any, cast
 
 from dfmatch._analysis.comparison.labels import LabelMap
 from dfmatch._analysis.comparison.quartiles import Medians
@@ -25,6 +25,7 @@ class PaperVerbs(Namespace[Frame]):
         treatment: Hashable,
         covariates: Iterable[Hashable] | str,
         *,
+        arms: Iterable[Any] | None = None,
         before: object = None,
         estimand: WeightEstimand | None = None,
         imputations: Hashable | None = None,
@@ -40,6 +41,8 @@ class PaperVerbs(Namespace[Frame]):
         It starts with the rows `n` and `effective n`. A category with two levels has one row.
 
         Args:
+            arms: As for `propensity`. Each arm then has a column before and after weighting, and
+                the SMD is the largest in size between any two.
             estimand: As for `balance`. By default, the one that the weights are for.
             labels: Maps a column, a term, or a level such as `"sex=1"`, to the text to print.
             median: Covariates to show as "median [Q1, Q3]", from their weighted distribution.
@@ -100,6 +103,7 @@ class PaperVerbs(Namespace[Frame]):
         covariates: Iterable[Hashable] | str,
         *,
         outcomes: OutcomeArguments = None,
+        arms: Iterable[Any] | None = None,
         estimand: WeightEstimand = "ATT",
         method: StudyMethod | None = None,
         ratio: int = 1,
@@ -132,6 +136,8 @@ class PaperVerbs(Namespace[Frame]):
                 covariates. `{"dropout": True}` always does that, and `None` never. A list of dicts
                 gives one outcome several measures. `{"negative_control": True}` marks one that the
                 treatment cannot affect.
+            arms: Three to eight values of the treatment. They are weighted to one population, for
+                the `"ATE"` or `"ATO"`, and each is compared with the first.
             estimand: By default the `"ATT"` and `"ATC"` are matched in pairs, the `"ATE"` by
                 `full`, and the `"ATO"` is weighted.
             method: The design of a protocol. `"optimal"` takes `ratio` and `caliper`, and without

@@ -15,6 +15,7 @@ class ScoringVerbs(Namespace[Frame]):
         treatment: Hashable,
         covariates: Iterable[Hashable] | str,
         *,
+        arms: Iterable[Any] | None = None,
         curves: bool = False,
         model: Any = None,
         name: str = "propensity",
@@ -28,6 +29,8 @@ class ScoringVerbs(Namespace[Frame]):
             covariates: A list of column names, or a formula's right side. Text and categorical
                 columns are encoded for you. A formula is run as Python code, so never build one
                 from text that you do not trust.
+            arms: Three to eight values of the treatment, with the reference first. The regression
+                is then multinomial, and each arm gets a column, as `propensity_old`.
             curves: Let the data add products, squares and bends to the logistic regression. This
                 is the advised choice, and `coefficients` lists the terms that it adds.
             model: A scikit-learn classifier, which is cloned. The default is an unpenalised

@@ -1,6 +1,7 @@
 """The verb of `df.match` that weights."""
 
 from collections.abc import Hashable, Iterable
+from typing import Any
 
 from dfmatch._design.weighting.options import Weight
 from dfmatch._namespaces.base import Frame, Namespace
@@ -13,6 +14,7 @@ class WeightVerbs(Namespace[Frame]):
         treatment: Hashable,
         score: Hashable | None = None,
         *,
+        arms: Iterable[Any] | None = None,
         balance: Iterable[Hashable] | str | None = None,
         estimand: WeightEstimand = "ATT",
         cap: float | None = None,
@@ -29,6 +31,8 @@ class WeightVerbs(Namespace[Frame]):
 
         Args:
             score: A probability of treatment, for inverse probability or overlap weights.
+            arms: As for `propensity`, whose columns `score` then names by their common start. The
+                estimand must be the `"ATE"` or `"ATO"`. Any two arms can then be compared.
             balance: Covariates, as names or a formula, for entropy balancing: the weights nearest
                 to equal ones, or to the score's, that give both groups the target's means exactly.
                 With an empty list and no score, every row weighs 1, for a crude comparison.

@@ -110,6 +110,22 @@ class Findings:
     concerns: list[Concern]
     set_aside: Sequence[Concern] = ()  # Of the design, and about too few people to matter.
     score_curves: Sequence[str] = ()
+    pairs: Sequence["Findings"] = ()  # With several arms, these have the outcomes.
+
+    @property
+    def comparisons(self) -> Sequence["Findings"]:
+        return self.pairs or [self]
+
+    @property
+    def measures(self) -> list[list[tuple["Findings", OutcomeFindings]]]:
+        """For each measure of each outcome: every comparison, with its findings."""
+        listed = ([(own, outcome) for outcome in own.outcomes] for own in self.comparisons)
+        return list(map(list, zip(*listed, strict=True)))
+
+    @property
+    def followed(self) -> list[list[OutcomeFindings]]:
+        """For each event and time: its findings in every comparison."""
+        return list(map(list, zip(*(own.in_time for own in self.comparisons), strict=True)))
 
     @property
     def in_time(self) -> list[OutcomeFindings]:
@@ -120,5 +136,13 @@ class Findings:
     @property
     def terms(self) -> list[tuple[Hashable | None, str]]:
         """Each curve that was chosen, after its outcome, or None for the score."""
-        own = [(outcome.plan.name, term) for outcome in self.outcomes for term in outcome.curves]
+        outcomes = (outcome for measure in self.measures for _, outcome in measure)
+        own = [(outcome.plan.name, term) for outcome in outcomes for term in outcome.curves]
         return [*((None, term) for term in self.score_curves), *dict.fromkeys(own)]
+
+
+def group_events(compared: list[OutcomeFindings]) -> list[tuple[Any, ...]]:
+    """In a table's order, with the reference of several arms once."""
+    if len(compared) == 1:
+        return compared[0].events
+    return list({row[0]: row for own in compared for row in own.events[::-1]}.values())

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dfmatch._analysis.comparison.description import Describer, Description
-from dfmatch._analysis.diagnostics.groups import outside_the_others
+from dfmatch._analysis.diagnostics.groups import below_each_arm, outside_the_others
 from dfmatch._analysis.diagnostics.leaving import Leaving, find_leaving
 from dfmatch._analysis.effect.sample import EffectSample
 from dfmatch._analysis.effect.spec import Terms
@@ -38,7 +38,7 @@ class Filled(NamedTuple):
 
 @dataclass(frozen=True)
 class Groups:
-    """Counts are of the controls and then the treated, in all strata together."""
+    """Counts are of the controls and then the treated, or of each arm, in all strata together."""
 
     description: Description
     formula: str | None
@@ -47,6 +47,12 @@ class Groups:
     has_scores_before: bool
     skips_gaps: bool
     filled: Filled | None = None
+    arm_scores: Floats | None = None  # By arm and row. `scores` then has each row's least.
+    comparisons: int = 1  # In the study, of which this may be one.
+
+    @property
+    def has_arms(self) -> bool:
+        return self.arm_scores is not None
 
     @property
     def copies(self) -> int:
@@ -98,6 +104,8 @@ class Groups:
         """Of all whom the estimand names, those with a score outside the other group's range."""
         if self.scores is None or not (targets := TARGET_GROUPS[self.description.estimand]):
             return 0
+        if self.arm_scores is not None:
+            return float(below_each_arm(self.description.phases, self.arm_scores)[0].max())
         outside = outside_the_others(self.description.phases, self.scores)[0] / self.copies
         return float(outside[targets].sum() / self.counts[0, targets].sum())
 
@@ -158,6 +166,24 @@ def read_groups(
         description.has_before and bool(earlier or not before),
         balance.missing == "skip",
     )
+
+
+def with_arm_scores(groups: Groups, scope: Scope, columns: list[Hashable]) -> Groups:
+    scores = _read_scores(scope, columns)
+    return replace(groups, arm_scores=scores, scores=scores.min(axis=0))
+
+
+def as_a_pair(groups: Groups, scope: Scope, columns: list[Hashable], comparisons: int) -> Groups:
+    """Its score is the probability of the second arm, for someone who is in one of the two."""
+    reference, other = _read_scores(scope, columns)
+    scores = other / (reference + other)
+    # Overlap is judged among all the arms, and not between these two.
+    return replace(groups, scores=scores, has_scores_before=False, comparisons=comparisons)
+
+
+def _read_scores(scope: Scope, columns: list[Hashable]) -> Floats:
+    data = scope.backend.collect([scope.numeric(name, "score") for name in columns])
+    return np.array([read_amounts(field, values) for field, values in data.items()])
 
 
 def _check_size(description: Description) -> None:

@@ -15,7 +15,7 @@ MOST_LISTED_LETTERS = 250  # A longer list is left to a table.
 def in_words(names: Iterable[str], joint: str = "and") -> str:
     """Semicolons part the names if any has a comma of its own."""
     *first, last = listed = list(names)
-    if any("," in name for name in listed) and first:
+    if any(re.search(r"(?<!\d),|,(?!\d{3})", name) for name in listed) and first:
         return f"{'; '.join(first)}; {joint} {last}"
     return f" {joint} ".join(filter(None, [", ".join(first), last]))
 
@@ -23,7 +23,19 @@ def in_words(names: Iterable[str], joint: str = "and") -> str:
 @dataclass(frozen=True)
 class Names:
     given: Mapping[str, str]
-    groups: list[str]  # The controls', and then the treated's.
+    groups: list[str]  # The controls', and then the treated's, or each arm's.
+    are_arms: bool = False
+
+    def of_pair(self, at: int) -> "Names":
+        return Names(self.given, [self.groups[0], self.groups[at]], True)
+
+    @property
+    def comparison(self) -> str:
+        """Which of several it is, after a comma."""
+        return f", {self.groups[1]} against {self.groups[0]}" * self.are_arms
+
+    def noun(self, group: int, treated: str = "treated") -> str:
+        return f"people in {self.groups[group]}" if self.are_arms else ("controls", treated)[group]
 
     def of(self, name: Hashable) -> str:
         return self.given.get(str(name), str(name))
@@ -61,4 +73,4 @@ def name_things(
     known = {name for row in description.covariates for name in (row.column, row.name)}
     known |= groups.keys | set(map(str, [description.frame.fields.treatment.name, *others]))
     given = given_labels(labels, known, "the covariates, the groups and the outcomes")
-    return Names(given, groups.labelled(given))
+    return Names(given, groups.labelled(given), bool(description.frame.fields.arms))

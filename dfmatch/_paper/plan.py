@@ -20,6 +20,10 @@ TARGETS = {
     "ATE": "the average effect in both groups together",
     "ATO": "the average effect in the overlap of the groups",
 }
+TARGETS_OF_ARMS = {
+    "ATE": "the average effects in the people of all the arms together",
+    "ATO": "the average effects in the overlap of all the arms",
+}
 
 
 class Design(ABC):

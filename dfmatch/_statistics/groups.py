@@ -1,6 +1,6 @@
 """The treated and the controls of each stratum, with their weights."""
 
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,9 @@ from dfmatch._types import Floats, Indices, Ints, Mask, Numbers
 
 
 def both_groups(holds: Mask) -> Mask:
-    return holds[:, 0] & holds[:, 1]
+    """Or all the arms."""
+    in_all: Mask = reduce(np.logical_and, holds.T)
+    return in_all
 
 
 class GroupSizes(NamedTuple):
@@ -33,24 +35,34 @@ class GroupSizes(NamedTuple):
 
 
 class WeightedGroups:
-    """Some `rows` of a frame. Methods take a whole column, and leave out its gaps."""
+    """Some `rows` of a frame. Methods take a whole column, and leave out its gaps.
+
+    For a table of three or more arms, `groups` numbers them, and `width` is how many there are.
+    """
 
     def __init__(
-        self, rows: Ints, strata: Indices, count: int, is_treated: Mask, weights: Floats
+        self,
+        rows: Ints,
+        strata: Indices,
+        count: int,
+        groups: Numbers,
+        weights: Floats,
+        width: int = 2,
     ) -> None:
         self.rows, self.strata, self.count = rows, strata, count
-        self.is_treated, self.weights = is_treated, weights
-        self.codes: Indices = 2 * strata + is_treated
+        self.groups, self.weights, self.width = groups, weights, width
+        self.is_treated: Mask = groups.astype(bool, copy=False)
+        self.codes: Indices = width * strata + groups
         self.totals = self.total(weights)
         self.has_both = both_groups(self.totals > 0)
 
     def over(self, divisor: float) -> "WeightedGroups":
         weights = self.weights / divisor
-        return WeightedGroups(self.rows, self.strata, self.count, self.is_treated, weights)
+        return WeightedGroups(self.rows, self.strata, self.count, self.groups, weights, self.width)
 
     def total(self, values: Numbers) -> Floats:
         """Of a value for each of `rows`."""
-        return sum_by(self.codes, values, 2 * self.count).reshape(-1, 2)
+        return sum_by(self.codes, values, self.width * self.count).reshape(-1, self.width)
 
     @cached_property
     def counts(self) -> Floats:
@@ -61,14 +73,15 @@ class WeightedGroups:
         return GroupSizes(self.counts, self.totals, self.total(self.weights**2))
 
     def moments(self, column: Floats) -> Moments:
-        return weighted_moments(column, Members(self.rows, self.codes, self.weights), self.count)
+        members = Members(self.rows, self.codes, self.weights)
+        return weighted_moments(column, members, self.count, self.width)
 
     def level_totals(self, labels: Labels) -> Floats:
         """The total weight of each level, which is the first axis."""
         size = len(labels.levels) + 1  # The first is for gaps.
         cells = self.codes.astype(np.int64) * size + (labels.codes[self.rows] + 1)
-        totals = sum_by(cells, self.weights, 2 * self.count * size).reshape(self.count, 2, size)
-        return totals[..., 1:].transpose(2, 0, 1)
+        totals = sum_by(cells, self.weights, self.width * self.count * size)
+        return totals.reshape(self.count, self.width, size)[..., 1:].transpose(2, 0, 1)
 
     def ks(self, column: Floats, totals: Floats) -> Floats:
         """The largest gap between the groups' distribution functions."""

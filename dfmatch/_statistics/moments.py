@@ -49,9 +49,11 @@ class Moments(NamedTuple):
         )
 
 
-def weighted_moments(column: Floats, members: Members, stratum_count: int) -> Moments:
-    """In two passes: the means, and then the squares about them. Each figure is (S, 2)."""
-    values, size, rows = read_only(column), 2 * stratum_count, len(members.rows)
+def weighted_moments(
+    column: Floats, members: Members, stratum_count: int, width: int = 2
+) -> Moments:
+    """In two passes: the means, and then the squares about them. Each figure is (S, width)."""
+    values, size, rows = read_only(column), width * stratum_count, len(members.rows)
     means, slices = np.full((2, size), np.nan), thread_slices(rows)
     find_origins(values, members, means[0])
     # Padded, so that no two threads write to one cache line.
@@ -72,5 +74,5 @@ def weighted_moments(column: Floats, members: Members, stratum_count: int) -> Mo
     if not all(is_binary):
         run_together([partial(second_pass, at) for at in range(len(slices))], rows)
         spread = squares.sum(axis=0)[:size]
-    figures = np.array([*means, spread, totals, squared_weights]).reshape(5, -1, 2)
+    figures = np.array([*means, spread, totals, squared_weights]).reshape(5, -1, width)
     return Moments._make([*figures, all(is_binary)])

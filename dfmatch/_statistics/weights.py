@@ -4,7 +4,7 @@ import numpy as np
 
 from dfmatch._columns.shards import by_row
 from dfmatch._statistics.sums import sum_by
-from dfmatch._types import Floats, Ints, Mask, WeightEstimand
+from dfmatch._types import Floats, Ints, Mask, Numbers, WeightEstimand
 
 
 def score_weights(scores: Floats, is_treated: Mask, estimand: WeightEstimand) -> Floats:
@@ -17,6 +17,16 @@ def score_weights(scores: Floats, is_treated: Mask, estimand: WeightEstimand) ->
         return np.where(is_treated, others, scores)
     tilts: Floats | float = {"ATT": scores, "ATC": others}.get(estimand, 1.0)
     return tilts / np.where(is_treated, scores, others)
+
+
+def arm_weights(scores: Floats, arms: Numbers, estimand: WeightEstimand) -> Floats:
+    """h / e_k for a row in arm k, from `scores` by arm and row (Li and Li 2019).
+
+    h is 1 for the ATE. For the ATO, 1 / h is the sum of every 1 / e_j.
+    """
+    own: Floats = np.take_along_axis(scores, arms[None], 0)[0]
+    with np.errstate(divide="ignore", over="ignore"):
+        return 1 / (own if estimand == "ATE" else (own / scores).sum(axis=0))
 
 
 def target_weights(is_treated: Mask, estimand: WeightEstimand) -> Floats:

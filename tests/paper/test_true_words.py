@@ -96,6 +96,7 @@ def questions(draw):
     has_weights = protocol["method"] in ("weight", "entropy")
     score = one(None, None, None, "own")
     return protocol | {
+        "arms": None,  # The last test draws them.
         "score": score,
         "curves": one(True, True, False),
         "treatment": treatment,
@@ -259,6 +260,42 @@ def test_the_code_gives_the_numbers_and_the_words_are_true(question, seed, empty
     with warnings.catch_warnings(action="ignore", category=MatchWarning):
         check_code(study, df)
         check_words(study, question, people(seed), empty_rows)
+    check_warnings(study, caught)
+
+
+@settings(max_examples=settings().max_examples // 4)
+@given(questions(), st.sampled_from(["ATE", "ATO"]), st.booleans())
+def test_the_same_holds_for_three_arms(question, estimand, in_pandas):
+    arms, prefix = ["old", "new", "both"], question["prefix"]
+    question |= USUAL | {"arms": arms, "treatment": "arm", "estimand": estimand}
+    question |= dict.fromkeys(["treated", "score", "exact"])
+    is_third = pl.int_range(700) % 3 == 0
+    frame = people(0).with_columns(arm=pl.when(is_third).then(pl.lit("both")).otherwise("arm"))
+    df = frame.to_pandas() if in_pandas else frame
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", MatchWarning)
+        study = df.match.study(**question)
+    with warnings.catch_warnings(action="ignore", category=MatchWarning):
+        exec(study.code, ran := {"df": df})
+    estimates = [ran[k]["estimate"][0] for k in sorted(ran) if re.match(r"weighted_\d", k)]
+    assert as_polars(study.effects).filter(analysis="weighted")["estimate"].to_list() == estimates
+    weights = pl.col(prefix + "weight") * pl.col(question["sampling_weights"] or "ones")
+    matched = as_polars(study.matched).with_columns(ones=1).filter(pl.col(prefix + "weight") > 0)
+    copies = matched["imputation"].max() if "imputation" in matched else 1
+    sizes = matched.group_by("arm", *["imputation"] * (copies > 1)).agg(
+        people=pl.len(), size=weights.sum() ** 2 / (weights**2).sum()
+    )
+    people_in, effective = zip(
+        *(sizes.filter(arm=a)["people", "size"].mean().row(0) for a in arms), strict=True
+    )
+    said = figures(r"old \(# people\), new \(# people\) and both \(# people\)", study.methods)
+    assert said == list(people_in)
+    said = figures("in that order, were #, # and #", study.methods)
+    assert said == pytest.approx(effective, abs=0.5)
+    check_warnings(study, caught)
+
+
+def check_warnings(study, caught):
     objections = as_polars(study.checks).filter(passes=False)["text"]
     assert all(str(w.message)[1:] in [text[1:] for text in objections] for w in caught)
     for text in objections:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -75,6 +76,26 @@ class BalanceMaker:
             yield covariate(gap_level, shares, totals[0])._replace(counts=counts, totals=totals)
 
     def _figures(
+        self, means: Floats, variances: Floats | None, ks: Floats, freedom: Floats
+    ) -> tuple[Floats, Floats]:
+        """Of three or more arms, each figure is the largest in size between any two."""
+        if means.shape[-1] == 2:
+            return self._of_two(means, variances, ks, freedom)
+        scales, figures = zip(
+            *(
+                self._of_two(
+                    means[..., pair],
+                    None if variances is None else variances[..., pair],
+                    ks,
+                    freedom[..., pair],
+                )
+                for pair in map(list, combinations(range(means.shape[-1]), 2))
+            ),
+            strict=True,
+        )
+        return np.fmax.reduce(scales), np.fmax.reduce(np.abs(figures))
+
+    def _of_two(
         self, means: Floats, variances: Floats | None, ks: Floats, freedom: Floats
     ) -> tuple[Floats, Floats]:
         """A 0/1 column needs only its means."""

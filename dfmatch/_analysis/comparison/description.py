@@ -14,6 +14,7 @@ from dfmatch._analysis.matched.rows import MatchedFields, MatchedRows
 from dfmatch._analysis.matched.set_checks import SetChecks
 from dfmatch._backends.base import LocalBackend
 from dfmatch._backends.shapes import Reading
+from dfmatch._columns.arms import absent_arm, check_estimand_of_arms
 from dfmatch._columns.field import Data, Field
 from dfmatch._columns.frame_kind import FrameKind
 from dfmatch._columns.merging import Agreed
@@ -108,11 +109,23 @@ class Describer:
                 check_before(*sizes)
             sets = SetChecks(self.fields, rows.map(lambda shard: shard.comparison.set_sizes()))
             estimand = self.estimand or sets.read_estimand()
+            if self.fields.arms:
+                estimand = self._check_the_arms(sizes[0], estimand)
             maker = BalanceMaker(sizes, is_known, estimand)
             covariates = [covariate for sums in all_sums for covariate in maker.covariates(sums)]
         if self.fields.keys:
             first_rows = np.where((sizes[0].counts + sizes[1].counts).any(axis=1), first_rows, -1)
         return Description(first_rows, sizes, is_known, estimand, covariates, sets, rows)
+
+    def _check_the_arms(self, sizes: GroupSizes, estimand: WeightEstimand) -> WeightEstimand:
+        """Before any weights, the SMDs have the scale that they will have after."""
+        for arm, count in zip(self.fields.arms, sizes.counts.sum(axis=0), strict=True):
+            if not count:
+                raise absent_arm(self.fields.treatment, arm)
+        if self.estimand or self.fields.match:
+            check_estimand_of_arms(estimand)
+            return estimand
+        return "ATE"
 
     def _sums(
         self, with_ks: bool, rows: CovariateRows

@@ -8,14 +8,14 @@ from dfmatch._columns.field import is_text
 
 
 class GroupNames(NamedTuple):
-    """The controls' and then the treated's."""
+    """The controls' and then the treated's, or each arm's."""
 
     defaults: list[str]
     spellings: list[list[str]]  # By which `labels` may name each.
 
     @property
     def keys(self) -> set[str]:
-        return {*self.spellings[0], *self.spellings[1]}
+        return {key for keys in self.spellings for key in keys}
 
     def labelled(self, given: Mapping[str, str]) -> list[str]:
         return [
@@ -27,6 +27,9 @@ class GroupNames(NamedTuple):
 def group_names(frame: MatchedRows, treated: str = "Treated") -> GroupNames:
     """Text labels name themselves."""
     field, names = frame.fields.treatment, GroupNames(["Controls", treated], [[], []])
+    if arms := frame.fields.arms:
+        spellings = [[str(arm), f"{field.name}={arm}"] for arm in arms]
+        return GroupNames([own[not is_text(field.dtype)] for own in spellings], spellings)
     for group, members in enumerate((frame.is_control, frame.is_treated)):
         if members.any():
             value = frame.data[field][int(members.argmax())]

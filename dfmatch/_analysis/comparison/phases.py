@@ -58,6 +58,8 @@ def before_frame(
     """`compared` finds the columns to compare."""
     if before is None:
         return None
+    if fields.arms:
+        raise MatchError("before= cannot go with arms=. Drop it: a weighted frame has every row.")
     try:
         earlier = Scope(backend_for(before), tuple(key.name for key in fields.keys))
         if (library := earlier.backend.library) != scope.backend.library:
@@ -101,14 +103,14 @@ class Comparison:
         self._gaps, self._before_gaps = Gaps(missing, remedy), Gaps(missing, remedy, " in before=")
         self._gaps.add(fields.treatment, frame.unlabelled, self._used)
         add_key_gaps(self._gaps, fields.keys, data, self._used)
-        self._is_treated = frame.is_treated
+        self._groups = frame.group_codes
         if before:
             is_treated, unlabelled = read_treatment(
                 before.treatment, data[before.treatment], fields.treated
             )
             self._before_gaps.add(before.treatment, unlabelled)
             add_key_gaps(self._before_gaps, before.keys, data)
-            self._is_treated = np.concatenate([frame.is_treated, is_treated])
+            self._groups = np.concatenate([frame.is_treated, is_treated])
         self.keys = stack_keys(fields.keys, before.keys if before else (), data)
         self._sampling = None
         if sampling := fields.sampling:
@@ -143,7 +145,7 @@ class Comparison:
         is_used = (self._used & self._gaps.mask(frame.height))[units]
         units, weights = units[is_used], weights[is_used]
         earlier = frame.height + np.flatnonzero(
-            self._before_gaps.mask(len(self._is_treated) - frame.height)
+            self._before_gaps.mask(len(self._groups) - frame.height)
         )
         rows = np.concatenate([units, earlier])
         strata, first_rows = strata_in(self._data, self.keys, rows)
@@ -152,9 +154,9 @@ class Comparison:
             weights = np.ones(len(picked)) if weights is None else weights
             if self._sampling is not None:
                 weights = weights * self._sampling[rows[picked]]
-            is_treated = self._is_treated[rows[picked]]
+            groups, width = self._groups[rows[picked]], len(frame.fields.arms) or 2
             return WeightedGroups(
-                rows[picked], strata[picked], len(first_rows), is_treated, weights
+                rows[picked], strata[picked], len(first_rows), groups, weights, width
             )
 
         matched = np.flatnonzero(frame.is_matched[units])

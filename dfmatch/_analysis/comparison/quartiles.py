@@ -43,7 +43,7 @@ def find_quartiles(description: Description, names: list[str]) -> dict[str, Floa
 def _of_groups(groups: WeightedGroups, column: Numbers) -> Floats:
     values = column[groups.rows].astype(np.float64)
     used = np.flatnonzero(np.isfinite(values) & (groups.weights > 0))
-    values, order, starts = sort_rows(values[used], groups.codes[used], 2 * groups.count)
+    values, order, starts = sort_rows(values[used], groups.codes[used], groups.width * groups.count)
     weights = groups.weights[used][order]
     figures = [quartiles(values[low:high], weights[low:high]) for low, high in pairwise(starts)]
-    return np.reshape(figures, (-1, 2, 3))
+    return np.reshape(figures, (-1, groups.width, 3))

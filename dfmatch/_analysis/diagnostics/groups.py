@@ -58,6 +58,20 @@ def expected_outside(phases: Phases, scores: Floats, group: int) -> float:
     return total
 
 
+def below_each_arm(phases: Phases, scores: Floats) -> Floats:
+    """For each arm, the share of everyone whose score for it is lower than all its members'.
+
+    The second row has the share that the scores themselves imply. `scores` are by arm and row.
+    """
+    before, counts = phases.before, np.zeros((2, len(scores)))
+    for stratum in range(before.count):
+        rows, arms = (own[before.strata == stratum] for own in (before.rows, before.groups))
+        for arm, own in enumerate(scores[:, rows]):
+            counts[0, arm] += np.count_nonzero(own < own.min(initial=1, where=arms == arm))
+            counts[1, arm] += chances_outside(own).sum()
+    return counts / len(before.rows)
+
+
 def separated_people(phases: Phases, scores: Floats) -> Floats:
     """Those whose score is all but 0 or 1, by phase and group."""
     is_certain = np.minimum(scores, 1 - scores) < _SEPARATED

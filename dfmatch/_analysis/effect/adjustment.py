@@ -36,7 +36,10 @@ class Adjustment:
         estimand = sample.spec.estimand or sample.whole_sets.read_estimand()
         if estimand == "ATO" and sample.whole_sets.estimands != ["ATO"]:
             raise MatchError("estimand='ATO' needs overlap weights. Pass it to weight too.")
-        self._targets = sample.rows.array(partial(_targets, estimand))
+        is_marked = estimand == "ATO" or (
+            estimand == "ATE" and sample.whole_sets.stands_for_other_arms
+        )
+        self._targets = sample.rows.array(partial(_targets, None if is_marked else estimand))
         self._shares = _shares(y, self._targets)
         self._filled, self._designs = np.flatnonzero(sample.sizes.counts.any(axis=1)), model.designs
         self._has_curves = np.array(list(map(bool, model.curves)))
@@ -121,12 +124,13 @@ def _shares(y: Outcomes, targets: Floats) -> Floats:
     return targets / y.of_stratum(np.where(totals > 0, totals, 1))
 
 
-def _targets(estimand: WeightEstimand, rows: EffectRows) -> Floats:
-    """The weights of the rows whose predictions are averaged."""
+def _targets(estimand: WeightEstimand | None, rows: EffectRows) -> Floats:
+    """The weights of the rows whose predictions are averaged. None takes the frame's own."""
     groups = rows.groups
-    targets = target_weights(groups.is_treated, estimand)
-    if estimand == "ATO":
+    if estimand is None:
         targets = rows.frame.amounts("target")[groups.rows]
+    else:
+        targets = target_weights(groups.is_treated, estimand)
     if rows.frame.fields.kind.repeats_people:  # A reused person counts once.
         units = rows.frame.roles[0][groups.rows]
         targets /= np.bincount(units)[units]

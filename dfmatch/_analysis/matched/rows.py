@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import polars as pl
@@ -13,15 +13,15 @@ from dfmatch._analysis.matched.imputations import may_number_copies
 from dfmatch._arguments import check_text
 from dfmatch._backends.scope import Scope
 from dfmatch._backends.shapes import Reading
+from dfmatch._columns.arms import as_arms, read_group_codes
 from dfmatch._columns.field import Data, Field
 from dfmatch._columns.frame_kind import FrameKind, frame_kind
 from dfmatch._columns.numbers import check_numeric, filled, read_numbers
 from dfmatch._columns.shards import strata_in
 from dfmatch._columns.strata import number_strata
-from dfmatch._columns.treatment import read_treatment
 from dfmatch._errors import MatchError
 from dfmatch._statistics.sums import one_of_each
-from dfmatch._types import Floats, Indices, Ints, Mask, WeightEstimand
+from dfmatch._types import Arms, Floats, Indices, Ints, Mask, WeightEstimand
 
 NOT_A_STAR = (
     "A set needs one row of one group and at least one of the other. Filter whole sets only, and "
@@ -40,6 +40,7 @@ class MatchedFields:
     imputations: Field | None = None  # It is the last of `keys`, and no key of the report.
     subgroup: Field | None = None  # It parts the strata of an estimate, but not the sets.
     bystanders: tuple[Field, ...] = ()  # Columns that the call does not name, but may show a slip.
+    arms: Arms = ()  # Only a table has them. Every estimate is of two groups.
 
     @property
     def report_keys(self) -> tuple[Field, ...]:
@@ -75,8 +76,10 @@ class MatchedFrame:
     prefix: str
     sampling_weights: Hashable | None = None
     imputations: Hashable | None = None
+    arms: Any = None
 
     def __post_init__(self) -> None:
+        self.arms = as_arms(self.arms, self.treated) or None
         check_text("prefix", self.prefix)
 
     def _keys(self, scope: Scope) -> tuple[tuple[Field, ...], Field | None]:
@@ -100,19 +103,33 @@ class MatchedFrame:
         marks |= {self.prefix + "id", self.prefix + "weight"}
         if self.prefix != "match_" or marks & names - {"distance", "class"}:
             return self.fields(scope)
-        treatment = scope.treatment(self.treatment, self.treated)
+        treatment = scope.treatment(self.treatment, self.treated, self.arms)
         sampling = scope.sampling_weights(self.sampling_weights)
         keys, copies = self._keys(scope)
         return MatchedFields(
-            treatment, self.treated, keys, FrameKind.UNMATCHED, {}, sampling, copies
+            treatment,
+            self.treated,
+            keys,
+            FrameKind.UNMATCHED,
+            {},
+            sampling,
+            copies,
+            arms=self.arms or (),
         )
 
     def fields(self, scope: Scope, *, distances: bool = False) -> MatchedFields:
-        return self.sets(scope, scope.treatment(self.treatment, self.treated), distances=distances)
+        treatment = scope.treatment(self.treatment, self.treated, self.arms)
+        return self.sets(scope, treatment, distances=distances)
 
     def sets(self, scope: Scope, treatment: Field, *, distances: bool = False) -> MatchedFields:
         """`treatment` may be any column that parts the rows in two."""
         kind = frame_kind(scope.backend.names, self.prefix, treatment.name)
+        if self.arms and not kind.is_weighted:
+            raise MatchError(
+                "arms= needs a frame from weight(arms=...), or one with no match columns, and "
+                f"this has no {self.prefix + 'target'!r}. Check prefix=, or drop the match "
+                "columns."
+            )
         names = [*kind.value, "distance"] if distances and kind.has_sets else kind.value
         match = {
             "id" if name == "class" else name: scope.backend.field(self.prefix + name, "match")
@@ -124,7 +141,9 @@ class MatchedFrame:
                 check_numeric(field)
         sampling = scope.sampling_weights(self.sampling_weights)
         keys, copies = self._keys(scope)
-        fields = MatchedFields(treatment, self.treated, keys, kind, match, sampling, copies)
+        fields = MatchedFields(
+            treatment, self.treated, keys, kind, match, sampling, copies, arms=self.arms or ()
+        )
         return replace(fields, bystanders=self._bystanders(scope, fields))
 
     def _bystanders(self, scope: Scope, fields: MatchedFields) -> tuple[Field, ...]:
@@ -144,9 +163,10 @@ class MatchedFrame:
 class MatchedRows:
     def __init__(self, fields: MatchedFields, data: Data) -> None:
         self.fields, self.data = fields, data
-        self.is_treated, self.unlabelled = read_treatment(
-            fields.treatment, data[fields.treatment], fields.treated
+        self.group_codes, self.unlabelled = read_group_codes(
+            fields.treatment, data[fields.treatment], fields.treated, fields.arms
         )
+        self.is_treated: Mask = self.group_codes.astype(bool, copy=False)
         self.height = len(self.is_treated)
         if fields.kind.is_weighted:  # Only a row that was skipped weighs 0.
             is_skipped = self._parse(fields.match["weight"]).to_numpy() == 0

@@ -8,7 +8,7 @@ from dfmatch._analysis.matched.set_sizes import SetSizes
 from dfmatch._analysis.matched.slips import warn_of_forgotten_sampling
 from dfmatch._columns.shards import Held, Shards
 from dfmatch._errors import warn
-from dfmatch._types import WeightEstimand
+from dfmatch._types import Mask, WeightEstimand
 
 
 class _Default(str):
@@ -75,10 +75,21 @@ class SetChecks:
             )
 
     @cached_property
+    def _targets(self) -> Mask:
+        return self._sizes.add_up(SetSizes.targets)
+
+    @property
+    def stands_for_other_arms(self) -> bool:
+        """As the rows do that were weighted with `arms=` for the ATE."""
+        return self._fields.kind.is_weighted and bool(self._targets[3])
+
+    @cached_property
     def estimands(self) -> list[WeightEstimand]:
         """Those that the weights allow, most likely first. Plain pairs allow all three."""
         if self._fields.kind.is_weighted:
-            controls, treated, is_partial = self._sizes.add_up(SetSizes.targets)
+            controls, treated, is_partial, _ = self._targets
+            if self.stands_for_other_arms:
+                return ["ATE"]
             both: WeightEstimand = "ATE" if treated else "ATC"
             return ["ATO" if is_partial else both if controls else "ATT"]
         people = self._fields.match.get("row", self._id)  # Naming it spares a pass over before=.

@@ -67,11 +67,11 @@ class SetSizes:
         return SetTally(self._skipped, *map(int, counts))
 
     def targets(self) -> Mask:
-        """Whether a weighted frame's target has any controls, treated, and parts of rows."""
+        """Whether a weighted frame's target has controls, treated, parts of rows, multiples."""
         frame = self.frame
         targets = frame.amounts("target")
         is_in, is_partly_in = targets > 0, (targets > 0) & (targets != 1)
-        kinds = is_in & ~frame.is_treated, is_in & frame.is_treated, is_partly_in
+        kinds = is_in & ~frame.is_treated, is_in & frame.is_treated, is_partly_in, targets > 1
         return np.array([kind.any() for kind in kinds])
 
     def sides_weighted(self) -> Mask:

@@ -1,7 +1,6 @@
 """The table of covariates that papers print."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -16,18 +15,10 @@ from dfmatch._analysis.comparison.quartiles import Medians, find_quartiles, medi
 from dfmatch._analysis.figures import as_percent
 from dfmatch._analysis.tables.balance import Balance
 from dfmatch._backends.scope import Scope
-from dfmatch._backends.shapes import report_table
+from dfmatch._backends.shapes import Schema, report_table
 from dfmatch._columns.shards import Table
-from dfmatch._types import Floats
-
-SCHEMA: Mapping[str, pl.DataType] = {
-    "covariate": pl.String(),
-    **{
-        f"{name}_{phase}": pl.Float64() if name == "smd" else pl.String()
-        for phase in ("before", "after")
-        for name in ("treated", "control", "smd")
-    },
-}
+from dfmatch._errors import MatchError
+from dfmatch._types import Arms, Floats
 
 Row = list[str | float | None]
 
@@ -46,7 +37,8 @@ class Table1:
         describer = self.balance.describer(scope)
         if self._medians:
             scope.backend.require_whole_table("median=")
-        return scope.backend.summed(describer.reading, partial(self._table, describer), SCHEMA)
+        schema = _schema(describer.fields.arms)
+        return scope.backend.summed(describer.reading, partial(self._table, describer), schema)
 
     def _table(self, describer: Describer, table: Table) -> pl.DataFrame:
         description = describer.describe(table)
@@ -55,8 +47,27 @@ class Table1:
         strata = table_rows(description, names, medians, is_matched=bool(describer.fields.match))
         rows = [row for stratum in strata for row in stratum]
         first_rows = description.first_rows.repeat([len(stratum) for stratum in strata])
-        columns = [[row[at] for row in rows] for at in range(len(SCHEMA))]
-        return report_table(SCHEMA, columns, first_rows if describer.fields.report_keys else None)
+        schema = _schema(describer.fields.arms)
+        columns = [[row[at] for row in rows] for at in range(len(schema))]
+        return report_table(schema, columns, first_rows if describer.fields.report_keys else None)
+
+
+def _schema(arms: Arms) -> Schema:
+    if "smd" in arms:
+        raise MatchError("an arm named 'smd' would clash with Table 1's own columns. Rename it.")
+    return {
+        "covariate": pl.String(),
+        **{
+            f"{name}_{phase}": pl.Float64() if name == "smd" else pl.String()
+            for phase in ("before", "after")
+            for name in (*(arms or ("treated", "control")), "smd")
+        },
+    }
+
+
+def shown_order(width: int) -> list[int]:
+    """Of the groups in a table: the treated first, or the arms as they were named."""
+    return [1, 0] if width == 2 else list(range(width))
 
 
 def table_rows(
@@ -64,6 +75,7 @@ def table_rows(
 ) -> list[list[Row]]:
     """For each stratum."""
     phases, shows = description.sizes, (description.has_before, is_matched)
+    order = shown_order(phases[0].counts.shape[1])
     sizes = {
         "n": np.array([phase.counts for phase in phases]),
         "effective n": np.array([phase.effective_sizes() for phase in phases]),
@@ -77,7 +89,7 @@ def table_rows(
     def row(name: str, cell: Any, smds: Floats, stratum: int) -> Row:
         cells: Row = [name]
         for phase, is_shown in enumerate(shows):
-            cells += [cell((phase, stratum, group)) if is_shown else None for group in (1, 0)]
+            cells += [cell((phase, stratum, group)) if is_shown else None for group in order]
             cells.append(None if np.isnan(smds[phase]) else float(smds[phase]))
         return cells
 

@@ -32,7 +32,7 @@ Named = list[tuple[Field, Variable]]
 
 class _Fields(NamedTuple):
     filled: dict[Field, bool]  # With whether a formula declares each a category.
-    using: list[Field]
+    using: dict[Field, bool]
     timed: list[TimedOutcome]
     keys: tuple[Field, ...]
     width: int  # Of the frame.
@@ -69,11 +69,13 @@ class Impute:
         selection = select_covariates(self.columns, names, "columns")
         given: list[Any] = [] if using is None else as_names(using, names)
         given = [using] if isinstance(using, Mapping) else given
-        others = [own for own in given if not isinstance(own, Mapping)]
+        others = {own: False for own in given if not isinstance(own, Mapping)}
+        dicts = [own for own in given if isinstance(own, Mapping)]
+        others |= {own["category"]: True for own in dicts if own.keys() == {"category"}}
         fields = _Fields(
             {_field(scope, name, selection): own for name, own in selection.columns.items()},
-            [_field(scope, name, None) for name in others],
-            [timed_outcome(scope, own) for own in given if isinstance(own, Mapping)],
+            {_field(scope, name, None): is_category for name, is_category in others.items()},
+            [timed_outcome(scope, own) for own in dicts if own.keys() != {"category"}],
             scope.keys(),
             len(names),
         )
@@ -129,7 +131,7 @@ def _field(scope: Scope, name: Hashable, selection: Selection | None) -> Field:
 def _variables(
     fields: _Fields, data: Data, strata: Indices, count: int
 ) -> Iterator[tuple[Field, Variable]]:
-    for field, is_declared in (fields.filled | dict.fromkeys(fields.using, False)).items():
+    for field, is_declared in (fields.filled | fields.using).items():
         yield field, read_variable(field, data[field], is_declared)
     for outcome in fields.timed:
         yield from outcome.variables(data, strata, count)

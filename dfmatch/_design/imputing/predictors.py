@@ -69,7 +69,8 @@ def timed_outcome(scope: Scope, given: Mapping[str, Any]) -> TimedOutcome:
     if not {"outcome", "time"} <= given.keys() <= {"outcome", "time", "event", "censored"}:
         raise MatchError(
             "a dict in using= is an outcome in time. It needs 'outcome' and 'time', and may have "
-            f"'event' and 'censored', but it has {list(given)}."
+            f"'event' and 'censored', but it has {list(given)}. For numbers that are labels, "
+            "pass {'category': name}."
         )
     event, censoring = given.get("event"), censoring_codes(given.get("censored", 0))
     if event is None and censoring != (0,):

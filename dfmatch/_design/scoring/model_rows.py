@@ -1,10 +1,11 @@
 """The rows of one shard that the treatment's model is fitted on."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from dfmatch._columns.arms import read_group_codes
 from dfmatch._columns.covariates import Labels, gaps_in, read_covariate
 from dfmatch._columns.design import Design
 from dfmatch._columns.field import Data, Field
@@ -15,7 +16,6 @@ from dfmatch._columns.numbers import read_finite
 from dfmatch._columns.sampling import read_sampling_weights
 from dfmatch._columns.shards import strata_in
 from dfmatch._columns.strata import add_key_gaps
-from dfmatch._columns.treatment import read_treatment
 from dfmatch._design.scoring.treatment_model import ModelFields
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._errors import MatchError
@@ -23,13 +23,14 @@ from dfmatch._statistics.regression.coding import Regression
 from dfmatch._statistics.sums import reduce_runs, run_starts
 from dfmatch._types import Floats, Ints, Mask, Numbers
 
+_ROUNDING = 0.02  # Scores may have been saved to a few decimals.
+
 
 class StratumSums(NamedTuple):
     first_rows: Agreed[Ints]
     sizes: Ints
     weights: Floats
-    has_treated: Mask
-    has_controls: Mask
+    counts: Floats  # By stratum and group, of the rows that have any weight.
     gaps: list[bool]  # For each covariate, if they are to be indicated.
 
 
@@ -38,8 +39,8 @@ class ScoredRows:
 
     def __init__(self, fields: ModelFields, data: Data) -> None:
         self.fields, gaps = fields, Gaps(fields.missing)
-        is_treated, unlabelled = read_treatment(
-            fields.treatment, data[fields.treatment], fields.treated
+        groups, unlabelled = read_group_codes(
+            fields.treatment, data[fields.treatment], fields.treated, fields.arms
         )
         gaps.add(fields.treatment, unlabelled)
         add_key_gaps(gaps, fields.keys, data)
@@ -51,8 +52,12 @@ class ScoredRows:
         self._weights = weights = (
             read_sampling_weights(sampling, data[sampling], gaps) if sampling else None
         )
-        scores = _read_probabilities(fields.score, data, gaps) if fields.score else None
-        self.height = len(is_treated)
+        scores = None
+        if fields.arms and fields.scores:
+            scores = _read_arm_scores(fields.scores, data, gaps, groups, unlabelled)
+        elif fields.scores:
+            scores = _read_probabilities(fields.scores[0], data, gaps)
+        self.height = len(groups)
         self.rows: Ints | None = None  # None stands for all the rows, as they are.
         self.first_rows, self.starts = np.zeros(1, np.int64), np.array([0, self.height], np.int64)
         self.strata = np.zeros(self.height, np.int32)  # In input order.
@@ -62,23 +67,19 @@ class ScoredRows:
             count = len(self.first_rows)
             _, order, self.starts = sort_rows(np.zeros(len(usable)), self.strata, count)
             self.rows = usable[order]
-        self.is_treated = is_treated if self.rows is None else is_treated[self.rows]
+        self.groups = groups if self.rows is None else groups[self.rows]
         self.weights = weights if weights is None or self.rows is None else weights[self.rows]
-        self.scores = scores if scores is None or self.rows is None else scores[self.rows]
+        self.scores = scores if scores is None or self.rows is None else scores[..., self.rows]
 
     def sums(self) -> StratumSums:
         sizes, counts = np.diff(self.starts), True if self.weights is None else self.weights > 0
-        treated, controls = (
-            reduce_runs(group & counts, self.starts) > 0
-            for group in (self.is_treated, ~self.is_treated)
-        )
+        members = (self.groups == group for group in range(self.fields.group_count))
         indicated = self.covariates.values() if self.fields.missing == "indicate" else ()
         return StratumSums(
             Agreed(self.first_rows),
             sizes,
             sizes * 1.0 if self.weights is None else reduce_runs(self.weights, self.starts),
-            treated,
-            controls,
+            np.column_stack([reduce_runs(own & counts, self.starts) for own in members]),
             [gaps_in(values) is not None for values in indicated],
         )
 
@@ -104,23 +105,48 @@ def _read_probabilities(field: Field, data: Data, gaps: Gaps) -> Floats:
     return scores
 
 
+def _read_arm_scores(
+    fields: Sequence[Field], data: Data, gaps: Gaps, arms: Numbers, unlabelled: Mask | None
+) -> Floats:
+    """By arm and row."""
+    scores = np.array([read_finite(field, data[field], gaps) for field in fields])
+    is_known = np.isfinite(scores).all(axis=0) & (True if unlabelled is None else ~unlabelled)
+    for arm, (field, own) in enumerate(zip(fields, scores, strict=True)):
+        if len(others := own[is_known & ((own < 1e-100 * (arms == arm)) | (own > 1))]):
+            raise MatchError(
+                f"{field} must lie from 0 to 1, and above 0 in its own arm, but {len(others):,} "
+                f"rows have values such as {others[0]:g}. Pass probabilities, not logits."
+            )
+    totals = scores.sum(axis=0, where=is_known)
+    if len(others := totals[is_known & (np.abs(totals - 1) > _ROUNDING)]):
+        raise MatchError(
+            f"the scores of the arms must add up to 1, but in {len(others):,} rows they add up to "
+            f"such values as {others[0]:.3g}. Pass the same arms= as to propensity."
+        )
+    return scores
+
+
 class ModelRows:
     """The usable rows of the `kept` strata, which it numbers afresh."""
 
     def __init__(self, kept: Mask, means: Mapping[int, Floats | None], usable: ScoredRows) -> None:
         self.height, self._rows, self.starts = usable.height, usable.rows, usable.starts
-        self.is_treated = usable.is_treated
+        self.groups = usable.groups  # Each row's arm, or of two groups whether it is treated.
         self.weights = usable.weights
         self.scores = usable.scores
         if not kept.all():
             sizes = np.diff(self.starts)
             is_kept = np.repeat(kept, sizes)
-            self._rows, self.is_treated = self.rows()[is_kept], self.is_treated[is_kept]
+            self._rows, self.groups = self.rows()[is_kept], self.groups[is_kept]
             self.starts = run_starts(sizes[kept])
             self.weights = None if self.weights is None else self.weights[is_kept]
-            self.scores = None if self.scores is None else self.scores[is_kept]
+            self.scores = None if self.scores is None else self.scores[..., is_kept]
         formula = usable.fields.selection.formula
         self.model = with_gaps_indicated(usable.covariates, formula, usable.strata, means)
+
+    @property
+    def is_treated(self) -> Mask:
+        return self.groups.astype(bool, copy=False)
 
     def rows(self, stratum: int | None = None) -> Ints:
         start, stop = self.starts[[0, -1] if stratum is None else [stratum, stratum + 1]]
@@ -146,4 +172,4 @@ class ModelRows:
         if self.weights is not None:
             weights = self.weights[rows] / np.repeat(mean_weights[strata], np.diff(starts))
         design = self.model.design(self._rows if stratum is None else self.rows(stratum))
-        return Regression(design, starts - starts[0], self.is_treated[rows], weights)
+        return Regression(design, starts - starts[0], self.groups[rows], weights)

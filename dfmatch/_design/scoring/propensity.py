@@ -10,7 +10,9 @@ import polars as pl
 
 from dfmatch._arguments import check_text
 from dfmatch._backends.scope import Scope
-from dfmatch._columns.shards import Shards, Table, by_row, whole_table
+from dfmatch._columns.arms import score_names
+from dfmatch._columns.shards import Held, Shards, Table, by_row, whole_table
+from dfmatch._design.scoring.arms import arm_scores
 from dfmatch._design.scoring.curves import curve_names, curved, note_curves
 from dfmatch._design.scoring.model_rows import ModelRows
 from dfmatch._design.scoring.model_sample import ModelSample
@@ -46,6 +48,11 @@ class Propensity:
                 "curves=True adds terms to the logistic regression, and cannot go with model=. "
                 "Drop one of the two."
             )
+        if self.regression.arms and self.model is not None:
+            raise MatchError(
+                "arms= fits a multinomial logistic regression, and cannot go with model=. Drop "
+                "it, or add your model's scores yourself, in a column for each arm."
+            )
         self.model = None if self.model is None else cloned(self.model)
 
     def run(self, scope: Scope) -> Any:
@@ -55,7 +62,8 @@ class Propensity:
                 "propensity with model=",
                 "Leave it out for logistic regression, or add a score with Spark's own models.",
             )
-        if taken := scope.taken_names("", [self.name]):
+        names = score_names(self.name, self.regression.arms)
+        if taken := scope.taken_names("", names):
             raise MatchError(
                 f"the frame already has a column {taken[0]!r}. Pass another name=, or drop it."
             )
@@ -65,17 +73,19 @@ class Propensity:
         compute = partial(_scores, fields, self.model)
         if backend.runs_later and (self.model is not None or fields.selection.code):
             fix_randomness(self.model)
-            remembered = Remembered(lambda data: compute(whole_table(data)).whole[0])
+            remembered = Remembered(lambda data: compute(whole_table(data)).whole)
             return backend.with_fitted(
-                [self.name],
-                fields.reading,
-                lambda table: table.shards.map(lambda d: [remembered(d)]),
+                names, fields.reading, lambda table: table.shards.map(remembered)
             )
-        return backend.with_fitted([self.name], fields.reading, compute)
+        return backend.with_fitted(names, fields.reading, compute)
 
 
 def _scores(fields: ModelFields, classifier: Any, table: Table) -> Shards[list[pl.Series]]:
     sample = ModelSample(fields, table)
+    if fields.arms:
+        rows, is_empty = sample.rows.whole, not len(sample.first_rows)
+        by_arm = np.empty((len(fields.arms), 0)) if is_empty else arm_scores(fields, sample).T
+        return Held([pl.Series(rows.in_input_order(own), nan_to_null=True) for own in by_arm])
     if classifier is None and len(sample.first_rows):
         scores = _logistic_scores(sample, fields.curves)
     else:  # With no stratum to fit, this gives no scores.

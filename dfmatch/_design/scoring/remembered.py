@@ -12,11 +12,11 @@ from dfmatch._columns.strata import number_strata
 class Remembered:
     """No seed reaches a model that draws from a global generator, or sums across threads."""
 
-    def __init__(self, compute: Callable[[Data], pl.Series]) -> None:
+    def __init__(self, compute: Callable[[Data], list[pl.Series]]) -> None:
         self._compute = compute
-        self._results: dict[bytes, pl.Series] = {}
+        self._results: dict[bytes, list[pl.Series]] = {}
 
-    def __call__(self, data: Data) -> pl.Series:
+    def __call__(self, data: Data) -> list[pl.Series]:
         digest = sha256()
         for values in data.values():
             if values.dtype == pl.Object or values.dtype.is_nested():  # Keys, with no sure hash.

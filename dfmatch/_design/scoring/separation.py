@@ -9,8 +9,9 @@ from dfmatch._columns.merging import Agreed, span_of
 from dfmatch._design.fit_warnings import listed, warn_of_terms
 from dfmatch._design.scoring.model_rows import ModelRows
 from dfmatch._design.scoring.model_sample import ModelSample
-from dfmatch._errors import warn
+from dfmatch._errors import plural, warn
 from dfmatch._statistics.regression.diagnosis import Diagnosis
+from dfmatch._types import Arms, Floats
 
 
 def warn_of_fit(sample: ModelSample, diagnosis: Diagnosis, effect: str) -> None:
@@ -18,7 +19,7 @@ def warn_of_fit(sample: ModelSample, diagnosis: Diagnosis, effect: str) -> None:
     if not (is_separated := diagnosis.has_failed).any():
         return
     first = int(is_separated.argmax())
-    columns, suspects = _suspects(sample.rows.add_up(partial(_values_by_group, first)))
+    columns, suspects = _suspects(sample.rows.add_up(partial(_values_by_group, first, 1)))
     if diagnosis.outliers and not suspects:  # Such a row's logit is huge, but nothing is separated.
         return
     if diagnosis.runaway[first] and not suspects:
@@ -34,6 +35,32 @@ def warn_of_fit(sample: ModelSample, diagnosis: Diagnosis, effect: str) -> None:
     )
 
 
+def warn_of_arms_ruled_out(
+    sample: ModelSample, arms: Arms, diagnosis: Diagnosis, ruled_out: Floats
+) -> None:
+    """`ruled_out` counts, by stratum and arm, the rows whose score for it heads for 0."""
+    if not diagnosis.has_failed.any():
+        return
+    first = int(diagnosis.has_failed.argmax())
+    counts, columns, suspects = [], list[str](), ""
+    for at in np.argsort(-ruled_out[first], kind="stable")[: np.count_nonzero(ruled_out[first])]:
+        counts.append(f"the arm {arms[at]!r} for {plural(int(ruled_out[first, at]), 'row')}")
+        names, text = _suspects(sample.rows.add_up(partial(_values_by_group, first, at)))
+        if text and not suspects:
+            columns, suspects = names, f" Take {arms[at]!r} against the rest as two groups.{text}"
+    if diagnosis.outliers and not suspects:
+        return
+    cause = f": the covariates rule out {', and '.join(counts)} (separation)" * bool(counts)
+    warn(
+        "separation",
+        f"the multinomial regression did not converge{sample.where(diagnosis.has_failed)}{cause}."
+        + suspects,
+        "No weights can make an arm stand for people whom it lacks. Filter them out, fit again, "
+        "and report them. Or merge rare levels, or leave that arm out.",
+        columns,
+    )
+
+
 class _Values(NamedTuple):
     """Of one term: which levels each group has, or each group's span."""
 
@@ -41,9 +68,10 @@ class _Values(NamedTuple):
     groups: list[Any]
 
 
-def _values_by_group(stratum: int, shard: ModelRows) -> list[_Values]:
+def _values_by_group(stratum: int, group: int, shard: ModelRows) -> list[_Values]:
+    """In that group, and in the rest."""
     picked = slice(shard.starts[stratum], shard.starts[stratum + 1])
-    rows, is_treated = shard.rows(stratum), shard.is_treated[picked]
+    rows, is_treated = shard.rows(stratum), shard.groups[picked] == group
     if shard.weights is not None:
         rows, is_treated = rows[shard.weights[picked] > 0], is_treated[shard.weights[picked] > 0]
     design, terms = shard.model.design(rows), []

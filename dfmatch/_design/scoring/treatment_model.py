@@ -2,14 +2,16 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from dfmatch._arguments import check_choice, check_flag
 from dfmatch._backends.scope import Scope
 from dfmatch._backends.shapes import Reading
+from dfmatch._columns.arms import as_arms
 from dfmatch._columns.covariates import Selection
 from dfmatch._columns.field import Field
 from dfmatch._errors import MatchError
-from dfmatch._types import MissingCovariates
+from dfmatch._types import Arms, MissingCovariates
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,13 @@ class ModelFields:
     missing: MissingCovariates
     sampling: Field | None
     curves: bool
-    score: Field | None = None  # For `weight`, which fits no model of the treatment.
+    arms: Arms = ()
+    # For `weight`, which fits no model of the treatment: one, or one for each arm.
+    scores: tuple[Field, ...] = ()
+
+    @property
+    def group_count(self) -> int:
+        return len(self.arms) or 2
 
     @property
     def reading(self) -> Reading:
@@ -30,7 +38,8 @@ class ModelFields:
             self.treatment,
             *self.keys,
             *self.covariates,
-            *filter(None, [self.sampling, self.score]),
+            *filter(None, [self.sampling]),
+            *self.scores,
         ]
         return Reading(fields, self.treated, self.keys)
 
@@ -45,13 +54,15 @@ class TreatmentModel:
     missing: MissingCovariates
     sampling_weights: Hashable | None
     curves: bool
+    arms: Any = None
 
     def __post_init__(self) -> None:
         check_choice("missing", self.missing, MissingCovariates)
         check_flag("curves", self.curves)
+        self.arms = as_arms(self.arms, self.treated)
 
     def fields(self, scope: Scope) -> ModelFields:
-        treatment = scope.treatment(self.treatment, self.treated)
+        treatment = scope.treatment(self.treatment, self.treated, self.arms)
         selection = scope.selection(self.covariates)
         if self.treatment in selection.columns:
             raise MatchError(f"{treatment} is among the covariates. Leave it out of them.")
@@ -66,4 +77,5 @@ class TreatmentModel:
             self.missing,
             sampling,
             self.curves,
+            self.arms,
         )

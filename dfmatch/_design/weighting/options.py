@@ -10,13 +10,14 @@ import polars as pl
 
 from dfmatch._arguments import as_quantiles, check_choice, check_flag, check_text, is_number
 from dfmatch._backends.scope import Scope
+from dfmatch._columns.arms import as_arms, check_estimand_of_arms, score_names
 from dfmatch._columns.covariates import Selection
 from dfmatch._columns.shards import Shards, Table
 from dfmatch._design.scoring.model_rows import ModelRows
 from dfmatch._design.scoring.treatment_model import ModelFields, TreatmentModel
 from dfmatch._design.weighting.sample import WeightedSample
 from dfmatch._errors import MatchError
-from dfmatch._statistics.weights import group_quantiles, score_weights, target_weights
+from dfmatch._statistics.weights import arm_weights, group_quantiles, score_weights, target_weights
 from dfmatch._types import Floats, MissingCovariates, WeightEstimand
 
 
@@ -24,6 +25,7 @@ from dfmatch._types import Floats, MissingCovariates, WeightEstimand
 class Weight:
     treatment: Hashable
     score: Hashable | None
+    arms: Any
     balance: Iterable[Hashable] | str | None
     estimand: WeightEstimand
     cap: float | None
@@ -42,6 +44,14 @@ class Weight:
         self.truncate = as_quantiles("truncate", self.truncate)
         if self.cap is not None and not (is_number(self.cap) and 0.5 <= self.cap <= 1):
             raise MatchError(f"cap must be a quantile from 0.5 to 1, as 0.99, not {self.cap!r}.")
+        self.arms = as_arms(self.arms, self.treated)
+        if self.arms:
+            check_estimand_of_arms(self.estimand)
+        if self.arms and (self.balance is not None or self.score is None):
+            raise MatchError(
+                "arms= weights by the scores of propensity(arms=...), and cannot go with balance=. "
+                "Pass their name instead, as 'propensity'."
+            )
         if self.balance is None and self.score is None:
             raise MatchError("weight needs a score, or the covariates as balance=. Pass one.")
         if self.balance is None and self.missing == "indicate":
@@ -67,12 +77,14 @@ class Weight:
         return scope.backend.with_fitted(added, fields.reading, partial(self._columns, fields))
 
     def _fields(self, scope: Scope) -> ModelFields:
-        score = None if self.score is None else scope.numeric(self.score, "score")
+        treatment = scope.treatment(self.treatment, self.treated, self.arms)
+        names = [] if self.score is None else score_names(self.score, self.arms)
+        scores = tuple(scope.numeric(name, "score") for name in names)
         if self.balance is not None and not (isinstance(self.balance, list) and not self.balance):
             given = self.treatment, self.balance, self.treated, self.missing, self.sampling_weights
-            return replace(TreatmentModel(*given, False).fields(scope), score=score)
+            return replace(TreatmentModel(*given, False).fields(scope), scores=scores)
         return ModelFields(
-            treatment=scope.treatment(self.treatment, self.treated),
+            treatment=treatment,
             treated=self.treated,
             keys=scope.keys(),
             covariates={},
@@ -80,13 +92,14 @@ class Weight:
             missing=self.missing,
             sampling=scope.sampling_weights(self.sampling_weights),
             curves=False,
-            score=score,
+            arms=self.arms,
+            scores=scores,
         )
 
     def _columns(self, fields: ModelFields, table: Table) -> Shards[list[pl.Series]]:
         sample = WeightedSample(fields, table)
-        if fields.score and sample.count:
-            sample.warn_of_a_reversed_score(fields.score)
+        if len(fields.scores) == 1 and sample.count:
+            sample.warn_of_a_reversed_score(fields.scores[0])
         weights = sample.rows.array(partial(_first_weights, self.estimand))
         if self.cap is not None:
             caps = group_quantiles(weights, sample.groups, sample.counts.ravel(), self.cap)
@@ -98,15 +111,21 @@ class Weight:
         if self.truncate and sample.count:
             weights = sample.truncated(weights, self.truncate)
         sample.warn_of_heavy_rows(weights, self.estimand)
-        return sample.rows.map(partial(_in_input_order, self.estimand), weights)
+        # Each arm, weighted, stands for everyone. So any two of them do, without the others' rows.
+        target = None if self.arms or self.estimand == "ATO" else self.estimand
+        return sample.rows.map(partial(_in_input_order, target), weights)
 
 
 def _first_weights(estimand: WeightEstimand, rows: ModelRows) -> Floats:
     if rows.scores is None:
         return np.ones(len(rows.is_treated))
+    if rows.scores.ndim > 1:
+        return arm_weights(rows.scores, rows.groups, estimand)
     return score_weights(rows.scores, rows.is_treated, estimand)
 
 
-def _in_input_order(estimand: WeightEstimand, rows: ModelRows, weights: Floats) -> list[pl.Series]:
-    targets = weights if estimand == "ATO" else target_weights(rows.is_treated, estimand)
+def _in_input_order(
+    target: WeightEstimand | None, rows: ModelRows, weights: Floats
+) -> list[pl.Series]:
+    targets = weights if target is None else target_weights(rows.is_treated, target)
     return [pl.Series(rows.in_input_order(values, 0)) for values in (weights, targets)]

@@ -35,11 +35,12 @@ class WeightedSample(ModelSample):
 
     def __init__(self, fields: ModelFields, table: Table) -> None:
         super().__init__(fields, table, is_for_weights=True)
-        self.count, self.groups = len(self.first_rows), self.rows.array(_groups)
+        self.count, self._width = len(self.first_rows), fields.group_count
+        self.groups = self.rows.array(partial(_groups, self._width))
         self.counts = self._total(np.ones_like(self.groups, dtype=np.float64))
 
     def _total(self, values: Numbers) -> Floats:
-        return sum_by(self.groups, values, 2 * self.count).reshape(-1, 2)
+        return sum_by(self.groups, values, self._width * self.count).reshape(-1, self._width)
 
     def of_group(self, figures: Floats) -> Floats:
         values: Floats = by_row(figures.take, self.groups)
@@ -52,8 +53,8 @@ class WeightedSample(ModelSample):
 
     def truncated(self, weights: Floats, shares: tuple[float, float]) -> Floats:
         """At the quantiles of both groups together (Cole and Hernan 2008)."""
-        strata, sizes = self.groups >> 1, self.counts.sum(axis=1)
-        low, high = (group_quantiles(weights, strata, sizes, q).repeat(2) for q in shares)
+        strata, sizes = self.groups // self._width, self.counts.sum(axis=1)
+        low, high = (group_quantiles(weights, strata, sizes, q).repeat(self._width) for q in shares)
         return np.minimum(np.maximum(weights, self.of_group(low)), self.of_group(high))
 
     def balanced(self, weights: Floats, estimand: WeightEstimand) -> Floats:
@@ -133,24 +134,26 @@ class WeightedSample(ModelSample):
         )
         if is_heavy.any() and estimand != "ATO":
             at, group = np.argwhere(is_heavy)[0]
-            where = self.where(is_heavy[:, 0] | is_heavy[:, 1])
+            where = self.where(is_heavy.any(axis=1))
+            arms = self._fields.arms
+            name = f"arm {arms[group]!r}" if arms else GROUP_NAMES[group]
             warn(
                 "heavy rows",
-                f"a few rows carry the {GROUP_NAMES[group]}{where}: their "
+                f"a few rows carry the {name}{where}: their "
                 f"{self.counts[at, group]:,.0f} rows count as {sizes[at, group]:,.1f}, so the "
                 "estimate is noisy and its interval may be too narrow.",
                 "Weight on a score with estimand='ATO', or with cap=0.99.",
             )
 
 
-def _groups(rows: ModelRows) -> Ints:
+def _groups(width: int, rows: ModelRows) -> Ints:
     strata = np.arange(len(rows.starts) - 1, dtype=np.int64)
-    return np.repeat(2 * strata, np.diff(rows.starts)) + rows.is_treated
+    return np.repeat(width * strata, np.diff(rows.starts)) + rows.groups
 
 
 def _moments(rows: ModelRows, weights: Floats) -> dict[str, Moments]:
     design, everyone = rows.design(), np.arange(len(weights), dtype=np.int64)
-    members = Members(everyone, _groups(rows).astype(np.int32), weights)
+    members = Members(everyone, _groups(2, rows).astype(np.int32), weights)
     return {
         term.name: weighted_moments(design.values(term), members, len(rows.starts) - 1)
         for term in design.terms

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import chain, compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from dfmatch._analysis.comparison.description import Description
 from dfmatch._analysis.figures import capitalised
 from dfmatch._paper.findings import Findings, OutcomeFindings
+from dfmatch._paper.names import Names, in_words
 from dfmatch._paper.page.document import Drawing
 from dfmatch._paper.page.lettering import lettered
 from dfmatch._paper.plots.balance import draw_love
@@ -32,7 +34,7 @@ def drawings(findings: Findings) -> Iterator[Drawing]:
     yield from _love_plots(findings)
     groups, names = findings.groups, findings.names
     short = [lettered(name, 20, 2) for name in names.groups]
-    if groups.scores is not None:
+    if groups.scores is not None and not groups.has_arms:
         phases = groups.description.phases._replace(has_before=groups.has_scores_before)
         label = names.of(groups.score_name)
         label = "Propensity score" if label == "propensity" else lettered(label, 60, 2)
@@ -41,12 +43,12 @@ def drawings(findings: Findings) -> Iterator[Drawing]:
             "below it",
             partial(draw_histograms, groups.scores, phases, label, 40, True, names=short),
         )
-    for outcome in findings.in_time:
-        if outcome.sample.has_one_event_each:
-            yield _curves(Phrasing(outcome, names), short)
-    for outcome in findings.outcomes:
+    for compared in findings.followed:
+        if all(outcome.sample.has_one_event_each for outcome in compared):
+            yield _curves(compared, names, short)
+    for own, outcome in chain(*findings.measures):
         if any(row["estimate"] is not None for row in outcome.subgroups):
-            yield from _forests(Phrasing(outcome, names))
+            yield from _forests(Phrasing(outcome, own.names))
 
 
 def _pages(labels: list[str], least: float = 0) -> Iterator[tuple[slice, float, str]]:
@@ -66,9 +68,11 @@ def _love_plots(findings: Findings) -> Iterator[Drawing]:
     ends = np.quantile(np.append(smds[np.isfinite(smds)], 0), [0, 1])
     for rows, height, part in _pages(labels, 0.5 * (len(findings.groups.strata) > 1)):
         own = replace(shown, covariates=shown.covariates[rows])
+        start, lines = "Standardised mean differences", "lines are"
+        if findings.pairs:
+            start, lines = "The largest standardised mean difference between two arms,", "line is"
         yield Drawing(
-            f"Standardised mean differences before and after {shown.kind.step}{part}. The dashed "
-            "lines are at 0.1.",
+            f"{start} before and after {shown.kind.step}{part}. The dashed {lines} at 0.1.",
             partial(_love, own, labels[rows], height, ends.tolist()),
         )
 
@@ -77,7 +81,7 @@ def _love(
     shown: Description, labels: list[str], height: float, ends: list[float], ax: "Axes"
 ) -> None:
     ax.update_datalim([(end, 0) for end in ends])  # So that all the parts have one scale.
-    draw_love(shown, labels, ax, True)
+    draw_love(shown, labels, ax, True, absolute=bool(shown.frame.fields.arms))
     ax.tick_params(axis="y", labelsize=9)
     ax.set_xlabel(ax.get_xlabel().replace(" (", "\n("))
     if (figure := ax.get_figure(root=True)) and len(shown.first_rows) == 1:
@@ -86,7 +90,8 @@ def _love(
         )
 
 
-def _curves(words: Phrasing, groups: list[str]) -> Drawing:
+def _curves(compared: list[OutcomeFindings], names: Names, groups: list[str]) -> Drawing:
+    words = Phrasing(compared[0], names)
     outcome, spec = words.outcome, words.outcome.spec
     event = words.name
     if spec.status:
@@ -97,14 +102,21 @@ def _curves(words: Phrasing, groups: list[str]) -> Drawing:
 
     def draw(ax: "Axes") -> None:
         one_line = [name.replace("\n", " ") for name in groups]
-        draw_survival(outcome.sample, one_line, {}, ax, risk=True, counts_people=True)
+        samples = [own.sample for own in compared]
+        draw_survival(samples, one_line, {}, ax, risk=True, counts_people=True)
+        if samples[1:] and (figure := ax.get_figure(root=True)):
+            figure.set_size_inches(_WIDTH, 3.4 + 0.28 * len(samples))
         ax.set_ylabel(lettered(f"Cumulative incidence of {event}", 30), **PLAIN_TEXT)
         ax.set_xlabel(lettered(time, 55, 1), **PLAIN_TEXT)
         ax.yaxis.set_major_formatter(_as_percent)
 
+    allows = [own.allows_for_dropout for own in (outcome, *compared)]
+    some = (
+        "" if all(allows) or not any(allows) else f" in {in_words(compress(names.groups, allows))}"
+    )
     return Drawing(
         f"The risk of {event} in the {spec.fields.kind.participle} groups, with "
-        f"{100 * spec.level:g}% bands{', allowing for drop-out' * outcome.allows_for_dropout}. "
+        f"{100 * spec.level:g}% bands{', allowing for drop-out' * any(allows)}{some}. "
         f"{words.events}".strip(),
         draw,
     )
@@ -124,8 +136,8 @@ def _forests(words: Phrasing) -> Iterator[Drawing]:
     for rows, height, part in _pages([line.name for line in lines], 0.24):
         note = " * Not adjusted." * any(own.row and own.row["is_unadjusted"] for own in lines[rows])
         yield Drawing(
-            f"The effect on {words.name} in each subgroup{part}. A square's area shows the number "
-            f"of people.{note}",
+            f"The effect on {words.name} in each subgroup{words.names.comparison}{part}. A "
+            f"square's area shows the number of people.{note}",
             partial(_forest, words.outcome, lines[rows], height, _axis_title(words)),
         )
 

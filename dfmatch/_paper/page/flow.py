@@ -12,16 +12,22 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LINE, _PADDING, _ARROW = 0.17, 0.16, 0.3  # In inches.
-_WIDTH = 34  # In letters.
 
 
 def flow(findings: Findings, empty_rows: int) -> Drawing:
     groups = findings.groups
-    tiers = [[_everyone(findings, empty_rows)]] * groups.description.has_before
-    tiers += map(list, zip(*(_of_a_group(findings, group) for group in (1, 0)), strict=True))
-    end = "analysis" if findings.outcomes else groups.description.kind.step
+    end = "analysis" if findings.measures else groups.description.kind.step
     average = ", on average over the imputed copies" * (groups.copies > 1)
-    return Drawing(f"The people at each step, up to the {end}{average}", partial(_draw, tiers))
+    caption, everyone = (
+        f"The people at each step, up to the {end}{average}",
+        _everyone(findings, empty_rows),
+    )
+    if findings.pairs:
+        arms = [_of_a_group(findings, arm) for arm in range(len(findings.names.groups))]
+        return Drawing(caption, partial(_draw_across, everyone, arms))
+    tiers = [[everyone]] * groups.description.has_before
+    tiers += map(list, zip(*(_of_a_group(findings, group) for group in (1, 0)), strict=True))
+    return Drawing(caption, partial(_draw, tiers))
 
 
 def _everyone(findings: Findings, empty_rows: int) -> str:
@@ -34,7 +40,7 @@ def _everyone(findings: Findings, empty_rows: int) -> str:
 def _of_a_group(findings: Findings, group: int) -> list[str]:
     groups, description = findings.groups, findings.groups.description
     (before, after), kept = groups.counts[:, group], description.kind.participle
-    name, lines = lettered(findings.names.groups[group], _WIDTH), [f"{after:,.0f} {kept}"]
+    name, lines = lettered(findings.names.groups[group], _width(findings)), [f"{after:,.0f} {kept}"]
     if description.kind.has_cases and not group:
         lines.append("(who may be cases later)")
     dropped = description.phases.dropped[:, group].sum() / groups.copies
@@ -43,8 +49,17 @@ def _of_a_group(findings: Findings, group: int) -> list[str]:
     if round(size := description.sizes[1].effective_sizes()[:, group].sum()) != round(after):
         lines.append(f"Effective size {size:,.0f}")
     boxes = [f"{name}\n{before:,.0f}", "\n".join(lines)]
-    boxes = boxes if description.has_before else ["\n".join([name, *lines])]
-    return boxes + [_analysed(findings, group)] * bool(findings.outcomes)
+    if findings.pairs or not description.has_before:
+        boxes = ["\n".join([name, *lines])]
+    if not findings.measures:
+        return boxes
+    # The reference has the same people in every comparison.
+    return [*boxes, _analysed(findings.comparisons[max(group - 1, 0)], min(group, 1))]
+
+
+def _width(findings: Findings) -> int:
+    """In letters."""
+    return 25 if findings.names.are_arms else 34
 
 
 def _analysed(findings: Findings, group: int) -> str:
@@ -58,25 +73,53 @@ def _analysed(findings: Findings, group: int) -> str:
         people, lacking = counted(findings.outcomes[0], group)
         return people + " for each outcome" * (len(listed) > 1) + lacking
     return "\n".join(
-        lettered(f"{people} for {findings.names.of(name)}", _WIDTH) + lacking
+        lettered(f"{people} for {findings.names.of(name)}", _width(findings)) + lacking
         for name, people, lacking in listed
     )
 
 
 def _draw(tiers: list[list[str]], ax: "Axes") -> None:
-    frame = {"boxstyle": "square,pad=0.5", "facecolor": "white", "edgecolor": GREY}
     above, depth = list[Any](), 0.0
     for texts in tiers:
-        height = _LINE * max(text.count("\n") + 1 for text in texts) + _PADDING
+        height = _height(texts)
         y, places = -depth - height / 2, [0.5] if len(texts) == 1 else [0.25, 0.75]
-        style = {"ha": "center", "va": "center", "bbox": frame, **PLAIN_TEXT}
-        boxes = [ax.text(x, y, text, **style) for x, text in zip(places, texts, strict=True)]
+        boxes = [_box(ax, x, y, text) for x, text in zip(places, texts, strict=True)]
         for box, source in zip(boxes, above * 2, strict=False):
-            line = {"arrowstyle": "->", "color": GREY, "patchA": source, "patchB": box}
-            line |= {"shrinkA": 7, "shrinkB": 7}
-            ax.annotate("", box.get_position(), source.get_position(), arrowprops=line, zorder=1)
+            _arrow(ax, source, box)
         above, depth = boxes, depth + height + _ARROW
-    ax.set_ylim(_ARROW - depth, 0)
+    _fit(ax, 6.5, depth - _ARROW)
+
+
+def _draw_across(everyone: str, arms: list[list[str]], ax: "Axes") -> None:
+    """An arm to a row, since up to eight would not fit side by side."""
+    height = _height([text for texts in arms for text in texts]) + _PADDING
+    first = _box(ax, 0.14, -height * len(arms) / 2, everyone, fontsize=9)
+    for at, texts in enumerate(arms):
+        source = first
+        for x, text in zip((0.5, 0.85), texts, strict=False):
+            box = _box(ax, x, -height * (at + 0.5), text, fontsize=9)
+            _arrow(ax, source, box)
+            source = box
+    _fit(ax, 6.9, height * len(arms))
+
+
+def _height(texts: list[str]) -> float:
+    return _LINE * max(text.count("\n") + 1 for text in texts) + _PADDING
+
+
+def _box(ax: "Axes", x: float, y: float, text: str, **style: Any) -> Any:
+    frame = {"boxstyle": "square,pad=0.5", "facecolor": "white", "edgecolor": GREY}
+    return ax.text(x, y, text, ha="center", va="center", bbox=frame, **style, **PLAIN_TEXT)
+
+
+def _arrow(ax: "Axes", source: Any, box: Any) -> None:
+    line = {"arrowstyle": "->", "color": GREY, "patchA": source, "patchB": box}
+    line |= {"shrinkA": 7, "shrinkB": 7}
+    ax.annotate("", box.get_position(), source.get_position(), arrowprops=line, zorder=1)
+
+
+def _fit(ax: "Axes", width: float, depth: float) -> None:
+    ax.set_ylim(-depth, 0)
     ax.set_axis_off()
     if figure := ax.get_figure(root=True):
-        figure.set_size_inches(6.5, depth - _ARROW + 0.15)
+        figure.set_size_inches(width, depth + 0.15)

@@ -1,6 +1,7 @@
 """The order of a page's parts, which is that of a paper."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 from dfmatch._paper.findings import Findings
 from dfmatch._paper.page import drawings, outcome_tables, tables
@@ -45,17 +46,20 @@ def _hidden_biases(findings: Findings) -> Iterator[str]:
         "The groups were made alike only in what was measured. No check can show that a confounder "
         "is missing from the covariates."
     )
-    for outcome in findings.outcomes:
+    for own, outcome in chain(*findings.measures):
         if not (outcome.within_sets or outcome.plan.is_negative_control):
-            words = Phrasing(outcome, findings.names)
-            yield f"Hidden bias in the {words.title} for {words.name}: {hidden_bias(outcome)}"
+            words = Phrasing(outcome, own.names)
+            yield (
+                f"Hidden bias in the {words.title} for {words.name}{own.names.comparison}: "
+                f"{hidden_bias(outcome)}"
+            )
 
 
 def _for_the_analyst(findings: Findings, checks: list[Check]) -> Iterator[Part]:
     groups = findings.groups
     yield Heading(f"Appendix for the analyst: {verdict(checks)}")
     yield Checks(checks)
-    if groups.scores is not None and not groups.has_scores_before:
+    if groups.scores is not None and not (groups.has_scores_before or groups.has_arms):
         step = groups.description.kind.step
         remedy = f"To see and check the overlap before {step}, pass the scored frame as before=."
         yield Paragraph(remedy, is_note=True)

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from itertools import groupby
+from typing import Any
 
 from dfmatch._analysis.figures import as_p_value, capitalised
-from dfmatch._paper.findings import Analysis, Findings, as_analysis
+from dfmatch._analysis.tables.table1 import shown_order
+from dfmatch._paper.findings import Analysis, Findings, as_analysis, group_events
 from dfmatch._paper.groups import EVERYONE
 from dfmatch._paper.page.document import Heading, Paragraph, Part, PrintedTable, Row
 from dfmatch._paper.words.limitations import limitation
@@ -13,30 +15,33 @@ from dfmatch._paper.words.phrasing import Phrasing
 
 
 def outcome_tables(findings: Findings) -> Iterator[Part]:
-    for column, measures in groupby(findings.outcomes, lambda outcome: outcome.plan.name):
+    followed = {id(compared[0]): compared for compared in findings.followed}
+    for column, measures in groupby(findings.measures, lambda compared: compared[0][1].plan.name):
         yield Heading(f"Outcome: {findings.names.of(column)}", is_minor=True)
-        for outcome in measures:
-            words = Phrasing(outcome, findings.names)
-            if any(outcome is own for own in findings.in_time):
-                yield from _events(words)
-            yield from _estimates(findings, words)
-            yield from _subgroups(words)
+        for compared in measures:
+            if outcomes := followed.get(id(compared[0][1])):
+                yield from _events(Phrasing(outcomes[0], findings.names), group_events(outcomes))
+            for own, outcome in compared:
+                yield from _estimates(own, Phrasing(outcome, own.names))
+            for own, outcome in compared:
+                yield from _subgroups(Phrasing(outcome, own.names))
 
 
-def _events(words: Phrasing) -> Iterator[Part]:
-    outcome, unit = words.outcome, words.unit
-    if len(outcome.events) < 2:
+def _events(words: Phrasing, events: list[tuple[Any, ...]]) -> Iterator[Part]:
+    outcome, unit, groups = words.outcome, words.unit, words.names.groups
+    if len(events) < len(groups):
         return
     titles = ["People", "Events", "Competing events", "Censored"]
     titles += [f"Person-{unit}s" if unit else "Person-time"]
     titles += [f"Median follow-up{f', {unit}s' * bool(unit)}"]
-    figures = list(zip(*outcome.events, strict=True))[1:]
+    figures = list(zip(*events, strict=True))[1:]
     rows = [
         Row([title, *map(_amount, values)])
         for title, values in zip(titles, figures, strict=True)
-        if title != "Competing events" or outcome.sample.competing
+        if title != "Competing events" or outcome.sample.competing or any(values)
     ]
-    yield PrintedTable(f"Follow-up and events: {words.name}", ["", *words.names.groups[::-1]], rows)
+    header = ["", *(groups[at] for at in shown_order(len(groups)))]
+    yield PrintedTable(f"Follow-up and events: {words.name}", header, rows)
     notes = [
         words.events,
         "The figures are unweighted, and cover the whole follow-up of the people who were "
@@ -69,7 +74,9 @@ def _estimates(findings: Findings, words: Phrasing) -> Iterator[Part]:
     groups = words.names.groups[::-1] * bool(words.kind_of_mean)
     header = ["Analysis", *groups, "Estimate", f"{100 * spec.level:g}% interval", "p"]
     spans = [("", 1), *[(capitalised(words.kind_of_mean), 2)] * bool(groups), (_measure(words), 3)]
-    yield PrintedTable(f"{capitalised(words.title)}: {words.name}", header, rows, spans)
+    yield PrintedTable(
+        f"{capitalised(words.title)}: {words.name}{words.names.comparison}", header, rows, spans
+    )
     notes = [_counts(findings, words)]
     for analysis, null_because, concerns in outcome.further:
         doubts = [f"the data cannot tell, since {null_because}."] * bool(null_because)
@@ -127,9 +134,13 @@ def _subgroups(words: Phrasing) -> Iterator[Part]:
     header += [f"{100 * words.outcome.spec.level:g}% interval", "p for interaction"]
     spans = [("", 1), ("People", 2), ("", 1), (_measure(words), 3)]
     yield PrintedTable(
-        f"{capitalised(words.title)} in subgroups: {words.name}", header, rows, spans
+        f"{capitalised(words.title)} in subgroups: {words.name}{names.comparison}",
+        header,
+        rows,
+        spans,
     )
-    notes = ["The largest SMD is among the covariates in that subgroup, where partners may differ."]
+    partners = ", where partners may differ" * (not words.outcome.spec.fields.kind.is_weighted)
+    notes = [f"The largest SMD is among the covariates in that subgroup{partners}."]
     if any(row["is_unadjusted"] for row in levels):
         notes.append(
             "* Too small for the model, and so not adjusted. The test of that variable is of "

@@ -64,12 +64,14 @@ def fit_to_labels(ax: "Axes", height: float, beside: float = 0.0) -> None:
         figure.set_size_inches(5.5 + widest(ax.get_yticklabels()) + beside, max(height, 2.5))
 
 
-def legend_above(ax: "Axes", handles: list[Any], names: list[str] | None = None) -> None:
+def legend_above(
+    ax: "Axes", handles: list[Any], names: list[str] | None = None, columns: int = 2
+) -> None:
     """Outside the frame, where it can hide no data."""
     if not handles:
         return
     place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False}
-    texts = ax.legend(handles, [""] * len(handles), ncols=2, **place).get_texts()
+    texts = ax.legend(handles, [""] * len(handles), ncols=columns, **place).get_texts()
     # Set afterwards, as a legend leaves out names that start with an underscore.
     for at, (text, handle) in enumerate(zip(texts, handles, strict=True)):
         handle.set_label(names[at] if names else handle.get_label())

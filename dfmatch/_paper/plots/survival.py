@@ -1,8 +1,8 @@
 """Each group's survival or risk over time, with bands and the numbers at risk."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
@@ -14,11 +14,13 @@ from dfmatch._analysis.matched.imputations import count_copies
 from dfmatch._analysis.risk_curves import Curves, curves_of_all_strata
 from dfmatch._analysis.survival import curve_sample
 from dfmatch._analysis.tables.events import people_at_risk
+from dfmatch._analysis.tables.table1 import shown_order
 from dfmatch._arguments import check_choice, check_flag
 from dfmatch._backends.scope import Scope
 from dfmatch._columns.field import Field, is_time
 from dfmatch._paper.plots.canvas import (
     BLUE,
+    GREY,
     ORANGE,
     PLAIN_TEXT,
     axes,
@@ -30,9 +32,18 @@ from dfmatch._types import Floats, MissingOutcomes
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_STYLES = {1: (BLUE, "-"), 0: (ORANGE, "--")}
+# The controls' or the reference's come first.
+_COLOURS = ORANGE, BLUE, "#009E73", "#D55E00", "#CC79A7", "#000000", "#56B4E9", GREY
+_DASHES = "--", "-", "-.", ":"
 _MOST_STEPS_IN_A_BAND = 2000
 _LINE = 14  # In points.
+
+
+class _Curve(NamedTuple):
+    sample: EffectSample
+    curves: Curves
+    group: int  # In that sample.
+    place: int  # Among all the groups.
 
 
 @dataclass(kw_only=True)
@@ -56,11 +67,11 @@ class SurvivalPlot:
         groups = group_names(sample.rows.whole.frame)
         known = {str(spec.outcome.name), str(self.effect.time), *groups.keys}
         given = given_labels(self.labels, known, "the groups, the outcome and the time")
-        return draw_survival(sample, groups.labelled(given), given, axes(self.ax), risk=self.risk)
+        return draw_survival([sample], groups.labelled(given), given, axes(self.ax), risk=self.risk)
 
 
 def draw_survival(
-    sample: EffectSample,
+    samples: Sequence[EffectSample],
     names: list[str],
     given: Mapping[str, str],
     ax: "Axes",
@@ -68,14 +79,19 @@ def draw_survival(
     risk: bool,
     counts_people: bool = False,
 ) -> "Axes":
-    """`names` are the controls' and the treated's."""
-    spec, y, time = sample.spec, sample.observed, cast(Field, sample.spec.time)
-    event = str(spec.outcome.name)
-    shown = {g: names[g] for g in (1, 0) if (y.is_treated == g).any()}
-    is_risk = risk or (y.is_competing is not None and bool(y.is_competing.any()))
-    curves = curves_of_all_strata(sample)
-    handles = [_draw_curve(ax, curves, group, is_risk) for group in shown]
-    legend_above(ax, handles, list(shown.values()))
+    """`names` are the controls', and then those of each sample's treated."""
+    spec, time = samples[0].spec, cast(Field, samples[0].spec.time)
+    event, all_curves = str(spec.outcome.name), list(map(curves_of_all_strata, samples))
+    places = [(max(at - 1, 0), min(at, 1), at) for at in shown_order(len(names))]
+    shown = [
+        _Curve(samples[k], all_curves[k], group, at)
+        for k, group, at in places
+        if (samples[k].observed.is_treated == group).any()
+    ]
+    rivals = (sample.observed.is_competing for sample in samples)
+    is_risk = risk or any(own is not None and own.any() for own in rivals)
+    handles = [_draw_curve(ax, own, is_risk, len(names)) for own in shown]
+    legend_above(ax, handles, [names[own.place] for own in shown], 2 + (len(names) > 2))
     if spec.status:
         code = spec.status.event
         event = given.get(event, code if isinstance(code, str) else f"{event}={code}")
@@ -83,19 +99,19 @@ def draw_survival(
     ax.set_ylabel(f"{start} {given.get(event, event)}", **PLAIN_TEXT)
     unit = " (days)" if is_time(time.dtype) else ""
     ax.set_xlabel(given.get(str(time.name), f"{time.name}{unit}"), **PLAIN_TEXT)
-    ax.set_xlim(0, curves.incidence.line.times.max(initial=0) or 1)
+    ax.set_xlim(0, max(own.incidence.line.times.max(initial=0) for own in all_curves) or 1)
     low, high = ax.get_ylim()
     ax.set_ylim(0 if is_risk else max(low, -0.01), min(high, 1.01))
     ax.spines[["top", "right"]].set_visible(False)
     ticks = np.array([tick for tick in ax.get_xticks() if 0 <= tick <= ax.get_xlim()[1]])
-    counts = {
-        g: people_at_risk(sample, g, ticks) if counts_people else _at(curves, g, ticks)[0]
-        for g in shown
-    }
-    title = (
-        "Number at risk" if counts_people or (y.weights == 1).all() else "Weighted number at risk"
-    )
-    _write_numbers_at_risk(ax, title, ticks, [(shown[group], counts[group]) for group in shown])
+    counts = [
+        people_at_risk(sample, group, ticks) if counts_people else _at(curves, group, ticks)[0]
+        for sample, curves, group, _ in shown
+    ]
+    is_plain = counts_people or all((sample.observed.weights == 1).all() for sample in samples)
+    rows = [(names[own.place], at_risk) for own, at_risk in zip(shown, counts, strict=True)]
+    title = "Number at risk" if is_plain else "Weighted number at risk"
+    _write_numbers_at_risk(ax, title, ticks, rows)
     return ax
 
 
@@ -103,14 +119,17 @@ def _at(curves: Curves, group: int, times: Floats) -> Floats:
     return curves.pooled_at(range(len(curves.incidence.ends)), group, times)
 
 
-def _draw_curve(ax: "Axes", curves: Curves, group: int, is_risk: bool) -> Any:
-    incidence, (colour, style) = curves.incidence, _STYLES[group]
+def _draw_curve(ax: "Axes", curve: _Curve, is_risk: bool, count: int) -> Any:
+    _, curves, group, place = curve
+    incidence, colour, style = curves.incidence, _COLOURS[place], _DASHES[place % len(_DASHES)]
     end, steps = incidence.ends[:, group].min(), incidence.line.times[incidence.events[group] > 0]
     times = np.append(0, np.union1d(steps[steps < end], end))
     figures = np.pad(_at(curves, group, times[1:]), [(0, 0), (1, 0)])
     _, values, _, low, high = figures if is_risk else 1 - figures
     few = np.linspace(0, len(times) - 1, min(len(times), _MOST_STEPS_IN_A_BAND), dtype=np.int64)
-    ax.fill_between(times[few], low[few], high[few], step="post", color=colour, alpha=0.18, lw=0)
+    ax.fill_between(
+        times[few], low[few], high[few], step="post", color=colour, alpha=0.36 / count, lw=0
+    )
     return ax.step(times, values, where="post", color=colour, linestyle=style)[0]
 
 

@@ -38,7 +38,7 @@ class Beside(NamedTuple):
 class Comparer:
     design: StudyDesign
     space: Workspace
-    groups: Groups
+    groups: Groups  # Of all the arms, if there are several.
     has_gaps: bool  # In the covariates.
 
     def for_effects(self, at: int, plan: OutcomePlan) -> Iterator[Beside]:
@@ -54,13 +54,13 @@ class Comparer:
             yield Beside("all", Route(""), None, reason)
         else:
             yield self._tried(self._beside("all", at, plan, self._everyone, _without_sets(plan)))
-        yield self._tried(self._beside("unadjusted", at, plan, Route("matched"), UNADJUSTED))
+        yield self._tried(self._beside("unadjusted", at, plan, self._main, UNADJUSTED))
         if not (self.has_gaps or plan.has_gaps):
             return
         options: dict[str, Any] = {"missing": "skip_sets"}
         options |= {"dropout": None} if plan.options.get("time") is None else {}
         if not self.has_gaps or self.design.question.missing == "skip":
-            yield self._tried(self._beside("complete", at, plan, Route("matched"), options))
+            yield self._tried(self._beside("complete", at, plan, self._main, options))
         elif route := self._complete:
             options["imputations"] = None
             yield self._tried(self._beside("complete", at, plan, route, options))
@@ -81,18 +81,24 @@ class Comparer:
             return Beside(beside.name, Route(""), None, _FAILED)
         return beside
 
+    @property
+    def _main(self) -> Route:
+        return Route(self.design.question.analysed)
+
     @cached_property
     def _crude(self) -> Route:
         """It leaves out those who have no score, as the design does."""
         question, steps = self.design.question, list[Step]()
         scope, source = self.space.scope("scored"), "df"
-        field = scope.backend.field(self.design.score.column, "score")
+        field = scope.backend.field(self.design.score.columns[0], "score")
         if field.values is not None and field.values.null_count() + field.values.is_nan().sum():
             source, like = "included", self.space.variables["scored"]
             steps.append(rows_with_a_value(source, "scored", like, [field.position]))
+        steps += self.design.narrowed(source, self.space)
+        source, target = steps[-1].target if steps else source, f"crude{question.suffix}"
         options = {"balance": [], **question.options("prefix"), **question.skipping}
-        steps.append(call("crude", source, "weight", [question.frame.treatment], options))
-        return Route("crude", steps, False)
+        steps.append(call(target, source, "weight", [question.frame.treatment], options))
+        return Route(target, steps, False)
 
     @cached_property
     def _weighted(self) -> Route | None:
@@ -102,14 +108,17 @@ class Comparer:
     @cached_property
     def _everyone(self) -> Route:
         step = self.design.weights("everyone", self.design.question.estimand)
-        made = [self.design.step(), *(self._weighted.steps if self._weighted else ())]
-        same = (Route(own.target) for own in made if own.work == step.work)
-        return next(same, Route("everyone", [step]))
+        if step.work == self.design.step().work:
+            return self._main
+        if self._weighted and step.work == self._weighted.steps[0].work:
+            return Route(self._weighted.target)
+        steps = [step, *self.design.narrowed(step.target, self.space)]
+        return Route(steps[-1].target, steps)
 
     @cached_property
     def _complete(self) -> Route | None:
         """The same design on the people who have every covariate."""
-        question, space = self.design.question, self.space
+        question, space = self.design.score.question, self.space
         question = replace(
             question, missing="skip", frame=replace(question.frame, imputations=None)
         )
@@ -120,9 +129,10 @@ class Comparer:
             space.run(score.step)
             steps += [score.step, choose_design(score, space).step("complete")]
             space.run(steps[-1])
+            steps += self.design.narrowed("complete", space)
         except MatchError:
             return None
-        return Route("complete", steps, False)
+        return Route(steps[-1].target, steps, False)
 
     def _without_gaps(self, score: Score) -> list[Step]:
         """The user's own score does not show who lacks a covariate, but a fitted one does."""

@@ -9,11 +9,11 @@ import polars as pl
 
 from dfmatch._backends.base import unused_name
 from dfmatch._backends.scope import Scope
+from dfmatch._columns.arms import read_group_codes
 from dfmatch._columns.covariates import gaps_in, read_covariate
 from dfmatch._columns.field import is_text
 from dfmatch._columns.missing import Gaps
 from dfmatch._columns.strata import add_key_gaps, number_strata
-from dfmatch._columns.treatment import read_treatment
 from dfmatch._paper.groups import Filled
 from dfmatch._paper.names import Names, in_words
 from dfmatch._paper.study.question import Question
@@ -41,8 +41,9 @@ class Imputation:
         if not self.filled.people:
             yield f"No covariate had a gap, so the {COPIES} imputed copies were the same."
             return
-        timed = [own["outcome"] for own in self.using if isinstance(own, dict)]
-        plain = [names.of(own) for own in self.using if not isinstance(own, dict)]
+        using = [own.get("category", own) if isinstance(own, dict) else own for own in self.using]
+        timed = [own["outcome"] for own in using if isinstance(own, dict)]
+        plain = [names.of(own) for own in using if not isinstance(own, dict)]
         predictors = in_words(
             dict.fromkeys(["the other covariates", *plain, *map(names.of, timed)])
         )
@@ -80,12 +81,13 @@ def plan_imputation(question: Question, scope: Scope) -> Imputation:
 
 def _refuse_gaps_that_stay(question: Question, scope: Scope, covariates: set[Hashable]) -> None:
     frame = question.frame
-    treatment = scope.treatment(frame.treatment, frame.treated)
+    treatment = scope.treatment(frame.treatment, frame.treated, question.arms)
     others = [scope.backend.field(n, "stratum") for n in question.exact if n not in covariates]
     others += filter(None, [scope.sampling_weights(frame.sampling_weights)])
     data = scope.backend.collect([treatment, *others])
     gaps = Gaps("raise", "missing='impute' fills only covariates. Filter out those rows first.")
-    gaps.add(treatment, read_treatment(treatment, data[treatment], frame.treated)[1])
+    _, unlabelled = read_group_codes(treatment, data[treatment], frame.treated, question.arms)
+    gaps.add(treatment, unlabelled)
     add_key_gaps(gaps, others, data)
     gaps.mask(len(data[treatment]))
 
@@ -93,7 +95,7 @@ def _refuse_gaps_that_stay(question: Question, scope: Scope, covariates: set[Has
 def _predictors(question: Question, scope: Scope, covariates: set[Hashable]) -> Iterator[Any]:
     """Whatever the analysis relates to the covariates, or their filled values would not show it."""
     frame = question.frame
-    yield frame.treatment
+    yield {"category": frame.treatment} if question.arms else frame.treatment
     outcomes: list[Any] = []
     for name, given in question.outcomes:
         timing = {key: given[key] for key in ("time", "event", "censored") if key in given}

@@ -19,7 +19,9 @@ def subgroup_steps(question: Question, at: int, plan: OutcomePlan, space: Worksp
     def step(target: str, changes: dict[str, Any]) -> Step:
         arguments = [question.frame.treatment, plan.name, question.subgroups]
         options = {**plan.options, **changes, "too_few": "null"}
-        return call(f"{target}_{at}", "matched", "subgroups", arguments, options)
+        return call(
+            f"{target}_{at}{question.suffix}", question.analysed, "subgroups", arguments, options
+        )
 
     def nulls(own: Step) -> int:
         return sum(row["estimate"] is None for row in as_rows(space.run(own).value))
@@ -51,7 +53,7 @@ def smds_in_levels(
     question: Question, space: Workspace, groups: Groups
 ) -> dict[tuple[str, str], float]:
     """The largest among the covariates, whether or not an outcome is adjusted for them."""
-    backend, description = space.scope("matched").backend, groups.description
+    backend, description = space.scope(question.analysed).backend, groups.description
     variables = [backend.field(name, "subgroup") for name in question.subgroups]
     data = {**groups.data, **backend.collect(variables)}
     asked = description.frame.fields, groups.model_terms, description.estimand

@@ -34,13 +34,14 @@ def effect_step(
     at: int,
     plan: OutcomePlan,
     analysis: str = "",
-    source: str = "matched",
+    source: str = "",
     changes: Mapping[str, Any] = {},
 ) -> Step:
     """By default, that of the main analysis."""
     options = {**plan.options, **changes, "details": True}
     arguments = [design.question.frame.treatment, plan.name]
-    return call(f"{analysis or design.main}_{at}", source, "effect", arguments, options)
+    target = f"{analysis or design.main}_{at}{design.question.suffix}"
+    return call(target, source or design.question.analysed, "effect", arguments, options)
 
 
 def read_sample(
@@ -48,7 +49,7 @@ def read_sample(
 ) -> tuple[Effect, EffectSample]:
     """Those of the main estimate, whose own step gives the warnings."""
     plan = replace(plan, options={k: space.resolved(v) for k, v in plan.options.items()})
-    effect, scope = plan.effect(question.frame), space.scope("matched")
+    effect, scope = plan.effect(question.frame), space.scope(question.analysed)
     remedy = "Pass missing='indicate', which leaves out only the sets that lack such a value."
     with holding_warnings(), with_gap_remedy(remedy):
         spec = effect.spec(scope)

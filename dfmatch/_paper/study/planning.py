@@ -13,9 +13,10 @@ from dfmatch._columns.numbers import read_numbers
 from dfmatch._columns.strata import number_strata
 from dfmatch._columns.text import MOST_RARE_LEVELS
 from dfmatch._errors import MatchError
-from dfmatch._paper.groups import MOST_TABLE_ROWS, Groups, read_groups
+from dfmatch._paper.groups import MOST_TABLE_ROWS, Groups, as_a_pair, read_groups, with_arm_scores
 from dfmatch._paper.plan import Plan
 from dfmatch._paper.study.comparisons import Beside, Comparer
+from dfmatch._paper.study.designs.arms import ArmPair, ArmWeights
 from dfmatch._paper.study.designs.base import StudyDesign
 from dfmatch._paper.study.designs.choice import choose_design, choose_score
 from dfmatch._paper.study.imputation import plan_imputation
@@ -39,10 +40,12 @@ from dfmatch._progress import stage
 class StudyPlan(Plan):
     design: StudyDesign
     matching: tuple[Step, ...]  # From the user's frame to `matched`.
-    comparisons: tuple[list[Beside], ...]  # For each outcome: its other rows of `effects`,
-    further: tuple[list[Beside], ...]  # and its rows of `other_effects`.
-    levels: tuple[list[Step], ...]  # For each outcome: the calls for its subgroups.
-    before: Variable | None  # It is needed only if no row is left unmatched.
+    before: Variable | None = None  # It is needed only if no row is left unmatched.
+    comparisons: tuple[list[Beside], ...] = ()  # For each outcome: its other rows of `effects`,
+    further: tuple[list[Beside], ...] = ()  # and its rows of `other_effects`.
+    levels: tuple[list[Step], ...] = ()  # For each outcome: the calls for its subgroups.
+    # With several arms, the outcomes are in a plan for each comparison.
+    pairs: tuple[tuple["StudyPlan", Groups], ...] = ()
 
 
 def make_plan(question: Question, space: Workspace) -> tuple[StudyPlan, Groups]:
@@ -71,31 +74,51 @@ def make_plan(question: Question, space: Workspace) -> tuple[StudyPlan, Groups]:
             estimand=question.estimand,
             missing=question.gap_policy,
         )
-        groups = read_groups(scope, balance, score.column)
+        groups = read_groups(scope, balance, None if question.arms else score.column)
         groups = replace(groups, filled=imputation.filled) if imputation else groups
-    outcomes = OutcomePlanner(design, space, groups).plans()
-    has_gaps = imputation.filled.people if imputation else groups.with_gaps().any()
-    comparer = Comparer(design, space, groups, bool(has_gaps))
+        groups = with_arm_scores(groups, scope, score.columns) if question.arms else groups
+    plan = StudyPlan(
+        question.title,
+        outcomes=(),
+        subgroups=tuple(question.subgroups),
+        empty_rows=empty_rows,
+        design=design,
+        matching=(*steps, score.step, design.step()),
+        before=before,
+    )
+    if not isinstance(design, ArmWeights):
+        return _with_outcomes(plan, space, groups, groups), groups
+    pairs = tuple(_of_a_pair(plan, pair, space, balance, groups) for pair in design.pairs)
+    return replace(plan, pairs=pairs), groups
+
+
+def _of_a_pair(
+    plan: StudyPlan, design: ArmPair, space: Workspace, balance: Balance, everyone: Groups
+) -> tuple[StudyPlan, Groups]:
+    (step,), question = design.narrowed("matched", space), design.question
+    space.run(step)
+    scope, columns = space.scope(step.target), design.score.columns
+    groups = read_groups(scope, replace(balance, matched=question.frame), None)
+    groups = as_a_pair(groups, scope, [columns[0], columns[design.at]], len(columns) - 1)
+    plan = replace(plan, design=design, matching=(step,))
+    return _with_outcomes(plan, space, groups, everyone), groups
+
+
+def _with_outcomes(
+    plan: StudyPlan, space: Workspace, groups: Groups, everyone: Groups
+) -> StudyPlan:
+    """`everyone` has the other arms too, if there are any."""
+    design, outcomes = plan.design, OutcomePlanner(plan.design, space, groups).plans()
+    has_gaps = everyone.filled.people if everyone.filled else everyone.with_gaps().any()
+    comparer = Comparer(design, space, everyone, bool(has_gaps))
     numbered = list(enumerate(outcomes, 1))
     with stage("comparing analyses"):
         comparisons = tuple(list(comparer.for_effects(*own)) for own in numbered)
         for step in (step for own in comparisons for beside in own for step in beside.route.steps):
             space.run(step)
         further = tuple(list(comparer.others(*own)) for own in numbered)
-        levels = tuple(subgroup_steps(question, at, own, space) for at, own in numbered)
-    plan = StudyPlan(
-        question.title,
-        outcomes=outcomes,
-        subgroups=tuple(question.subgroups),
-        empty_rows=empty_rows,
-        design=design,
-        matching=(*steps, score.step, design.step()),
-        comparisons=comparisons,
-        further=further,
-        levels=levels,
-        before=before,
-    )
-    return plan, groups
+        levels = tuple(subgroup_steps(design.question, at, own, space) for at, own in numbered)
+    return replace(plan, outcomes=outcomes, comparisons=comparisons, further=further, levels=levels)
 
 
 def _prepare(question: Question, space: Workspace) -> tuple[list[Step], int]:

@@ -2,10 +2,12 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from itertools import compress
 from typing import Literal
 
 from dfmatch._arguments import as_count, as_quantiles, check_choice, check_flag
 from dfmatch._calipers import SD
+from dfmatch._columns.arms import check_estimand_of_arms
 from dfmatch._errors import MatchError
 from dfmatch._paper.names import in_words
 from dfmatch._types import WeightEstimand
@@ -40,6 +42,7 @@ class StudyProtocol:
     truncate: tuple[float, float] | None
     score: Hashable | None
     curves: bool
+    arms: object = None  # Their values are checked with the treatment.
 
     def __post_init__(self) -> None:
         check_choice("estimand", self.estimand, WeightEstimand)
@@ -53,12 +56,28 @@ class StudyProtocol:
                 f"caliper=dfmatch.SD(0.2), not {self.caliper!r}. A bare number would mean "
                 "standard deviations in MatchIt, and units of the score in dfmatch."
             )
-        if self.method is None and self.estimand == "ATO":
+        if self.method is None and (self.estimand == "ATO" or self.arms is not None):
             self.method = "weight"
         if self.method is not None:
             check_choice("method", self.method, StudyMethod)
+        if self.arms is not None:
+            self._check_for_arms()
         self._check_together()
         self.method = self.method or ("full" if self.estimand == "ATE" else "optimal")
+
+    def _check_for_arms(self) -> None:
+        check_estimand_of_arms(self.estimand)
+        given = {f"method={self.method!r}": self.method != "weight", "ratio=": self.ratio > 1}
+        given |= {"caliper=": bool(self.caliper), "replace=": self.replace}
+        for name in compress(given, given.values()):
+            raise MatchError(
+                f"{name} cannot go with arms=, which weights by a multinomial score. Drop it, or "
+                "filter to two groups."
+            )
+        if self.score is not None:
+            raise MatchError(
+                "score= cannot go with arms=. Drop it, or pass your scores to weight(arms=...)."
+            )
 
     def _check_together(self) -> None:
         method = "the default design" if self.method is None else f"method={self.method!r}"

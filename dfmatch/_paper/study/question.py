@@ -12,7 +12,7 @@ from dfmatch._backends.scope import Scope
 from dfmatch._errors import MatchError
 from dfmatch._paper.plan import USUAL_TITLE
 from dfmatch._paper.study.protocol import StudyProtocol
-from dfmatch._types import MissingCovariates, WeightEstimand
+from dfmatch._types import Arms, MissingCovariates, WeightEstimand
 
 MissingInStudy = Literal["raise", "skip", "indicate", "impute"]
 Asked = Mapping[str, Any]
@@ -48,6 +48,7 @@ class Question:
     title: Any
     seed: int
     missing: MissingInStudy
+    suffix: str = ""  # Of the variables in its code, if it is one comparison of several.
 
     def checked(self, scope: Scope) -> "Question":
         """It finds every name, before any work."""
@@ -107,6 +108,20 @@ class Question:
         return self.protocol.estimand
 
     @property
+    def arms(self) -> Arms:
+        return self.frame.arms or ()
+
+    @property
+    def analysed(self) -> str:
+        """The variable that holds its matched or weighted frame."""
+        return f"matched{self.suffix}"
+
+    def of_arm(self, at: int) -> "Question":
+        """That arm as the treated, against the reference."""
+        frame = replace(self.frame, arms=None, treated=self.arms[at])
+        return replace(self, frame=frame, suffix=f"_arm{at + 1}")
+
+    @property
     def other_columns(self) -> list[Hashable]:
         """All that it names but the treatment and the covariates."""
         own = [given.get(key) for _, given in self.outcomes for key in ("time", "cluster")]
@@ -115,16 +130,17 @@ class Question:
         return [name for name in (*names, self.frame.sampling_weights) if name is not None]
 
     def options(self, *names: str) -> dict[str, Any]:
-        """Those of these arguments, and of `treated`, that the verbs do not take by default."""
+        """These arguments, with `treated` and `arms`. Those that have their default are None."""
         values = {
             "treated": self.frame.treated,
+            "arms": list(self.arms) or None,
             "sampling_weights": self.frame.sampling_weights,
             "prefix": None if self.frame.prefix == "match_" else self.frame.prefix,
             "missing": None if self.gap_policy == "raise" else self.gap_policy,
             "imputations": self.frame.imputations,
             "estimand": None if self.estimand == "ATT" else self.estimand,
         }
-        return {name: values[name] for name in ("treated", *names)}
+        return {name: values[name] for name in ("treated", "arms", *names)}
 
     @property
     def gap_policy(self) -> MissingCovariates:

@@ -21,7 +21,8 @@ class Study(Generic[Frame]):
         table1: As the verb gives it.
         effects: `outcome`, `analysis` and `measure`, then the columns of `effect`. The analysis is
             `"crude"`, `"matched"`, which is the main one, or `"weighted"`. With weights as the
-            design, there is no `"matched"`, and `"weighted"` is the main one.
+            design, there is no `"matched"`, and `"weighted"` is the main one. With `arms`,
+            `arm` follows `outcome`, and names the one that is compared with the reference.
         other_effects: The same columns. The analysis is `"all"`, for everyone whom the estimand
             names, `"unadjusted"`, or where there are gaps `"complete"`, for complete cases. The
             figures are null where the data cannot tell.

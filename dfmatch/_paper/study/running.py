@@ -26,6 +26,7 @@ from dfmatch._paper.words.checks import MOST_GAP
 from dfmatch._paper.words.phrasing import code_key
 from dfmatch._progress import stage
 
+_OF_A_COLUMN = "column type", "formula", "fill code", "few donors"
 _MAIN = Route("matched")
 _MOST_SEPARATED = 0.01  # Of all the people, if they have no part in the estimate.
 
@@ -38,17 +39,15 @@ class Run:
         self._space, self._groups = space, groups
         self.steps, self._concerns = list[Step](), list[Concern]()
         with holding_warnings():  # Table 1 gives those of the covariates.
-            self._smds = smds_in_levels(self._question, space, groups)
+            self._smds = {} if plan.pairs else smds_in_levels(self._question, space, groups)
 
     def findings(self) -> Findings:
         plan, question, description = self._plan, self._question, self._groups.description
         set_aside = self._sift([c for step in plan.matching for c in self._run(step).concerns])
-        for name, route, *_ in plan.comparisons[0] if plan.comparisons else ():
-            concerns = [c for step in route.steps for c in self._run(step, route).concerns]
-            self._concerns += _noted(concerns, f"That is in the {name} analysis.", name)
-        outcomes = [self._outcome(at, outcome) for at, outcome in enumerate(plan.outcomes, 1)]
-        levels = [key for outcome in outcomes for key in label_keys(outcome.subgroups)]
-        levels += [code_key(own.plan.name, code) for own in outcomes for code in own.codes]
+        outcomes, pairs = self._outcomes(), [self._pair(*own) for own in plan.pairs]
+        every = [*outcomes, *(outcome for own in pairs for outcome in own)]
+        levels = [key for outcome in every for key in label_keys(outcome.subgroups)]
+        levels += [code_key(own.plan.name, code) for own in every for code in own.codes]
         names = name_things(description, question.labels, [*question.other_columns, *levels])
         medians = find_quartiles(description, median_names(question.median))
         known = {name for row in description.covariates for name in (row.column, row.name)}
@@ -64,7 +63,34 @@ class Run:
             ).concerns
         concerns = pass_on(self._concerns, plan.design.remedies)
         curves = plan.design.score.curves
-        return Findings(self._groups, names, medians, outcomes, concerns, set_aside, curves)
+        compared = [
+            Findings(groups, names.of_pair(at), {}, own, [])
+            for at, ((_, groups), own) in enumerate(zip(plan.pairs, pairs, strict=True), 1)
+        ]
+        return Findings(
+            self._groups, names, medians, outcomes, concerns, set_aside, curves, compared
+        )
+
+    def _outcomes(self) -> list[OutcomeFindings]:
+        plan = self._plan
+        for name, route, *_ in plan.comparisons[0] if plan.comparisons else ():
+            concerns = [c for step in route.steps for c in self._run(step, route).concerns]
+            self._concerns += _noted(concerns, f"That is in the {name} analysis.", name)
+        return [self._outcome(at, outcome) for at, outcome in enumerate(plan.outcomes, 1)]
+
+    def _pair(self, plan: StudyPlan, groups: Groups) -> list[OutcomeFindings]:
+        run, known = Run(plan, self._space, groups), len(self._concerns)
+        run.steps, run._concerns = self.steps, self._concerns.copy()
+        for step in plan.matching if plan.outcomes else ():
+            run._run(step)
+        outcomes, reference = run._outcomes(), self._question.arms[0]
+        arm = plan.design.question.frame.treated
+        note = f"The treated there are the arm {arm!r}, and the controls are {reference!r}."
+        self._concerns += [
+            concern if concern.kind in _OF_A_COLUMN else _with_note(concern, note)
+            for concern in run._concerns[known:]
+        ]
+        return outcomes
 
     def _run(self, step: Step, route: Route = _MAIN) -> Result:
         self.steps += [] if step.code in [own.code for own in self.steps] else [step]
@@ -149,9 +175,11 @@ def _noted(
     """What is wrong with a column is so in every analysis."""
     return [
         concern
-        if concern.kind in ("column type", "formula", "fill code", "few donors")
-        else concern._replace(
-            finding=f"{concern.finding} {note}".strip(), analysis=analysis, outcome=outcome
-        )
+        if concern.kind in _OF_A_COLUMN
+        else _with_note(concern, note)._replace(analysis=analysis, outcome=outcome)
         for concern in concerns
     ]
+
+
+def _with_note(concern: Concern, note: str) -> Concern:
+    return concern._replace(finding=f"{concern.finding} {note}".strip())

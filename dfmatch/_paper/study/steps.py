@@ -16,6 +16,7 @@ from dfmatch._backends.scope import Scope
 from dfmatch._calipers import SD
 from dfmatch._columns.field import nameless
 from dfmatch._errors import Concern, holding_warnings
+from dfmatch._types import Arms
 
 _LONGEST_LINE = 100
 _IMPORTS = {
@@ -110,6 +111,23 @@ def rows_with_a_value(target: str, source: str, like: Any, positions: list[int])
     in_polars = f"{source}.filter(pl.any_horizontal(pl.nth({positions}).is_not_null()))"
     in_pandas = f"{source}[{source}.iloc[:, {positions}].notna().any(axis=1)]"
     return Step(target, in_polars if is_polars else in_pandas, run)
+
+
+def rows_of_arms(target: str, source: str, like: Any, position: int, arms: Arms) -> Step:
+    """pandas may hold the labels as something else than text, such as the bands of pd.cut."""
+    is_polars, is_text = isinstance(like, pl.DataFrame), isinstance(arms[0], str)
+
+    def run(space: Workspace) -> Any:
+        frame = space.variables[source]
+        if is_polars:
+            return frame.filter(pl.any_horizontal(pl.nth(position) == arm for arm in arms))
+        column = frame.iloc[:, position]
+        return frame[(column.astype("string") if is_text else column).isin(arms)]
+
+    tests = " | ".join(f"(pl.nth({position}) == {_literal(arm)})" for arm in arms)
+    column = f"{source}.iloc[:, {position}]" + ".astype('string')" * is_text
+    in_pandas = f"{source}[{column}.isin({_literal(list(arms))})]"
+    return Step(target, f"{source}.filter({tests})" if is_polars else in_pandas, run)
 
 
 def call(

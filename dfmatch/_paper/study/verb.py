@@ -13,6 +13,7 @@ from dfmatch._analysis.tables.events import FIGURES
 from dfmatch._backends.scope import Scope
 from dfmatch._backends.shapes import Schema
 from dfmatch._errors import MatchError, holding_warnings
+from dfmatch._paper.findings import group_events
 from dfmatch._paper.page.layout import lay_out
 from dfmatch._paper.study.planning import make_plan
 from dfmatch._paper.study.question import Question
@@ -46,19 +47,26 @@ class OneCall:
         with stage("checking"), holding_warnings():
             listed = checks(plan, findings)
         matched = space.variables["matched"]
-        rows = [(str(own.plan.name), own.spec.measure_name, own) for own in findings.outcomes]
-        effects = [(y, a.name, measure, *a[2:7]) for y, measure, own in rows for a in own.analyses]
+        treatment, arms = groups.description.frame.fields.treatment.dtype, self.question.arms
+        schema = {"outcome": pl.String(), "arm": treatment, **EFFECTS} if arms else EFFECTS
+        rows = [
+            ((str(own.plan.name), *arms[at : at + 1]), own.spec.measure_name, own)
+            for measure in findings.measures
+            for at, (_, own) in enumerate(measure, 1)
+        ]
+        effects = [(*y, a.name, measure, *a[2:7]) for y, measure, own in rows for a in own.analyses]
         others = [
-            (y, a.name, measure, *a[2:7]) for y, measure, own in rows for a, *_ in own.further
+            (*y, a.name, measure, *a[2:7]) for y, measure, own in rows for a, *_ in own.further
         ]
         terms = [("score" if y is None else str(y), term) for y, term in findings.terms]
-        treatment = groups.description.frame.fields.treatment.dtype
-        events = [(str(own.plan.name), *row) for own in findings.in_time for row in own.events]
+        events = [
+            (str(own[0].plan.name), *row) for own in findings.followed for row in group_events(own)
+        ]
         return Study(
             matched=matched,
             table1=space.variables["table1"],
-            effects=_table(matched, EFFECTS, effects),
-            other_effects=_table(matched, EFFECTS, others),
+            effects=_table(matched, schema, effects),
+            other_effects=_table(matched, schema, others),
             events=_table(matched, {"outcome": pl.String(), "group": treatment, **FIGURES}, events),
             terms=_table(matched, TERMS, terms),
             checks=_table(matched, CHECKS, [(c.title, bool(c.passes), c.text) for c in listed]),

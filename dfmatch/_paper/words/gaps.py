@@ -53,7 +53,7 @@ def outcome_checks(outcome: OutcomeFindings, names: Names) -> Iterator[Check]:
         subject = f"Who {'is censored for' if outcome.spec.time else 'lacks'} {name}"
         finding = f"{subject} does not clearly depend on the covariates"
         if leaving.depends:
-            group = ("controls", "treated")[leaving.group]
+            group = names.noun(leaving.group)
             finding = f"{subject} depends on the covariates among the {group}"
         is_mended = outcome.spec.dropout is not None
         yield Check(

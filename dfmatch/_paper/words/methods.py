@@ -1,7 +1,8 @@
 """The methods, in short paragraphs."""
 
-from collections.abc import Iterator, Sequence
-from itertools import groupby
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, groupby, takewhile
 
 import numpy as np
 
@@ -33,13 +34,14 @@ def methods(plan: Plan, findings: Findings) -> list[str]:
             f"{names.listed(concern.columns)}. They were too few to move the estimate."
         )
     sentences += _of_balance(groups)
-    for _, measures in groupby(findings.outcomes, lambda outcome: outcome.plan.name):
+    for _, measures in groupby(findings.measures, lambda compared: compared[0][1].plan.name):
         said = set[str]()  # What holds for all of one outcome's measures is said once.
-        for outcome in measures:
-            events = [Phrasing(outcome, names).events]
-            dropout = list(_of_dropout(outcome, groups, names))
-            first, *rest = _of_an_outcome(outcome, groups, names)
-            sentences += [BREAK, first, *(own for own in events if own and own not in said), *rest]
+        for compared in measures:
+            first, outcome = compared[0]
+            events = [Phrasing(outcome, first.names).events]
+            dropout = list(_across(compared, _of_dropout))
+            start, *rest = _across(compared, _of_an_outcome)
+            sentences += [BREAK, start, *(own for own in events if own and own not in said), *rest]
             new = [own for own in dropout if own not in said]
             sentences += (
                 [BREAK, *new] if new else ["Drop-out was allowed for as above."] * bool(dropout)
@@ -51,8 +53,27 @@ def methods(plan: Plan, findings: Findings) -> list[str]:
             f"We compared the effects across {names.listed(plan.subgroups)} by Wald tests."
         )
     sentences += _of_further_analyses(findings)
-    sentences += plan.design.closing(bool(plan.outcomes))
+    sentences += plan.design.closing(bool(findings.measures))
     return [" ".join(own) for has_text, own in groupby(sentences, bool) if has_text]
+
+
+def _across(
+    compared: list[tuple[Findings, OutcomeFindings]],
+    write: Callable[[OutcomeFindings, Groups, Names], Iterator[str]],
+) -> Iterator[str]:
+    """What holds for every comparison of arms, and a paragraph for each way that it goes on."""
+    texts = [list(write(outcome, own.groups, own.names)) for own, outcome in compared]
+    common = [
+        own[0] for own in takewhile(lambda own: len(set(own)) == 1, zip(*texts, strict=False))
+    ]
+    yield from common
+    arms = defaultdict[str, list[str]](list)
+    for (own, _), text in zip(compared, texts, strict=True):
+        arms[" ".join(text[len(common) :])].append(own.names.groups[1])
+    for rest, names in arms.items():
+        if rest:
+            start = f"With {in_words(names, 'or')} against {compared[0][0].names.groups[0]}"
+            yield from (BREAK, f"{start}: {rest[0].lower()}{rest[1:]}")
 
 
 def people(count: float) -> str:
@@ -85,7 +106,7 @@ def _of_further_analyses(findings: Findings) -> Iterator[str]:
     estimand = findings.groups.description.estimand
     done = {
         own.analysis.name
-        for outcome in findings.outcomes
+        for _, outcome in chain(*findings.measures)
         for own in outcome.further
         if not own.null_because
     }
@@ -106,7 +127,11 @@ def _of_balance(groups: Groups) -> Iterator[str]:
     before, after = np.fmax.reduce(sizes, axis=(0, 2), initial=np.nan)
     if not np.isnan(after):
         earlier = f", against {before:.3f} before" if np.isfinite(before) else ""
-        yield f"The largest absolute standardised mean difference was then {after:.3f}{earlier}."
+        between = " between any two arms" * groups.has_arms
+        yield (
+            f"The largest absolute standardised mean difference{between} was then "
+            f"{after:.3f}{earlier}."
+        )
 
 
 def _of_an_outcome(outcome: OutcomeFindings, groups: Groups, names: Names) -> Iterator[str]:
@@ -166,12 +191,17 @@ def _of_dropout(outcome: OutcomeFindings, groups: Groups, names: Names) -> Itera
         f"In each group{'' if spec.fields.kind.is_weighted else ', matched or not'}, we modelled"
     )
     if not spec.time:
+        lacking = (
+            f"The outcome was missing for {people(outcome.count(outcome.sample.unseen).sum())}"
+        )
+        # Each comparison of arms has a count of its own, which follows what they share.
+        who = "Those who lacked the outcome" if names.are_arms else f"{lacking}, who"
         yield (
-            f"The outcome was missing for {people(outcome.count(outcome.sample.unseen).sum())}, "
-            f"who stayed in the analysis. {start} the chance of having it by logistic regression "
+            f"{who} stayed in the analysis. {start} the chance of having it by logistic regression "
             f"on {terms}. The inverse of that chance, capped at 20, was combined with a linear "
             "regression of the outcome (Robins, Rotnitzky and Zhao 1994)."
         )
+        yield from [f"{lacking}."] * names.are_arms
     else:
         yield (
             f"{start} censoring by Cox regression on {terms}, whose coefficients could change "

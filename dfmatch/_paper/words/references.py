@@ -11,6 +11,10 @@ WORKS = {
         "method to produce balanced samples in observational studies. Political Analysis 20, "
         "25-46."
     ),
+    "Imbens 2000": "Imbens GW (2000). The role of the propensity score in estimating dose-response "
+    "functions. Biometrika 87, 706-710.",
+    "Li and Li 2019": "Li F, Li F (2019). Propensity score weighting for causal inference with "
+    "multiple treatments. The Annals of Applied Statistics 13, 2389-2415.",
     "Li, Morgan and Zaslavsky 2018": "Li F, Morgan KL, Zaslavsky AM (2018). Balancing covariates "
     f"via propensity score weighting. {_JASA} 113, 390-400.",
     "Robins and Finkelstein 2000": "Robins JM, Finkelstein DM (2000). Correcting for noncompliance "

@@ -1,6 +1,7 @@
 """The sentences that give the estimates."""
 
 from collections.abc import Iterator
+from itertools import chain
 from textwrap import fill
 
 from dfmatch._analysis.figures import as_figure, as_p_equals, capitalised, rounding_error
@@ -12,6 +13,7 @@ from dfmatch._paper.words.limitations import limitation
 from dfmatch._paper.words.phrasing import Phrasing
 
 _MOST_UNSEEN = 0.05  # If the match drops more, the result also gives the effect in everyone.
+UNCORRECTED = "The p-values and intervals are not corrected for the several comparisons."
 
 
 def summary(findings: Findings, checks: list[Check]) -> str:
@@ -31,6 +33,10 @@ def who(findings: Findings) -> str:
     average = f", on average over {groups.copies} imputed copies" if groups.copies > 1 else ""
     if description.kind.is_weighted:
         sizes = description.sizes[1].effective_sizes().sum(axis=0)
+        if groups.has_arms:
+            arms = (f"{count:,.0f} ({name})" for count, name in zip(after, names, strict=True))
+            effective = in_words(f"{size:,.0f}" for size in sizes)
+            return f"Weighted {in_words(arms)}, with effective sizes of {effective}{average}."
         return (
             f"Weighted {after[1]:,.0f} ({names[1]}) and {after[0]:,.0f} ({names[0]}), with "
             f"effective sizes of {sizes[1]:,.0f} and {sizes[0]:,.0f}{average}."
@@ -44,16 +50,16 @@ def who(findings: Findings) -> str:
 
 def results(findings: Findings) -> Iterator[str]:
     """A paragraph for each estimate."""
-    for outcome in findings.outcomes:
-        words = Phrasing(outcome, findings.names)
+    firsts = findings.comparisons[0].in_time
+    for compared, outcome in chain(*findings.measures):
+        words = Phrasing(outcome, compared.names)
         if outcome.within_sets:
             yield _within_sets(outcome.within_sets, words.name)
         for analysis in outcome.main:
-            sentences = *_estimate(words, analysis), *_in_everyone(words, findings.groups)
-            is_first = analysis is outcome.main[0] and any(
-                outcome is own for own in findings.in_time
-            )
+            sentences = *_estimate(words, analysis), *_in_everyone(words, compared.groups)
+            is_first = analysis is outcome.main[0] and any(outcome is own for own in firsts)
             yield " ".join(filter(None, [*sentences, words.events * is_first]))
+    yield from [UNCORRECTED] * bool(findings.pairs and findings.measures)
 
 
 def _within_sets(analysis: Analysis, name: str) -> str:
@@ -72,7 +78,10 @@ def _estimate(words: Phrasing, analysis: Analysis) -> Iterator[str]:
     stratum = words.names.of_stratum(analysis.stratum)
     start = f"{name}, in {stratum}:" if stratum else f"{name}:"
     if analysis.estimate is None:
-        yield f"{start} there is no estimate of the {words.title}. The checks say why."
+        yield (
+            f"{start} there is no estimate of the {words.title}{words.names.comparison}. The "
+            "checks say why."
+        )
         return
     yield (
         f"{start} the {words.measure}, {treated} against {controls}, is {words.estimate(analysis)}."

@@ -1,7 +1,8 @@
 """One shard's rows of one large stratum or many small ones, and the passes over them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial, reduce
+from itertools import chain
 from typing import TypeVar
 
 import numpy as np
@@ -145,25 +146,38 @@ class Batch:
         self, scaling: Scaling, active: Mask, working: Callable[[Block, slice, Floats], Working]
     ) -> Equations:
         """`working` gives a block's weights and residuals, and may add to the loss."""
+        return self.several_equations(scaling, active, 1, lambda *part: [working(*part)])[0]
+
+    def several_equations(
+        self,
+        scaling: Scaling,
+        active: Mask,
+        count: int,
+        working: Callable[[Block, slice, Floats], Iterable[Working]],
+    ) -> list[Equations]:
+        """For so many sets of weights, in one pass. The first has the loss."""
         width, levels = self.layout.width, len(self.coding.level_strata)
 
-        def start() -> tuple[Equations, Floats]:
+        def zeros() -> Equations:
             by_stratum = np.zeros((self.count, width, width)), np.zeros((self.count, width))
             by_level = np.zeros((levels, width)), np.zeros(levels), np.zeros(levels)
-            scratch = np.empty((len(self.layout.dense), TILE + 8))
-            return Equations(*by_stratum, *by_level, np.zeros(self.count)), scratch
+            return Equations(*by_stratum, *by_level, np.zeros(self.count))
 
-        def add(part: tuple[Equations, Floats], block: Block, rows: slice) -> None:
-            equations, scratch = part
-            add_block(block, working(block, rows, equations.loss), active, scratch, equations)
+        def start() -> tuple[list[Equations], Floats]:
+            return [zeros() for _ in range(count)], np.empty((len(self.layout.dense), TILE + 8))
 
-        total, *others = (equations for equations, _ in self.each_block(scaling, start, add))
+        def add(part: tuple[list[Equations], Floats], block: Block, rows: slice) -> None:
+            listed, scratch = part
+            for equations, own in zip(listed, working(block, rows, listed[0].loss), strict=True):
+                add_block(block, own, active, scratch, equations)
+
+        totals, *others = (listed for listed, _ in self.each_block(scaling, start, add))
         for other in others:
-            for sums, more in zip(total, other, strict=True):
+            for sums, more in zip(chain(*totals), chain(*other), strict=True):
                 sums += more
-        if not self.design.has_intercept:
+        for total in () if self.design.has_intercept else totals:
             total.level_weights[:] = 0
-        return total
+        return totals
 
     def by_row(self, scaling: Scaling, fill: Callable[[Block, slice, Floats], None]) -> Floats:
         """`fill` writes a value for each of a block's rows."""

@@ -14,7 +14,7 @@ from dfmatch._statistics.regression.matrix import UNSOLVABLE, ModelMatrix
 from dfmatch._types import Floats, Ints, Mask, Numbers
 
 MOST_STEPS = 100
-_LONGEST_LEVEL_STEP = 3.0
+LONGEST_LEVEL_STEP = 3.0
 
 
 class Descent(NamedTuple):
@@ -40,7 +40,7 @@ def newton(
     for _ in range(MOST_STEPS):
         rose = active & (equations.loss <= least_loss + 1e-9 * (1 + np.abs(least_loss)))
         least_loss[rose] = equations.loss[rose]
-        step = matrix.solve(equations, is_kept, rose, longest=_LONGEST_LEVEL_STEP)
+        step = matrix.solve(equations, is_kept, rose, longest=LONGEST_LEVEL_STEP)
         is_done = rose & has_stopped(step, last)
         if is_done.any():
             endings[is_done] = _ending(step, is_kept)[is_done]

@@ -21,7 +21,7 @@ from dfmatch._statistics.regression.logistic import fit_logistic
 from dfmatch._statistics.regression.matrix import ModelMatrix
 from dfmatch._types import Ints, Numbers
 
-_ROWS_IN_A_START = 30_000
+ROWS_IN_A_START = 30_000
 
 
 def fit_strata(
@@ -91,14 +91,14 @@ def fitted(rows: Shards[Regression], logistic: bool, *, may_leap: bool = False) 
     if not logistic:
         return fit_linear(matrix)
     is_large = rows.is_whole and matrix.coding.count == 1
-    is_large &= int(matrix.coding.sizes[0]) > 4 * _ROWS_IN_A_START
+    is_large &= int(matrix.coding.sizes[0]) > 4 * ROWS_IN_A_START
     guess = _guess_from_a_sample(matrix, rows.whole) if is_large else None
     return fit_logistic(matrix, guess, may_leap=may_leap)
 
 
 def _guess_from_a_sample(matrix: ModelMatrix, rows: Regression) -> Coefficients | None:
     """The dense slopes of every so many rows save most of the passes over all of them."""
-    step, guess = len(rows.outcomes) // _ROWS_IN_A_START | 1, matrix.coding.no_coefficients()
+    step, guess = len(rows.outcomes) // ROWS_IN_A_START | 1, matrix.coding.no_coefficients()
     design, outcomes = rows.design.part(0, len(rows.outcomes), step), rows.outcomes[::step]
     columns = [
         Term("", design.terms[at].values if level is None else design.terms[at].values == level)

@@ -59,6 +59,7 @@ def test_the_rest_is_refused_by_name(spark):
     verbs = dfmatch.on(to_spark(spark, FRAME))
     for name, call in {
         "curves=True": lambda: verbs.effect("t", "x", adjust=["time"], curves=True),
+        "arms=": lambda: verbs.propensity("t", ["x"], arms=[0, 1, 2]),
         "dropout=": lambda: verbs.effect("t", "x", dropout=["time"]),
         "impute": lambda: verbs.impute(["x"]),
         "jackknife": lambda: verbs.effect("t", "x", errors="jackknife"),

@@ -9,11 +9,11 @@ from typing import ClassVar
 from dfmatch._errors import Remedies
 from dfmatch._paper.groups import Groups
 from dfmatch._paper.names import Names
-from dfmatch._paper.plan import BREAK, TARGETS, Design
+from dfmatch._paper.plan import BREAK, TARGETS, TARGETS_OF_ARMS, Design
 from dfmatch._paper.study.designs.score import Score
 from dfmatch._paper.study.question import Question
 from dfmatch._paper.study.remedies import ADVICE, REMEDIES
-from dfmatch._paper.study.steps import Step, call
+from dfmatch._paper.study.steps import Step, Workspace, call
 
 OVERLAP_WEIGHTS = "overlap weights (Li, Morgan and Zaslavsky 2018)"
 
@@ -46,11 +46,15 @@ class StudyDesign(Design):
         return ("ATE", "inverse probability weights") if is_ate else ("ATO", OVERLAP_WEIGHTS)
 
     def weights(self, target: str, estimand: str, more: Mapping[str, object] = {}) -> Step:
-        question = self.question
+        question = self.score.question
         options: dict[str, object] = {"estimand": None if estimand == "ATT" else estimand}
         options |= {**question.options("prefix"), **question.skipping, **more}
         arguments = [question.frame.treatment, self.score.column]
         return call(target, self.score.target, "weight", arguments, options, question.copy_keys)
+
+    def narrowed(self, source: str, space: Workspace) -> list[Step]:
+        """From a frame of everyone to one of the two groups that it compares."""
+        return []
 
     def sentences(self, groups: Groups, names: Names) -> Iterator[str]:
         question = self.question
@@ -59,7 +63,8 @@ class StudyDesign(Design):
         yield from groups.of_sampling_weights(names, steps.capitalize())
         within = f", within each {names.listed(question.exact)}" if question.exact else ""
         yield BREAK
-        yield f"To estimate {TARGETS[question.estimand]}, {self.how(groups, within)}"
+        targets = TARGETS_OF_ARMS if question.arms else TARGETS
+        yield f"To estimate {targets[question.estimand]}, {self.how(groups, within)}"
 
     def closing(self, has_outcomes: bool) -> Iterator[str]:
         if has_outcomes:

@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from dfmatch._backends.base import unused_name
+from dfmatch._columns.arms import score_names
 from dfmatch._design.classes.rows import UsableRows
 from dfmatch._design.matching.method import Scores
 from dfmatch._design.matching.optimal.balanced import default_tolerance
 from dfmatch._design.scoring.curves import noting_curves
+from dfmatch._paper.study.designs.arms import ArmWeights
 from dfmatch._paper.study.designs.base import StudyDesign
 from dfmatch._paper.study.designs.matches import BalancedPairs, FullSets, GreedySets, OptimalSets
 from dfmatch._paper.study.designs.score import Score
@@ -16,6 +18,7 @@ from dfmatch._paper.study.designs.weights import EntropyWeights, ScoreWeights
 from dfmatch._paper.study.imputation import COPIES, Imputation
 from dfmatch._paper.study.question import Question
 from dfmatch._paper.study.steps import Workspace
+from dfmatch._types import Arms
 
 _DESIGNS: dict[object, type[StudyDesign]] = {
     "optimal": OptimalSets,
@@ -26,14 +29,17 @@ _DESIGNS: dict[object, type[StudyDesign]] = {
 }
 
 
-def free_score_name(space: Workspace) -> str:
+def free_score_name(space: Workspace, arms: Arms = ()) -> str:
     names = space.scope("df").backend.names
-    return f"{unused_name(names)}_score" if "propensity" in names else "propensity"
+    is_taken = any(name in names for name in score_names("propensity", arms))
+    return f"{unused_name(names)}_score" if is_taken else "propensity"
 
 
 def choose_score(question: Question, space: Workspace, imputation: Imputation | None) -> Score:
     own = question.protocol.score
-    score = Score(question, free_score_name(space) if own is None else own, imputation)
+    score = Score(
+        question, free_score_name(space, question.arms) if own is None else own, imputation
+    )
     with noting_curves() as searched:
         space.run(score.step)
     curves = tuple(dict.fromkeys(searched.names))
@@ -42,6 +48,8 @@ def choose_score(question: Question, space: Workspace, imputation: Imputation | 
 
 def choose_design(score: Score, space: Workspace) -> StudyDesign:
     protocol = score.question.protocol
+    if score.question.arms:
+        return ArmWeights(score)
     if protocol.method == "optimal" and protocol.ratio == 1 and protocol.caliper is None:
         return BalancedPairs(score, _tolerance(score, space))
     return _DESIGNS[protocol.method](score)

@@ -3,9 +3,10 @@
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
+from dfmatch._columns.arms import score_names
 from dfmatch._errors import plural
 from dfmatch._paper.groups import Groups
-from dfmatch._paper.names import Names
+from dfmatch._paper.names import Names, in_words
 from dfmatch._paper.plan import BREAK
 from dfmatch._paper.study.imputation import Imputation
 from dfmatch._paper.study.question import Question
@@ -24,6 +25,10 @@ class Score:
     screened: int | None = None
 
     @property
+    def columns(self) -> list[Hashable]:
+        return score_names(self.column, self.question.arms)
+
+    @property
     def step(self) -> Step:
         question = self.question
         if question.protocol.score is not None:
@@ -38,17 +43,20 @@ class Score:
         return call(self.target, source, "propensity", arguments, options, question.copy_keys)
 
     def sentences(self, groups: Groups, names: Names) -> Iterator[str]:
-        controls, treated = groups.counts[0]
         if groups.skipped:
             yield f"We left out {people(groups.skipped)} who lacked a value."
-        yield (
-            f"The treatment was {names.of(self.question.frame.treatment)}, and we compared "
-            f"{people(treated)} ({names.groups[1]}) with {controls:,.0f} ({names.groups[0]})."
-        )
+        yield from self._of_the_groups(groups, names)
         if self.imputation:
             yield from self.imputation.sentences(names)
             yield BREAK
-        if self.question.protocol.score is None:
+        if self.question.arms:
+            yield (
+                "We estimated each person's probability of each arm, the generalised propensity "
+                f"score (Imbens 2000), by multinomial logistic regression on "
+                f"{groups.listed_terms(names)}."
+            )
+            yield from self._of_curves(names)
+        elif self.question.protocol.score is None:
             yield (
                 "We estimated each person's propensity score (Rosenbaum and Rubin 1983) by "
                 f"logistic regression on {groups.listed_terms(names)}."
@@ -66,6 +74,23 @@ class Score:
                 f"mean; {people(count)} had such a gap."
             )
 
+    def _of_the_groups(self, groups: Groups, names: Names) -> Iterator[str]:
+        start, counts = (
+            f"The treatment was {names.of(self.question.frame.treatment)}",
+            groups.counts[0],
+        )
+        if not self.question.arms:
+            yield (
+                f"{start}, and we compared {people(counts[1])} ({names.groups[1]}) with "
+                f"{counts[0]:,.0f} ({names.groups[0]})."
+            )
+            return
+        arms = (
+            f"{name} ({people(count)})" for name, count in zip(names.groups, counts, strict=True)
+        )
+        yield f"{start}, with {len(counts)} arms: {in_words(arms)}."
+        yield f"We compared each of the others with {names.groups[0]}, all in one population."
+
     def _of_curves(self, names: Names) -> Iterator[str]:
         if not self.question.protocol.curves:
             return
@@ -73,7 +98,8 @@ class Score:
         added = "none"
         if self.curves:
             added = f"{plural(len(self.curves), 'term')}{where}{curves_listed(self.curves, names)}"
-        yield f"Forward selection of their squares, products and bends added {added}."
+        each = ", for each arm against the rest," * bool(self.question.arms)
+        yield f"Forward selection of their squares, products and bends{each} added {added}."
         if self.screened:
             yield (
                 f"Products were tried only among the {self.screened} columns that were most "

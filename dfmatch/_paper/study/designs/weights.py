@@ -30,8 +30,7 @@ class WeightedDesign(StudyDesign):
         name = OVERLAP_WEIGHTS if estimand == "ATO" else "inverse probability of treatment weights"
         return f"we used {name}. For a score e, they were {_FORMULAS[estimand]}."
 
-    @staticmethod
-    def _sizes(groups: Groups) -> str:
+    def _sizes(self, groups: Groups) -> str:
         controls, treated = groups.description.sizes[1].effective_sizes().sum(axis=0)
         return f"The effective sizes were {treated:,.0f} treated and {controls:,.0f} controls."
 
@@ -54,7 +53,7 @@ class ScoreWeights(WeightedDesign):
     def step(self, target: str = "matched") -> Step:
         protocol = self.question.protocol
         options = {"stabilize": protocol.stabilize or None, "truncate": protocol.truncate}
-        options |= self.question.options("sampling_weights") if protocol.stabilize else {}
+        options |= self.score.question.options("sampling_weights") if protocol.stabilize else {}
         return self.weights(target, protocol.estimand, options)
 
     def how(self, groups: Groups, within: str) -> str:
