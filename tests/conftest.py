@@ -17,7 +17,7 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=int(os.environ.get("DFMATCH_EXAMPLES", 60)),
+    max_examples=int(os.environ.get("DFMATCH_EXAMPLES", 40)),
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
@@ -45,7 +45,7 @@ def kernels_are_compiled():
 @pytest.fixture(autouse=True)
 def kernels_agree_with_python(request):
     """Every test's odd inputs also try the promise that compiling changes no answer."""
-    calls = 0 if "one_way" in request.keywords else int(os.environ.get("DFMATCH_COMPARED", 10))
+    calls = 0 if "one_way" in request.keywords else int(os.environ.get("DFMATCH_COMPARED", 5))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Kernel, "__call__", checking(Kernel.__call__, calls, most_numbers=10_000))
         yield

@@ -2,10 +2,12 @@
 
 python -m tests.benchmarks.large_studies [PART ...] [--times 10]
 
-The parts are `long`, `wide`, `skewed`, `balance` and `income`. `--times` multiplies the rows.
+The parts are `long`, `wide`, `skewed`, `balance` and `income`. `--times` multiplies the rows, and
+each call is then timed once. Leave `income` out of that: its matrix would not fit.
 """
 
 import argparse
+import time
 import warnings
 from functools import partial
 
@@ -94,11 +96,12 @@ def income(times):
     yield "`optimal(distance=Euclidean)`, a raw income", frame.height, match, "SciPy", dense, 2
 
 
-def extra_gib(call):
-    before = resident_bytes("VmRSS")
+def measured_once(call):
+    """Its seconds, and the GiB above those in use before."""
+    before, started = resident_bytes("VmRSS"), time.perf_counter()
     reset_peak()
     call()
-    return (resident_bytes("VmHWM") - before) / 2**30
+    return time.perf_counter() - started, (resident_bytes("VmHWM") - before) / 2**30
 
 
 if __name__ == "__main__":
@@ -112,7 +115,10 @@ if __name__ == "__main__":
     print_header("Work", "Rows", "s", "Extra GiB", "Compared with", "Ratio", "Target")
     for part in asked.parts:
         for name, rows, call, other, baseline, target in parts[part](asked.times):
-            gib = extra_gib(call)
-            seconds = median_seconds({name: call, other: baseline}, 3 if asked.times == 1 else 1)
+            once, gib = measured_once(call)
+            if asked.times == 1:
+                seconds = median_seconds({name: call, other: baseline}, 3)
+            else:
+                seconds = {name: once, other: measured_once(baseline)[0]}
             ratio = against(seconds[name] / seconds[other], target)
             print_row(name, f"{rows:,}", f"{seconds[name]:.2f}", f"{gib:.2f}", other, ratio, target)

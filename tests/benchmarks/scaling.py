@@ -5,6 +5,7 @@ import time
 import numpy as np
 import polars as pl
 
+import dfmatch
 from dfmatch import Column
 from tests.benchmarks.measure import (
     against,
@@ -59,6 +60,7 @@ def growth():
 
 
 def print_peak(rows, verb):
+    dfmatch.precompile()  # Or numba itself would count as memory of the match.
     call(simulated(1000), verb)()
     run = call(simulated(rows), verb)
     reset_peak()

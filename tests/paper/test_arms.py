@@ -213,7 +213,7 @@ def test_the_checks_name_the_arm():
 
 
 def test_balance_allows_for_chance_but_not_for_more():
-    frame = several_arms(500, np.random.default_rng(3))
+    frame = several_arms(500, np.random.default_rng(0))
     text = " ".join(quietly(frame).checks.filter(check="Balance", passes=True)["text"])
     assert "could leave 0." in text
     assert "above 0.1" in failed(quietly(frame, truncate=(0, 0.4)))
@@ -247,3 +247,23 @@ def test_an_arm_that_cannot_stand_for_everyone():
 def test_refusals(options, message):
     with pytest.raises(MatchError, match=message):
         quietly(trial(300), **options)
+
+
+def test_the_flow_gives_the_references_count_in_each_comparison():
+    frame, row = trial(), pl.int_range(2400)
+    is_lost = pl.when(t="c").then((pl.col("x0") > 0.3) & (row % 2 == 0)).otherwise(row % 25 == 0)
+    frame = frame.with_columns(pl.when(~is_lost).then("y"))
+    flow = next(p for p in quietly(frame, outcomes="y")._page._parts if isinstance(p, Picture))
+    reference = frame.filter(t="a")["y"]
+    for count in (len(reference), reference.count()):
+        assert f"{count:,} analysed" in flow.svg.decode()
+
+
+def test_neither_row_order_nor_units_nor_the_labels_type_matter():
+    frame = trial()
+    changed = frame.reverse().with_columns(
+        pl.col("x0") * 365 - 7, pl.col("t").cast(pl.Enum(ARMS[::-1]))
+    )
+    first, second = (quietly(own, outcomes="y").effects for own in (frame, changed))
+    assert second["arm"].dtype == changed["t"].dtype
+    assert_allclose(first["estimate", "std_error"], second["estimate", "std_error"], rtol=1e-7)

@@ -5,6 +5,7 @@ factored in column order, skipping each column that the earlier ones explain.
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 from dfmatch._kernels.compiler.costs import Cost
@@ -96,23 +97,28 @@ def solve(equations: Equations, solver: NewtonSystem, active: Mask, step: Step) 
         step.decrement[s], step.largest_change[s] = decrement, largest_change
 
 
-def _whiten_in_numpy(factor: Floats, table: Floats) -> None:
-    for j in range(len(table)):
-        table[j] *= 1 / factor[j, j] if factor[j, j] else 0.0
-        table[j + 1 :] += -factor[j + 1 :, j, None] * table[j]
+def _whiten_in_numpy(factors: Floats, bounds: Ints, table: Floats) -> None:
+    for factor, (start, stop) in zip(factors, pairwise(bounds), strict=True):
+        part = table[:, start:stop]
+        for j in range(len(part) if start < stop else 0):
+            part[j] *= 1 / factor[j, j] if factor[j, j] else 0.0
+            part[j + 1 :] += -factor[j + 1 :, j, None] * part[j]
 
 
-@kernel(twin=_whiten_in_numpy, cost=Cost(0.002, lambda factor, table: len(factor) * table.size))
-def whiten(factor: Floats, table: Floats) -> None:
-    """Replaces each column x by L^-1 x, for a factor L that `solve` has left in `gram`.
+@kernel(twin=_whiten_in_numpy, cost=Cost(0.002, lambda _, __, table: len(table) * table.size))
+def whiten(factors: Floats, bounds: Ints, table: Floats) -> None:
+    """Replaces each column x by L^-1 x, for the factor L that `solve` has left for its stratum.
 
-    BLAS is no quicker at this, and its threads would then spin beside ours.
+    Stratum s has the columns in range(bounds[s], bounds[s + 1]). BLAS is no quicker at this, and
+    its threads would then spin beside ours.
     """
-    for start in range(0, table.shape[1], _COLUMNS_IN_CACHE):
-        stop = start + _COLUMNS_IN_CACHE
-        for j in range(len(table)):
-            row, scale = table[j, start:stop], 1 / factor[j, j] if factor[j, j] else 0.0
-            for i in range(j):
-                add_multiple(row, -factor[j, i], table[i, start:stop])
-            for k in range(len(row)):
-                row[k] *= scale
+    for s in range(len(factors)):
+        factor = factors[s]
+        for start in range(bounds[s], bounds[s + 1], _COLUMNS_IN_CACHE):
+            stop = min(start + _COLUMNS_IN_CACHE, bounds[s + 1])
+            for j in range(len(table)):
+                row, scale = table[j, start:stop], 1 / factor[j, j] if factor[j, j] else 0.0
+                for i in range(j):
+                    add_multiple(row, -factor[j, i], table[i, start:stop])
+                for k in range(len(row)):
+                    row[k] *= scale

@@ -53,8 +53,10 @@ def _of_a_group(findings: Findings, group: int) -> list[str]:
         boxes = ["\n".join([name, *lines])]
     if not findings.measures:
         return boxes
-    # The reference has the same people in every comparison.
-    return [*boxes, _analysed(findings.comparisons[max(group - 1, 0)], min(group, 1))]
+    # Only a comparison that allows for drop-out keeps those of the reference who lack the outcome.
+    compared = [findings.comparisons[group - 1]] if group else findings.comparisons
+    counts = dict.fromkeys(_analysed(own, min(group, 1)) for own in compared)
+    return [*boxes, "\nor, in other comparisons,\n".join(counts)]
 
 
 def _width(findings: Findings) -> int:

@@ -92,7 +92,7 @@ class CandidatePasses:
             )
             with_slopes -= np.einsum("cl,lj->cj", with_levels / totals, factored.cross[levels])
             loadings = np.ascontiguousarray(with_slopes.T)
-            whiten(factored.gram[at], loadings)
+            whiten(factored.gram[at : at + 1], np.array([0, len(curves[at])], np.int64), loadings)
             loadings = np.hstack([loadings.T, with_levels / np.sqrt(totals)])
             information = sums.squares - np.square(loadings).sum(axis=1)
             found[at] = ScoreTests(

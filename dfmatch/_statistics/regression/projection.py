@@ -68,16 +68,16 @@ class _Whitener:
     def tables(self, block: Block, is_wanted: Mask) -> Iterator[tuple[Ints, Floats, Floats]]:
         """Some rows at a time: a column for each, and the variance of its intercept."""
         wanted, width = np.flatnonzero(is_wanted), len(self._means)
-        bounds = np.searchsorted(wanted, block.bounds).tolist()
         size = max(_CELLS_IN_CACHE // (width + 1), 256)
-        for stratum, factor in enumerate(self._factors):
-            for start in range(bounds[stratum], bounds[stratum + 1], size):
-                rows = wanted[start : min(start + size, bounds[stratum + 1])]
-                table = np.zeros((width, len(rows)))
-                block.dense.take(rows, 1, table[: len(block.dense)], "clip")
-                for slopes in block.coded[:, rows]:
-                    table[slopes[slopes >= 0], slopes >= 0] = 1
-                levels = block.levels[rows] if len(block.levels) else slice(stratum, stratum + 1)
-                table -= self._means[:, levels]
-                whiten(factor, table)
-                yield rows, table, self.variances[levels]
+        for rows in np.array_split(wanted, len(wanted) // size + 1):
+            bounds = np.searchsorted(rows, block.bounds).astype(np.int64)
+            table = np.zeros((width, len(rows)))
+            block.dense.take(rows, 1, table[: len(block.dense)], "clip")
+            for slopes in block.coded[:, rows]:
+                table[slopes[slopes >= 0], slopes >= 0] = 1
+            levels = block.levels[rows] if len(block.levels) else np.zeros(1, np.int32)
+            if len(bounds) > 2 and not len(block.levels):
+                levels = np.repeat(np.arange(len(bounds) - 1, dtype=np.int32), np.diff(bounds))
+            table -= self._means.take(levels, axis=1)
+            whiten(self._factors, bounds, table)
+            yield rows, table, self.variances[levels]

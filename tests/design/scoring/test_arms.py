@@ -212,7 +212,6 @@ def test_heavy_rows_name_their_arm():
         ({"score": "half"}, "must add up to 1"),
         ({"score": "logit"}, "Pass probabilities"),
     ],
-    ids=str,
 )
 def test_refusals(options, message):
     scored = trial(200).match.propensity("t", X, arms=ARMS)
