@@ -14,7 +14,7 @@ from dfmatch._engine import monitor, sorting, threads
 from dfmatch._engine.balance import exact, multipliers, solve
 from dfmatch._statistics import ks
 from dfmatch._statistics.curves.selection import LARGE_STUDY
-from dfmatch._statistics.regression.strata import _ROWS_IN_A_START
+from dfmatch._statistics.regression.strata import ROWS_IN_A_START
 from tests.support.battery import CALLS, CHANGES, answer, assert_same, people
 from tests.support.processes import output
 from tests.support.studies import ROOT
@@ -32,7 +32,7 @@ LARGE = [
     1
     + max(
         ks.ROWS_WORTH_PRUNING,
-        4 * _ROWS_IN_A_START,
+        4 * ROWS_IN_A_START,
         2 * threads.ROWS_WORTH_A_THREAD,
         solve._ROWS_FOR_ATTEMPTS,
     ),

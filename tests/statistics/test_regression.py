@@ -58,7 +58,7 @@ def scores(frame, covariates=None):
 def many_blocks(monkeypatch):
     """Small frames then take the paths of large ones."""
     monkeypatch.setattr(batch, "BLOCK_CELLS", 1)
-    monkeypatch.setattr(strata, "_ROWS_IN_A_START", 500)
+    monkeypatch.setattr(strata, "ROWS_IN_A_START", 500)
     monkeypatch.setattr("polars.thread_pool_size", lambda: 3)
     monkeypatch.setattr("dfmatch._engine.threads.ROWS_WORTH_A_THREAD", 100)
 

@@ -65,7 +65,7 @@ def _prices(seekers: Floats, partners: Floats, penalty: float) -> Floats:
     heaps = [SlopeHeap(np.zeros(count + 1), np.empty(count + 1, np.int32)) for _ in range(2)]
     line = Merged(places, is_seeker, order, np.array([0, count], np.int64))
     is_used = np.empty(count, bool)
-    prizes = np.full(count, min(penalty, 2 * float(np.ptp(places))) / 2)
+    prizes = np.full(count, min(penalty, 2 * float(np.ptp(places))) / 2, np.float64)
     select_by_prizes(line, prizes, heaps[0], heaps[1], is_used)
     flows = np.cumsum(np.where(is_seeker, 1, -1) * is_used, dtype=np.int64)
     heights = np.cumsum(np.append(0.0, -np.sign(flows[:-1]) * np.diff(places)), dtype=np.float64)

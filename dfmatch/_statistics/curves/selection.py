@@ -65,7 +65,8 @@ class _Search:
             at = self.candidates.index(next(iter(self.pending)))
             del self.candidates[at]
             if self.standing:
-                self.standing = self.standing.only(np.arange(len(self.candidates) + 1) != at)
+                places = np.arange(len(self.standing.curves), dtype=np.int64)
+                self.standing = self.standing.only(places != at)
         self.may_hurry &= len(self.pending) == 1
         self.pending, self.is_done = {}, False
 
