@@ -7,7 +7,8 @@ import dfmatch
 from tests.releases.record import cases, tables_of
 from tests.releases.snapshots import FOLDER, parameters, public_callables, read, snapshot
 
-RELEASES = ["29bb89c", "8fd6513", "c9e3304"]
+RELEASES = ["29bb89c", "8fd6513", "c9e3304", "4176da4"]
+RELEASES_WITH_STUDIES = RELEASES[2:]
 # Defaults that were respelt, as (released, present). The recorded results hold what they mean.
 RESPELT_DEFAULTS = {
     ("match.nearest", "order"): ("'largest'", "None"),
@@ -94,10 +95,13 @@ def _assert_kept(name, found, expected):
     assert found == _to_rounding(expected, 1e-9 if name.startswith("propensity") else 1e-11)
 
 
-@pytest.mark.parametrize("name", recorded("c9e3304", "scripts"))
-def test_the_code_of_a_released_study_keeps_its_numbers(name):
-    script = recorded("c9e3304", "scripts")[name]
-    tables = tables_of(script["code"], read("polars", FOLDER / "c9e3304/untied.parquet"))
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [(r, name) for r in RELEASES_WITH_STUDIES for name in recorded(r, "scripts")],
+)
+def test_the_code_of_a_released_study_keeps_its_numbers(release, name):
+    script = recorded(release, "scripts")[name]
+    tables = tables_of(script["code"], read("polars", FOLDER / release / "untied.parquet"))
     assert tables.keys() == script["tables"].keys()
     for table, expected in script["tables"].items():
         _assert_kept(f"code of {name}: {table}", tables[table], expected)
