@@ -29,6 +29,7 @@ nav:
       - spark.md
       - performance.md
       - limits.md
+      - upgrading.md
   - Inside:
       - algorithms.md
       - reference.md

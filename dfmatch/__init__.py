@@ -6,6 +6,7 @@ from dfmatch._errors import MatchError, MatchWarning
 from dfmatch._namespaces import register as _register
 from dfmatch._namespaces.frame import on
 from dfmatch._namespaces.precompile import precompile
+from dfmatch._version import __version__ as __version__
 
 __all__ = [
     "SD",

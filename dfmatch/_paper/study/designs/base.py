@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from importlib.metadata import version
 from typing import ClassVar
 
 from dfmatch._errors import Remedies
@@ -14,6 +13,7 @@ from dfmatch._paper.study.designs.score import Score
 from dfmatch._paper.study.question import Question
 from dfmatch._paper.study.remedies import ADVICE, REMEDIES
 from dfmatch._paper.study.steps import Step, Workspace, call
+from dfmatch._version import __version__
 
 OVERLAP_WEIGHTS = "overlap weights (Li, Morgan and Zaslavsky 2018)"
 
@@ -75,7 +75,7 @@ class StudyDesign(Design):
                 f"estimates{more}."
             )
         yield (
-            f"We used dfmatch {version('dfmatch')}, which builds on the algorithms of Ruzankin "
+            f"We used dfmatch {__version__}, which builds on the algorithms of Ruzankin "
             "(arXiv 1701.02201)."
         )
 
