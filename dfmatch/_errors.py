@@ -15,17 +15,17 @@ Kind = Literal[
     "column type", "far value", "fill code", "formula", "competing events", "counted codes",
     # Of a model.
     "separation", "outcome separation", "one-sided terms", "collinear terms", "one group",
-    "few donors",
+    "few donors", "overfitted score",
     # Of a design.
     "row order", "lost people", "cost of balance", "inflated SD", "wide classes", "caliper's edge",
-    "idle column", "all cases", "reversed score", "heavy rows", "estimand",
+    "idle column", "all cases", "reversed score", "heavy rows", "limited weights", "estimand",
     # Of a matched frame.
     "no unmatched rows", "broken sets", "lost sets", "sampling weights", "stacked copies",
     "follow-up", "risk sets",
     # Of an estimate.
     "no estimate", "no error", "no events", "few events", "small groups", "short follow-up",
     "many terms", "few clusters", "confounded clusters", "heavy sets", "few followed",
-    "capped weights",
+    "capped weights", "impossible mean",
     "file type", "figure text",
 ]
 # fmt: on

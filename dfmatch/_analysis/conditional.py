@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from itertools import compress, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -16,17 +16,29 @@ from dfmatch._analysis.matched.rows import MatchedFrame
 from dfmatch._arguments import as_level, check_choice, check_text
 from dfmatch._backends.scope import Scope
 from dfmatch._backends.shapes import Reading, Report, Schema, report_table
-from dfmatch._columns.field import Data
+from dfmatch._columns.field import Data, Field
 from dfmatch._columns.frame_kind import require_sets
+from dfmatch._columns.strata import strata_of_rows
 from dfmatch._design.fit_warnings import listed
 from dfmatch._errors import MatchError, warn
 from dfmatch._progress import counted
 from dfmatch._statistics.conditional import ConditionalModel
+from dfmatch._statistics.pooling import Copies
 from dfmatch._statistics.variance import wald
-from dfmatch._types import Floats, Missing
+from dfmatch._types import Floats, Ints, Missing
 
 SCHEMA: Schema = {"term": pl.String(), **COLUMNS}
 FEWEST_EVENTS_FOR_A_TERM = 5
+
+
+class _Coefficients(NamedTuple):
+    """One for each term of each stratum."""
+
+    terms: list[str]
+    first_rows: Ints  # Of its stratum.
+    values: Floats
+    errors: Floats
+    freedom: Floats | None = None
 
 
 @dataclass(kw_only=True)
@@ -35,6 +47,7 @@ class Conditional:
     terms: Iterable[Hashable] | str
     time: Hashable | None
     level: float
+    imputations: Hashable | None
     missing: Missing
     prefix: str
 
@@ -51,8 +64,9 @@ class Conditional:
         for field in filter(None, (outcome, time)):
             if field.name in selection.columns:
                 raise MatchError(f"{field} is among the terms. Leave it out of them.")
+        matched = MatchedFrame(self.outcome, None, self.prefix, imputations=self.imputations)
         fields = ConditionalFields(
-            MatchedFrame(self.outcome, None, self.prefix).sets(scope, outcome),
+            matched.sets(scope, outcome),
             scope.covariates(selection),
             selection.formula,
             time,
@@ -60,7 +74,7 @@ class Conditional:
             followed_up_events(scope, self.prefix, time),
         )
         used = [*fields.matched.fields, *fields.terms, *filter(None, [time, fields.followed])]
-        reading = Reading(used, keys=fields.matched.keys)
+        reading = Reading([*used, *fields.matched.bystanders], keys=fields.matched.report_keys)
         return backend.report(Report(reading, partial(self.table, fields), SCHEMA))
 
     def table(self, fields: ConditionalFields, data: Data) -> pl.DataFrame:
@@ -68,12 +82,36 @@ class Conditional:
         spans = list(enumerate(pairwise(rows.stratum_starts)))
         fits = [_fit(rows, at, slice(*span)) for at, span in counted("fitting", spans)]
         values, errors = np.hstack([np.empty((2, 0)), *(figures for _, figures in fits)])
-        with np.errstate(over="ignore"):
-            low, high, p_values = wald(values, errors, self.level)
-            columns = [np.exp(values), errors, np.exp(low), np.exp(high), p_values]
-        first_rows = rows.first_rows.repeat([len(names) for names, _ in fits])
         terms = [name for names, _ in fits for name in names]
-        return report_table(SCHEMA, [terms, *columns], first_rows if fields.matched.keys else None)
+        first_rows = rows.first_rows.repeat([len(names) for names, _ in fits])
+        found = _Coefficients(terms, first_rows, values, errors)
+        if copies := fields.matched.imputations:
+            found = _pooled(found, copies, [data[key] for key in fields.matched.report_keys])
+        with np.errstate(over="ignore"):
+            low, high, p_values = wald(found.values, found.errors, self.level, found.freedom)
+            columns = [np.exp(found.values), found.errors, np.exp(low), np.exp(high), p_values]
+        key_rows = found.first_rows if fields.matched.report_keys else None
+        return report_table(SCHEMA, [found.terms, *columns], key_rows)
+
+
+def _pooled(each: _Coefficients, column: Field, keys: list[pl.Series]) -> _Coefficients:
+    """By Rubin's rules, for each term of each stratum."""
+    strata, stratum_rows = strata_of_rows(keys, each.first_rows)
+    pairs = list(zip(strata.tolist(), each.terms, strict=True))
+    in_order = sorted(dict.fromkeys(pairs), key=lambda pair: pair[0])
+    places = {pair: place for place, pair in enumerate(in_order)}
+    parents = np.array([places[pair] for pair in pairs], np.int32)
+    counts = np.bincount(parents, minlength=len(places)).astype(float)
+    if len(counts) and counts.min() < max(counts.max(), 2):
+        raise MatchError(
+            f"the term {in_order[counts.argmin()][1]!r} has an estimate in only {counts.min():.0f} "
+            f"of the copies of {column}, so it cannot be pooled. Stack several copies, and merge "
+            "any level or stratum that some of them lack."
+        )
+    values, variances, freedom = Copies(parents, counts).pooled(each.values, each.errors**2, None)
+    first_rows = stratum_rows[[stratum for stratum, _ in in_order]]
+    terms = [term for _, term in in_order]
+    return _Coefficients(terms, first_rows, values, np.sqrt(variances), freedom)
 
 
 def _fit(rows: ConditionalRows, stratum: int, sets: slice) -> tuple[list[str], Floats]:

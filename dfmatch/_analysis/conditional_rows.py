@@ -11,6 +11,7 @@ from dfmatch._analysis.matched.follow_up import (
     warn_of_late_events,
 )
 from dfmatch._analysis.matched.rows import MatchedFields, MatchedRows
+from dfmatch._analysis.matched.slips import refuse_an_unimputed_copy, warn_of_unpooled_copies
 from dfmatch._columns.covariates import read_covariate
 from dfmatch._columns.design import check_size
 from dfmatch._columns.field import Data, Field
@@ -47,6 +48,8 @@ class ConditionalRows:
         if self.outcome.dtype != pl.Boolean:
             _check_binary(self.outcome, read_numbers(self.outcome, data[self.outcome]))
         frame = MatchedRows(fields.matched, data)
+        refuse_an_unimputed_copy(frame)
+        warn_of_unpooled_copies(frame)
         among, times = frame.is_matched, np.zeros(frame.height)
         gaps.add(self.outcome, frame.unlabelled, among)
         add_key_gaps(gaps, self._keys, data, among)

@@ -7,14 +7,11 @@ import numpy as np
 
 from dfmatch._analysis.effect.clusters import Clustering, cluster_codes, crossings
 from dfmatch._analysis.effect.dropout.censored import Censored
-from dfmatch._analysis.effect.dropout.doubts import (
-    capped_too_often,
-    warn_of_few_known,
-    warn_of_the_cap,
-)
+from dfmatch._analysis.effect.dropout.doubts import warn_of_the_cap
+from dfmatch._analysis.effect.dropout.horizon import AtHorizon
 from dfmatch._analysis.effect.dropout.model_rows import ModelRows
 from dfmatch._analysis.effect.sample import EffectSample
-from dfmatch._analysis.effect.too_few import FEWEST_TO_STAND_IN
+from dfmatch._analysis.effect.too_few import LEAST_EFFECTIVE_SIZE
 from dfmatch._analysis.matched.follow_up import as_text
 from dfmatch._columns.field import Field
 from dfmatch._columns.strata import strata_of_rows
@@ -133,7 +130,7 @@ def _curves(
 def _well_followed(incidence: Incidence, y: Outcomes) -> Floats:
     """Until when each group has enough at risk, (S, 2). A model would fit the last few exactly."""
     line, ones = incidence.line, np.ones(len(y.weights))
-    fewest = np.minimum(y.total(ones) / 4, FEWEST_TO_STAND_IN).clip(1).T[:, line.strata]
+    fewest = np.minimum(y.total(ones) / 4, LEAST_EFFECTIVE_SIZE).clip(1).T[:, line.strata]
     return np.nan_to_num(line.ends(line.running(line.total(ones), backwards=True) - fewest + 0.5))
 
 
@@ -164,28 +161,31 @@ def _at_anchors(
     def where(strata: Mask) -> str:
         return sample.where(strata) if merging is None else ""
 
-    model, totals = Censored(ModelRows(sample.rows.whole, merging)), y.total(y.weights)
+    model = AtHorizon(Censored(ModelRows(sample.rows.whole, merging)))
+    rows, totals = model.rows, y.total(y.weights)
     sizes = effective_count(totals, y.total(y.weights**2))
     (risks, variances), is_doubted = np.empty((2, *anchors.shape)), False
     for at in counted("allowing for drop-out", range(len(anchors))):
-        completed = model.completed(anchors[at].ravel())
-        values = completed.outcomes[model.rows.analysed]
+        horizons = anchors[at].ravel()
+        values = model.outcomes(horizons)[rows.analysed]
         risks[at] = y.total(y.weights * values) / totals
-        influence = corrected * (values - y.of_group(risks[at])) / y.of_group(totals)
+        influence = model.influence(horizons)
+        influence[rows.analysed] += (
+            corrected * (values - y.of_group(risks[at])) / y.of_group(totals)
+        )
+        variances[at] = rows.unanalysed_squares(influence, rows.cells, rows.count).reshape(-1, 2)
         for group in (0, 1):
-            own = influence * (y.is_treated == group)
-            variances[at, :, group] = multiway(
+            own = influence[rows.analysed] * (y.is_treated == group)
+            variances[at, :, group] += multiway(
                 {
                     crossed: cluster_squares(own, clusters, y.strata, len(totals)).squares * factors
                     for crossed, (clusters, factors) in clusterings.items()
                 }
             )
-        shares = capped_too_often(completed.unreached, sizes)
-        if shares.any() and not is_doubted:
-            time, is_doubted = anchors[at].ravel()[shares.argmax()], True
-            when = f" by {as_text(cast(Field, sample.spec.time), time)}"
-            warn_of_the_cap(shares, where, when)
-    warn_of_few_known(completed, model.rows, where)
+        if not is_doubted and (shares := model.unreached(horizons, sizes)).any():
+            time = as_text(cast(Field, sample.spec.time), horizons[shares.argmax()])
+            warn_of_the_cap(shares, where, f" by {time}")
+            is_doubted = True
     return risks, variances
 
 

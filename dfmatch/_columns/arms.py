@@ -90,6 +90,13 @@ def absent_arm(field: Field, arm: object) -> MatchError:
     )
 
 
+def one_group(field: Field, what: str = "score") -> MatchError:
+    return MatchError(
+        f"{field} has only one group, so no {what} can be fitted. Check treated=, and any filter "
+        "before this step."
+    )
+
+
 def read_group_codes(
     field: Field, values: pl.Series, treated: object, arms: Arms
 ) -> tuple[Numbers, Mask | None]:

@@ -35,6 +35,10 @@ class Limit:
     def addresses(self) -> Ints:
         return self.function.addresses if self.function else np.empty(0, np.int64)
 
+    @property
+    def is_unlimited(self) -> bool:
+        return self.width == math.inf and self.widths is None and self.function is None
+
     def up_to(self, most: float = math.inf) -> Width:
         """The constant width and the function, for a kernel."""
         return Width(min(self.width, most), self.addresses)

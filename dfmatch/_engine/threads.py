@@ -15,6 +15,7 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
+from dfmatch._kernels.compiler.crews import Crew, working_in
 from dfmatch._types import Ints
 
 ROWS_WORTH_A_THREAD = 100_000
@@ -46,6 +47,7 @@ def run_together(tasks: Sequence[Callable[[], object]], rows: int) -> None:
             task()
         return
     left, failures, errors = iter(list(tasks)), list[BaseException](), np.geterr()
+    crew = Crew()
 
     def work() -> None:
         token = _failures.set(failures)
@@ -53,7 +55,8 @@ def run_together(tasks: Sequence[Callable[[], object]], rows: int) -> None:
             with np.errstate(**errors):  # A new thread starts with NumPy's defaults.
                 for task in left:
                     stop_if_cancelled()
-                    task()
+                    with working_in(crew):
+                        task()
         except BaseException as failure:
             failures.append(failure)
         finally:

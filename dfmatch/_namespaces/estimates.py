@@ -222,6 +222,7 @@ class EstimateVerbs(Namespace[Frame]):
         *,
         time: Hashable | None = None,
         level: float = 0.95,
+        imputations: Hashable | None = None,
         missing: Missing = "raise",
         prefix: str = "match_",
     ) -> Frame:
@@ -232,6 +233,7 @@ class EstimateVerbs(Namespace[Frame]):
             terms: A list of column names, or a formula.
             time: The follow-up, for a Cox model stratified by set. Without it, the model is
                 conditional logistic, and exact for any number of cases in a set.
+            imputations: As for `effect`.
 
         Returns:
             `term`, then the odds or hazard ratio as `estimate`, the `std_error` of its logarithm,

@@ -13,6 +13,7 @@ class ImputingVerbs(Namespace[Frame]):
         *,
         using: Predictors = None,
         copies: int = 10,
+        cycles: int = 5,
         seed: int | None = 0,
         name: str = "imputation",
     ) -> Frame:
@@ -26,9 +27,11 @@ class ImputingVerbs(Namespace[Frame]):
             columns: Those to fill, as names or a formula. Each is predicted from all the others,
                 so name the complete covariates too.
             using: Further predictors, whose own gaps stay. Name the treatment and every outcome.
-                Give numbers that are labels, as those of several arms, as `{"category": "dose"}`.
+                Give numbers that are labels, as those of arms or sites, as `{"category": "site"}`.
+                A list there stands for every combination of those columns' values.
                 Give an outcome in time as `{"outcome": "dead", "time": "months"}`, with `"event"`
                 and `"censored"` if it has codes.
+            cycles: How often it goes through the columns again, after it has filled each in turn.
             seed: The draws depend on it and on the order of the rows.
             name: The new column, which numbers the copies from 1.
 

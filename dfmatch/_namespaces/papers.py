@@ -123,6 +123,7 @@ class PaperVerbs(Namespace[Frame]):
         sampling_weights: Hashable | None = None,
         treated: object = None,
         missing: MissingInStudy = "indicate",
+        copies: int = 10,
         prefix: str = "match_",
     ) -> Study[Frame]:
         """The advised path in one call: score, match, check, estimate and write up.
@@ -147,14 +148,16 @@ class PaperVerbs(Namespace[Frame]):
             caliper: `dfmatch.SD(...)`, of the logit of the score.
             score: A column with your own probabilities of treatment.
             curves: `False` keeps the models of the score and of the outcomes plain.
-            exact: Columns on which partners must agree. The score and the tables are pooled.
+            exact: Columns on which partners must agree. The score and the tables are pooled. The
+                weighted analyses compare people within the same strata.
             subgroups: Columns in whose levels each effect is estimated too.
             cluster: A column to cluster the errors by, such as a hospital.
             labels: As for `report`. It may also name a subgroup's column or level.
             median: As for `table1`.
             missing: By default a row that lacks a covariate stays, and a set that lacks an outcome
                 is left out of that estimate. `methods` says so. `"impute"` fills the covariates
-                ten times, and pools the copies' estimates. `matched` is then their stack.
+                several times, and pools the copies' estimates. `matched` is then their stack.
+            copies: How many times `missing="impute"` fills them.
 
         Examples:
             >>> df = pl.DataFrame({"t": [1, 0, 0] * 100, "age": range(300), "y": [3, 1, 1] * 100})

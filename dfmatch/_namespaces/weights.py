@@ -39,7 +39,8 @@ class WeightVerbs(Namespace[Frame]):
             estimand: The target: `"ATT"`, `"ATC"`, `"ATE"`, or `"ATO"` for the overlap.
             cap: Lower the weights above this quantile of their group to it, as 0.99.
             stabilize: Multiply each group's weights by its share of the people, for stabilised
-                IPTW. By itself, that changes no estimate.
+                IPTW. Under `group_by`, the shares are still those of the whole frame. By itself,
+                that changes no estimate.
             truncate: Then clip all the weights to these two quantiles of both groups together, as
                 `(0.01, 0.99)`.
             sampling_weights: A column that weights the means of `balance`. The reports multiply it

@@ -15,7 +15,7 @@ from dfmatch._analysis.tables.events import event_rows
 from dfmatch._errors import Concern
 from dfmatch._paper.groups import Groups
 from dfmatch._paper.names import Names
-from dfmatch._paper.plan import OutcomePlan
+from dfmatch._paper.plan import OutcomePlan, Strata
 from dfmatch._types import Floats
 
 
@@ -61,6 +61,7 @@ class OutcomeFindings:
     within_sets: Analysis | None = None  # The conditional odds ratio of a case-control study.
     set_aside: Sequence[Concern] = ()  # About too few people to move its estimate.
     further: Sequence[Further] = ()
+    is_weighted_null: bool = False  # No weights could be found for the comparison of that name.
 
     @property
     def spec(self) -> EffectSpec:
@@ -111,6 +112,7 @@ class Findings:
     set_aside: Sequence[Concern] = ()  # Of the design, and about too few people to matter.
     score_curves: Sequence[str] = ()
     pairs: Sequence["Findings"] = ()  # With several arms, these have the outcomes.
+    strata: Strata | None = None
 
     @property
     def comparisons(self) -> Sequence["Findings"]:
@@ -121,6 +123,16 @@ class Findings:
         """For each measure of each outcome: every comparison, with its findings."""
         listed = ([(own, outcome) for outcome in own.outcomes] for own in self.comparisons)
         return list(map(list, zip(*listed, strict=True)))
+
+    @property
+    def analyses(self) -> set[str]:
+        """The names of those that were carried out, for any outcome."""
+        outcomes = [outcome for measure in self.measures for _, outcome in measure]
+        names = {analysis.name for outcome in outcomes for analysis in outcome.analyses}
+        if any(outcome.is_weighted_null for outcome in outcomes):
+            names.remove("weighted")
+        further = [beside for outcome in outcomes for beside in outcome.further]
+        return names | {beside.analysis.name for beside in further if not beside.null_because}
 
     @property
     def followed(self) -> list[list[OutcomeFindings]]:

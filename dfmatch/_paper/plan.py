@@ -1,9 +1,9 @@
 """Every decision of a study or a report, each with its reason."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 from dfmatch._analysis.diagnostics.leaving import Leaving
 from dfmatch._analysis.effect.options import Effect
@@ -11,6 +11,7 @@ from dfmatch._analysis.matched.rows import MatchedFrame
 from dfmatch._errors import Remedies
 from dfmatch._paper.groups import Groups
 from dfmatch._paper.names import Names
+from dfmatch._types import Floats
 
 BREAK = ""  # Between two paragraphs of the methods.
 USUAL_TITLE = "A matched study"
@@ -33,7 +34,8 @@ class Design(ABC):
     def sentences(self, groups: Groups, names: Names) -> Iterator[str]:
         """Those of the methods that say what was done, up to the balance, with any `BREAK`."""
 
-    def closing(self, has_outcomes: bool) -> Iterator[str]:
+    def closing(self, analyses: Collection[str]) -> Iterator[str]:
+        """`analyses` names those that were carried out."""
         yield from ()
 
     @abstractmethod
@@ -44,6 +46,14 @@ class Design(ABC):
     @abstractmethod
     def remedies(self) -> Remedies:
         """The same, for each kind of warning whose own remedy is for another call."""
+
+
+class Strata(NamedTuple):
+    """Those of `exact=` that have both groups. A study's weighted analyses keep to them."""
+
+    columns: list[Hashable]
+    number: int
+    people: Floats  # Their controls and their treated.
 
 
 @dataclass(frozen=True)

@@ -187,6 +187,7 @@ class ReportPage:
             terms=[spec.outcome.name],
             time=None,
             level=0.95,
+            imputations=None,
             missing="skip",
             prefix=self.balance.matched.prefix,
         )

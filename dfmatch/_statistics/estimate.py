@@ -50,6 +50,17 @@ class Outcomes(NamedTuple):
         return values
 
 
+class ThroughFits(NamedTuple):
+    """The influence that the rows of a model of drop-out have through its fit.
+
+    They are all of a group's rows, whether or not they are analysed.
+    """
+
+    influence: Floats
+    groups: Indices  # As in `Outcomes`.
+    analysed: Ints  # The position among them of each of the n rows.
+
+
 class Estimate(NamedTuple):
     """To first order, its error is the sum of `influence` over the stratum's rows.
 
@@ -62,6 +73,8 @@ class Estimate(NamedTuple):
     leverage: Floats | None = None  # (n,): the diagonal of that regression's hat matrix.
     # For each group's mean, (n,): a row's influence as one of those whose predictions are averaged.
     sampling: tuple[Floats, ...] = ()
+    coefficients: Floats | None = None  # (n,): a mean is the sum of the outcomes times these.
+    through_fits: ThroughFits | None = None  # It is in addition to `influence`.
 
 
 # It gets the groups' mean outcomes too, which are adjusted if the user has asked for that.

@@ -44,12 +44,13 @@ def mean_prediction(
     x, w, y = fit.matrix, fit.matrix.weights, fit.matrix.outcomes
     mu, slope = fit.means_and_slopes()
     projection = Projection(x, fit.is_kept, w * slope, target * slope)
-    influence = w * (y - mu) * projection.fitted()
+    coefficients = w * projection.fitted()
+    influence = coefficients * (y - mu)
     leverage = projection.leverages() if with_leverage else None
     mu = np.clip(mu, *limits) if limits else mu
     mean = x.total(target * mu)
     sampling = (target * (mu - x.of_stratum(mean)),) if with_sampling else ()
-    return Estimate(mean, influence, fit.rank.sizes, leverage, sampling)
+    return Estimate(mean, influence, fit.rank.sizes, leverage, sampling, coefficients)
 
 
 def of_both_groups(controls: Estimate, treated: Estimate) -> Estimate:

@@ -40,6 +40,11 @@ class Incidence:
     def risks(self) -> Floats:
         return np.minimum(self.line.running(self._steps), 1)
 
+    def last_risks(self, fewest: int) -> Floats:
+        """Each group's F at the last time when so many rows are at risk, (S, 2)."""
+        followed = self.line.running(self.line.total(self._y.weights > 0), backwards=True)
+        return self.line.by_stratum(self._steps * (followed >= fewest))
+
     def pseudo_values(self, horizon: float, *, of_time: bool) -> tuple[Floats, Floats]:
         """Each group's m, (S, 2), and each row's m + W dm/dw, for its group's total weight W.
 

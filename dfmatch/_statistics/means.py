@@ -15,7 +15,8 @@ def weighted_means(y: Outcomes, means: Floats, totals: Floats, *, with_leverage:
     influence = share * (y.values - y.of_group(means))
     # The mean of one row has no standard error.
     leverage = np.where(share < 1, share, np.nan) if with_leverage else None
-    return Estimate(means, influence, np.full(y.stratum_count, 2, np.int64), leverage)
+    parameters = np.full(y.stratum_count, 2, np.int64)
+    return Estimate(means, influence, parameters, leverage, coefficients=share)
 
 
 def contrast(y: Outcomes, means: Estimate, link: Floats, slope: Floats) -> Estimate:
@@ -25,7 +26,10 @@ def contrast(y: Outcomes, means: Estimate, link: Floats, slope: Floats) -> Estim
     """
     value = link[:, 1] - link[:, 0]
     signed = slope * [-1, 1]
+    if fits := means.through_fits:
+        fits = fits._replace(influence=fits.influence * signed.take(fits.groups))
     return means._replace(
+        through_fits=fits,
         value=np.where(np.isfinite(value), value, np.nan),
         influence=means.influence * y.of_group(signed),
         sampling=tuple(part * y.of_stratum(signed[:, g]) for g, part in enumerate(means.sampling)),

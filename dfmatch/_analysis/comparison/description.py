@@ -12,6 +12,7 @@ from dfmatch._analysis.comparison.phases import Before, Comparison, Phases, chec
 from dfmatch._analysis.matched.imputations import find_copies
 from dfmatch._analysis.matched.rows import MatchedFields, MatchedRows
 from dfmatch._analysis.matched.set_checks import SetChecks
+from dfmatch._analysis.matched.slips import warn_of_unpooled_copies
 from dfmatch._backends.base import LocalBackend
 from dfmatch._backends.shapes import Reading
 from dfmatch._columns.arms import absent_arm, check_estimand_of_arms
@@ -84,6 +85,8 @@ class Describer:
         description = self.figures(table, with_ks=with_ks)
         description.sets.warn_if_broken("Pass missing='indicate' to keep every row.")
         description.sets.warn_if_contradicted(description.estimand)
+        if self.fields.bystanders:
+            warn_of_unpooled_copies(description.frame)
         if not description.has_before:
             warn(
                 "no unmatched rows",

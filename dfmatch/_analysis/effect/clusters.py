@@ -59,10 +59,27 @@ def sandwich(sample: EffectSample, estimate: Estimate) -> Floats:
         rows, clusters = sample.sizes.counts.sum(axis=1), cluster_sums(sample, influence)
         return multiway({by: hc1(sums, rows, parameters) for by, sums in clusters.items()})
 
-    total = variance(estimate.influence, estimate.parameters)
+    total = variance(whole_influence(estimate), estimate.parameters)
+    total += variance_from_unanalysed(sample, estimate)
     if estimate.sampling:  # The residuals do not depend on the covariates, so the variances add.
         total += variance(np.add(*estimate.sampling), np.ones(sample.count, np.int64)).clip(0)
     return total
+
+
+def whole_influence(estimate: Estimate) -> Floats:
+    """Of the analysed rows: their own, and that through any model of drop-out."""
+    fits = estimate.through_fits
+    return estimate.influence + fits.influence[fits.analysed] if fits else estimate.influence
+
+
+def variance_from_unanalysed(sample: EffectSample, estimate: Estimate) -> Floats | float:
+    """In each stratum, from the rows that only help to fit the models of drop-out."""
+    if not (estimate.through_fits and sample.dropout):
+        return 0.0
+    rows = sample.dropout.rows
+    influence = estimate.through_fits.influence.copy()
+    influence[rows.analysed] += estimate.influence
+    return rows.unanalysed_squares(influence, rows.cells // 2, sample.count)
 
 
 def count_sets(sample: EffectSample) -> Ints:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dfmatch._analysis.effect.clusters import crossings, whole_clusters
+from dfmatch._analysis.effect.clusters import crossings, whole_clusters, whole_influence
 from dfmatch._analysis.effect.sample import EffectSample
 from dfmatch._analysis.effect.table import Estimates
 from dfmatch._statistics.estimate import Estimate
@@ -40,7 +40,7 @@ def interaction_tests(
 
 
 def _products(sample: EffectSample, estimate: Estimate) -> Any:
-    parts = [(hc3(estimate) if sample.spec.is_hc3 else estimate).influence]
+    parts = [whole_influence(hc3(estimate) if sample.spec.is_hc3 else estimate)]
     parts += [np.add(*estimate.sampling)] if estimate.sampling else []
     products = {}
     for crossed in (crossed for group in crossings(sample.spec) for crossed in group):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dfmatch._analysis.effect.adjustment import Adjustment
-from dfmatch._analysis.effect.clusters import Clustering, cluster_codes
+from dfmatch._analysis.effect.clusters import Clustering, cluster_codes, variance_from_unanalysed
 from dfmatch._analysis.effect.sample import EffectSample
 from dfmatch._progress import counted
 from dfmatch._statistics.estimate import Estimate
@@ -29,7 +29,8 @@ def jackknife(
         replicates = _replicates(sample, adjustment, means, estimate, clusters, strata)
         variances[crossed] = jackknife_variance(replicates, strata, sample.count)
         counts.append(np.bincount(strata, minlength=sample.count))
-    return multiway(variances), np.min(counts, axis=0) - 1.0
+    variance = multiway(variances) + variance_from_unanalysed(sample, estimate)
+    return variance, np.min(counts, axis=0) - 1.0
 
 
 def _clusterings(sample: EffectSample) -> list[tuple[Clustering, ...]]:
@@ -72,6 +73,8 @@ def _replicates(
             else:
                 values = measure.estimator(y._replace(weights=y.weights * is_kept), means).value
             replicates[turns == turn] = values[strata[turns == turn]]
+    if fits := estimate.through_fits:  # The models of drop-out take one Newton step.
+        replicates -= sum_by(clusters, fits.influence[fits.analysed], count)
     return replicates
 
 

@@ -12,7 +12,8 @@ from dfmatch._analysis.effect.dropout.doubts import (
     warn_of_few_known,
     warn_of_the_cap,
 )
-from dfmatch._analysis.effect.dropout.model_rows import Completed, ModelRows
+from dfmatch._analysis.effect.dropout.horizon import AtHorizon
+from dfmatch._analysis.effect.dropout.model_rows import ModelRows
 from dfmatch._analysis.effect.dropout.unseen import Unseen
 from dfmatch._analysis.effect.rows import EffectRows, OutcomeSums, amounts, outcome_sums
 from dfmatch._analysis.effect.spec import EffectSpec
@@ -70,6 +71,7 @@ class EffectSample(OutcomeSample):
             times = cast(Floats, rows.follow_up)
             warn_of_another_start(rows.frame, spec.time, spec.start, times, rows.outcomes > 0)
         self._plain_means = moments.means
+        self.longest_time = float(sums.spans[-1].high) if spec.time else 0.0
 
     def _check_values(self, sums: OutcomeSums) -> None:
         spec = self.spec
@@ -89,6 +91,14 @@ class EffectSample(OutcomeSample):
         return self.people.effective_sizes() * shares
 
     @property
+    def largest_mean(self) -> float | None:
+        """Of a risk or a mean time that is estimated from pseudo-values. The least is 0."""
+        if self.spec.measure.is_of_time:
+            return self.spec.horizon
+        has_pseudo_values = self.spec.horizon is not None or self.unseen.any()
+        return 1 if self.has_events and has_pseudo_values else None
+
+    @property
     def outcomes(self) -> Outcomes:
         """At a horizon, or where some are missing, their values are pseudo-values."""
         return self._analysed[0]
@@ -101,13 +111,14 @@ class EffectSample(OutcomeSample):
     def _analysed(self) -> tuple[Outcomes, Floats]:
         spec, y = self.spec, self.observed
         curves = None if spec.horizon is None else self._curves_to_the_horizon()
-        if self.dropout and self.completed:
-            y = y._replace(values=self.completed.outcomes[self.dropout.rows.analysed])
+        if self.dropout and self.completed is not None:
+            y = y._replace(values=self.completed[self.dropout.rows.analysed])
             with np.errstate(invalid="ignore", divide="ignore"):
                 return y, y.total(y.weights * y.values) / self.sizes.totals
-        if isinstance(self.dropout, Censored):
-            staying = self.dropout.time_weights(y)
-            self._check_the_cap(staying.unreached)
+        if isinstance(model := self.dropout, Censored):
+            staying = model.time_weights(y)
+            shares = capped_too_often(staying.unreached, self.people.effective_sizes())
+            self._warn_of_the_cap(model.harmful(shares, lambda at: model.following[at].unreached()))
             return y._replace(staying=staying), self._plain_means
         if curves is None or spec.horizon is None:
             return y, self._plain_means
@@ -122,23 +133,33 @@ class EffectSample(OutcomeSample):
         return (Censored if self.spec.time else Unseen)(ModelRows(self.rows.whole))
 
     @cached_property
-    def completed(self) -> Completed | None:
-        """With that model, an outcome for everyone. A ratio over the whole follow-up has none."""
-        spec, model = self.spec, self.dropout
-        if isinstance(model, Unseen):
-            completed = model.completed()
-        elif model and spec.horizon is not None:
-            horizons = np.full(2 * self.count, spec.horizon, np.float64)
-            completed = model.completed(horizons, of_time=spec.measure.is_of_time)
-        else:
+    def at_horizon(self) -> AtHorizon | None:
+        spec = self.spec
+        if spec.horizon is None or not isinstance(self.dropout, Censored):
             return None
-        self._check_the_cap(completed.unreached)
+        return AtHorizon(self.dropout, spec.horizon if spec.measure.is_of_time else None)
+
+    @property
+    def horizons(self) -> Floats:
+        """One for each group of each stratum."""
+        return np.full(2 * self.count, self.spec.horizon, np.float64)
+
+    @cached_property
+    def completed(self) -> Floats | None:
+        """An outcome for each of that model's rows. A ratio over the whole follow-up has none."""
+        sizes = self.people.effective_sizes()
+        if self.at_horizon:
+            self._warn_of_the_cap(self.at_horizon.unreached(self.horizons, sizes))
+            return self.at_horizon.outcomes(self.horizons)
+        if not isinstance(model := self.dropout, Unseen):
+            return None
+        completed = model.completed()
+        self._warn_of_the_cap(capped_too_often(completed.unreached, sizes))
         known = np.where(self.left_null.repeat(2), np.inf, completed.known)
         self.too_few |= warn_of_few_known(completed._replace(known=known), model.rows, self.where)
-        return completed
+        return completed.outcomes
 
-    def _check_the_cap(self, unreached: Floats) -> None:
-        shares = capped_too_often(unreached, self.people.effective_sizes())
+    def _warn_of_the_cap(self, shares: Floats) -> None:
         warn_of_the_cap(shares * ~self.left_null[:, None], self.where)
 
     @cached_property

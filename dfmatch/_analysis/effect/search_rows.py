@@ -34,9 +34,9 @@ def search_rows(sample: EffectSample, model: Model) -> SearchRows:
     if count > 1:
         rows = rows[sort_rows(np.zeros(len(rows)), shard.strata[rows], count).rows]
     starts = np.searchsorted(shard.strata[rows], np.arange(count + 1, dtype=np.int32))
-    if sample.dropout and sample.completed:
+    if sample.dropout and sample.completed is not None:
         outcomes = np.empty(shard.frame.height)
-        outcomes[sample.dropout.rows.rows] = sample.completed.outcomes
+        outcomes[sample.dropout.rows.rows] = sample.completed
         return SearchRows(rows, starts.astype(np.int64), outcomes[rows])
     return SearchRows(rows, starts.astype(np.int64), _outcomes(shard, rows))
 

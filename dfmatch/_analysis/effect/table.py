@@ -1,6 +1,6 @@
 """From an outcome's columns to the table of estimates."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import polars as pl
@@ -13,12 +13,13 @@ from dfmatch._analysis.effect.outcome_model import plain_model
 from dfmatch._analysis.effect.sample import EffectSample
 from dfmatch._analysis.effect.spec import COLUMNS, EffectSpec
 from dfmatch._analysis.effect.term_text import join_terms
-from dfmatch._analysis.effect.too_few import TooFew
+from dfmatch._analysis.effect.too_few import LEAST_EFFECTIVE_SIZE, TooFew
 from dfmatch._analysis.matched.imputations import find_copies
 from dfmatch._backends.shapes import report_table
 from dfmatch._columns.shards import Table
 from dfmatch._statistics.e_values import e_values
-from dfmatch._statistics.estimate import Estimate
+from dfmatch._statistics.estimate import Estimate, ThroughFits
+from dfmatch._statistics.incidence import Incidence
 from dfmatch._statistics.means import weighted_means
 from dfmatch._statistics.pooling import Copies
 from dfmatch._statistics.rates import rates
@@ -69,14 +70,16 @@ def estimates(sample: EffectSample) -> tuple[Estimates, Estimate]:
         checks.pass_over(is_lost)
     else:
         means = weighted_means(y, sample.means, sample.sizes.totals, with_leverage=spec.is_hc3)
+    means = _with_influence_of_fits(sample, means)
+    model_means, means = means.value, _within_bounds(sample, means)
     estimate = spec.measure.estimator(y, means)
-    is_null = sample.left_null | (_is_unknown(sample) if sample.completed else False)
+    is_null = sample.left_null | (_is_unknown(sample) if sample.completed is not None else False)
     estimate = estimate._replace(value=np.where(is_null, np.nan, estimate.value))
     if spec.errors == "jackknife":
         variance, freedom = jackknife(sample, adjustment, means, estimate)
     else:
         variance, freedom = sandwich(sample, hc3(estimate) if spec.is_hc3 else estimate), None
-    checks.run(estimate, variance)
+    checks.run(estimate, variance, model_means)
     has_details = len(spec.schema) > len(COLUMNS)
     has_sets = has_details and not spec.fields.kind.is_weighted
     return Estimates(
@@ -85,11 +88,41 @@ def estimates(sample: EffectSample) -> tuple[Estimates, Estimate]:
         np.where(np.isnan(estimate.value) | (variance < 0), np.nan, variance),
         freedom,
         rates(y).value if has_details and spec.measure.is_of_rates else means.value,
-        means.value.mean(axis=1) if sample.has_one_event_each else np.zeros(sample.count),
+        _risks(sample, means) if has_details else np.zeros(sample.count),
         sample.people.effective_sizes(),
         count_sets(sample).astype(float) if has_sets else np.full(sample.count, np.nan),
         curves,
     ), estimate
+
+
+def _with_influence_of_fits(sample: EffectSample, means: Estimate) -> Estimate:
+    if not (model := sample.at_horizon):
+        return means
+    rows = model.rows
+    coefficients = np.zeros(len(rows.rows))
+    coefficients[rows.analysed] = np.nan_to_num(cast(Floats, means.coefficients))
+    influence = model.influence(sample.horizons, coefficients)
+    return means._replace(through_fits=ThroughFits(influence, rows.cells, rows.analysed))
+
+
+def _within_bounds(sample: EffectSample, means: Estimate) -> Estimate:
+    """Pseudo-values can lie outside the outcome's range, and with few people so can their mean."""
+    largest = sample.largest_mean
+    return means if largest is None else means._replace(value=means.value.clip(0, largest))
+
+
+def _risks(sample: EffectSample, means: Estimate) -> Floats:
+    """The two groups' mean risk by the end of the follow-up, which says if the outcome is rare."""
+    measure, y = sample.spec.measure, sample.observed
+    if not sample.has_one_event_each:
+        return np.zeros(sample.count)
+    risks = means.value
+    if measure.is_of_rates:  # It keeps no curve of the risk, and takes the hazard to be constant.
+        risks = -np.expm1(-rates(y).value * sample.longest_time)
+    elif measure.takes_time:
+        risks = np.maximum(risks, Incidence(y).last_risks(LEAST_EFFECTIVE_SIZE))
+    mean_risks: Floats = risks.mean(axis=1)
+    return mean_risks
 
 
 def _is_unknown(sample: EffectSample) -> Mask:

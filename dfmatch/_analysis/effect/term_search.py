@@ -61,7 +61,7 @@ class TermSearch:
             search_rows(sample, model),
         )
         # Then rounding can part ties.
-        self._are_outcomes_derived = shard.spec.horizon is not None or bool(sample.completed)
+        self._are_outcomes_derived = shard.spec.horizon is not None or sample.completed is not None
         is_all = len(self._rows) == shard.frame.height and len(self._starts) == 2
         try:
             with holding_warnings():  # The plain model gives those of a formula.

@@ -13,7 +13,6 @@ from dfmatch._types import GROUP_NAMES, Floats, Mask
 
 # Each is about where the simulations in docs/coverage.md fall below 90%.
 LEAST_EFFECTIVE_SIZE = 10
-FEWEST_TO_STAND_IN = 40  # Of those still followed, for all who left.
 FEWEST_CLUSTERS, FEWEST_FOR_THE_JACKKNIFE = 10, 2
 FEWEST_SETS, ENOUGH_SETS = 8, 20  # Between those, two more than the terms of a group's model.
 ROWS_FOR_A_TERM, EVENTS_FOR_A_TERM = 3, 1.5
@@ -29,7 +28,8 @@ class TooFew:
     def pass_over(self, strata: Mask) -> None:
         self._open &= ~strata
 
-    def run(self, estimate: Estimate, variance: Floats) -> None:
+    def run(self, estimate: Estimate, variance: Floats, means: Floats) -> None:
+        """`means` are the groups' as the models gave them, before any was held to its bounds."""
         sample, spec = self._sample, self._sample.spec
         counts = {"events": sample.events} if sample.has_events else {}
         if sample.has_events and not (spec.measure.takes_time or spec.measure.is_of_time):
@@ -46,6 +46,8 @@ class TooFew:
             self.check_enough(people, kind)
         if spec.horizon is not None:
             self.check_followed(spec.horizon)
+        if sample.largest_mean is not None:
+            self.check_bounds(means, sample.largest_mean)
         if spec.covariates and estimate.parameters is not None:
             self.check_terms(estimate.parameters / 2, counts if sample.is_binary else {})
         sample.too_few |= ~self._open
@@ -156,8 +158,7 @@ class TooFew:
             is_censored = is_censored & ~y.is_competing
         followed = y.total(is_followed)
         counts = np.where(y.total(is_censored) > followed, followed, np.inf)
-        fewest = FEWEST_TO_STAND_IN if self._sample.dropout else LEAST_EFFECTIVE_SIZE
-        if first := self._first(counts.min(axis=1) < fewest):
+        if first := self._first(counts.min(axis=1) < LEAST_EFFECTIVE_SIZE):
             at, where = first
             warn(
                 "short follow-up",
@@ -165,6 +166,20 @@ class TooFew:
                 f"{GROUP_NAMES[counts[at].argmin()]} who are still followed at the horizon, too "
                 "few for its interval.",
                 "Pass an earlier horizon=.",
+            )
+
+    def check_bounds(self, means: Floats, largest: float) -> None:
+        beyond = np.abs(means - means.clip(0, largest))
+        if first := self._first(beyond.max(axis=1) > 1e-9 * largest):
+            at, where = first
+            group = int(beyond[at].argmax())
+            kind = "mean time" if self._sample.spec.measure.is_of_time else "risk"
+            warn(
+                "impossible mean",
+                f"the model{where} puts the {kind} of the {GROUP_NAMES[group]} at "
+                f"{means[at, group]:.4g}, outside 0 to {largest:g}. It is held at that bound, and "
+                "the interval cannot be trusted.",
+                "Name fewer covariates in adjust= and dropout=, or report the counts.",
             )
 
     def check_terms(self, terms: Floats, counts: dict[str, Floats]) -> None:

@@ -13,7 +13,10 @@ from dfmatch._statistics.pooling import Copies
 from dfmatch._types import Ints
 
 # As mice, Stata, SAS and SPSS call that column, and as people do.
-_USUAL_NAMES = re.compile(r"[._]?(imp|imputation)_?|_mi_m|_mj|copy", re.IGNORECASE)
+_USUAL_NAMES = re.compile(
+    r"[._]?(imp|imputation|imputed|copy|mi)[._ ]?(id|no|nr|num|number|index|idx|set|m)?_?|_mj",
+    re.IGNORECASE,
+)
 
 
 def may_number_copies(name: object) -> bool:

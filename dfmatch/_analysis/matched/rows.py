@@ -106,16 +106,9 @@ class MatchedFrame:
         treatment = scope.treatment(self.treatment, self.treated, self.arms)
         sampling = scope.sampling_weights(self.sampling_weights)
         keys, copies = self._keys(scope)
-        return MatchedFields(
-            treatment,
-            self.treated,
-            keys,
-            FrameKind.UNMATCHED,
-            {},
-            sampling,
-            copies,
-            arms=self.arms or (),
-        )
+        kind, arms = FrameKind.UNMATCHED, self.arms or ()
+        fields = MatchedFields(treatment, self.treated, keys, kind, {}, sampling, copies, arms=arms)
+        return replace(fields, bystanders=self._bystanders(scope, fields))
 
     def fields(self, scope: Scope, *, distances: bool = False) -> MatchedFields:
         treatment = scope.treatment(self.treatment, self.treated, self.arms)
@@ -148,7 +141,8 @@ class MatchedFrame:
 
     def _bystanders(self, scope: Scope, fields: MatchedFields) -> tuple[Field, ...]:
         """Any may be forgotten sampling weights, or have the gaps of an unimputed copy."""
-        are_all_suspect = fields.imputations or (fields.kind.is_weighted and not fields.sampling)
+        may_lack_sampling = fields.kind.is_weighted and not fields.sampling
+        are_all_suspect = fields.match and (fields.imputations or may_lack_sampling)
         if not (are_all_suspect or any(map(may_number_copies, scope.backend.names))):
             return ()
         named = {field.name for field in fields.fields}

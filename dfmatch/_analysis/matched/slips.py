@@ -37,18 +37,25 @@ def refuse_an_unimputed_copy(frame: MatchedRows) -> None:
             )
 
 
-def warn_of_unpooled_copies(frame: MatchedRows) -> None:
+def warn_of_unpooled_copies(frame: MatchedRows, *, can_pool: bool = True) -> None:
+    """`can_pool` says whether the verb takes `imputations`."""
+    counted = frame.is_matched if frame.fields.match else slice(None)
     for field in () if frame.fields.imputations else frame.fields.bystanders:
-        if may_number_copies(field.name):
-            rows = np.unique(_numbers(frame, field)[frame.is_matched], return_counts=True)[1]
-            if len(rows) > 1 and rows.min() >= max(0.8 * rows.max(), _FEWEST_TO_TELL):
-                warn(
-                    "stacked copies",
-                    f"column {field.name!r} seems to number {len(rows)} stacked copies, whose "
-                    "rows are counted as different people, so the intervals are too narrow.",
-                    f"Pool them with imputations={field.name!r}, which effect and survival take. "
-                    "If it numbers no copies, rename it.",
-                )
+        if not may_number_copies(field.name):
+            continue
+        rows = np.unique(_numbers(frame, field)[counted], return_counts=True)[1]
+        if len(rows) > 1 and rows.min() >= max(0.8 * rows.max(), _FEWEST_TO_TELL):
+            remedy = (
+                f"Pool them with imputations={field.name!r}."
+                if can_pool
+                else f"Take one copy at a time, as with group_by({field.name!r})."
+            )
+            warn(
+                "stacked copies",
+                f"column {field.name!r} seems to number {len(rows)} stacked copies, whose rows "
+                "count as different people here, so counts are too large and intervals too narrow.",
+                f"{remedy} If it numbers no copies, rename it.",
+            )
 
 
 def warn_of_forgotten_sampling(frame: MatchedRows) -> None:

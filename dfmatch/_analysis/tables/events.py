@@ -30,7 +30,8 @@ def event_rows(sample: EffectSample) -> list[tuple[Any, ...]]:
         if shard.is_competing is None
         else shard.is_competing[people.rows]
     )
-    is_censored = (events == 0) & ~competing
+    # Events that are counted end no one's follow-up.
+    is_censored = ((events == 0) | (not sample.has_one_event_each)) & ~competing
     parts = np.ones(len(times)), events, competing, is_censored, times
     totals = np.array([people.total(part).sum(axis=0) / copies for part in parts])
     strata = people.strata if copies > 1 else np.zeros(len(times), np.int32)

@@ -11,6 +11,7 @@ import polars as pl
 from dfmatch._analysis.comparison.phases import Before, before_frame
 from dfmatch._analysis.matched.rows import MatchedFields, MatchedFrame, MatchedRows
 from dfmatch._analysis.matched.set_checks import set_checks
+from dfmatch._analysis.matched.slips import warn_of_unpooled_copies
 from dfmatch._backends.scope import Scope
 from dfmatch._backends.shapes import Pass, Report, Totals, report_table
 from dfmatch._columns.field import Data, Field
@@ -82,6 +83,7 @@ def _summarise(fields: MatchedFields, before: Before | None, data: Data) -> pl.D
     rows = MatchedRows(fields, data)
     figures = {"row": rows.strata[1], **_of_sets(rows), **_of_people(rows)}
     set_checks(rows).warn_if_broken(knows_sampling=False)
+    warn_of_unpooled_copies(rows, can_pool=False)
     if before:
         earlier = _count_before(before.treatment, fields.treated, before.keys, data)
         figures = _joined(figures, earlier, stack_keys(fields.keys, before.keys, data), rows.height)

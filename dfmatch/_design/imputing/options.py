@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,22 +17,22 @@ from dfmatch._columns.field import Data, Field, is_time
 from dfmatch._columns.missing import Gaps
 from dfmatch._columns.selection import select_covariates
 from dfmatch._columns.strata import add_key_gaps, describe_stratum, strata_of_rows
-from dfmatch._design.imputing.limits import check_model, check_stack
-from dfmatch._design.imputing.predictors import TimedOutcome, read_variable, timed_outcome
+from dfmatch._design.imputing.checks import Named, check_known_values
+from dfmatch._design.imputing.limits import check_stack
+from dfmatch._design.imputing.predictors import TimedOutcome, read_key, read_variable, timed_outcome
 from dfmatch._engine.sorting import sort_rows
-from dfmatch._errors import MatchError, warn
+from dfmatch._errors import MatchError
 from dfmatch._progress import stage
-from dfmatch._statistics.imputation.chain import Chain, Variable
-from dfmatch._statistics.imputation.donors import DONORS, ROWS_FOR_A_TERM
+from dfmatch._statistics.imputation.chain import Chain
 from dfmatch._types import Indices, Ints
 
 Predictors = Hashable | Mapping[str, Any] | Iterable[Hashable | Mapping[str, Any]] | None
-Named = list[tuple[Field, Variable]]
 
 
 class _Fields(NamedTuple):
     filled: dict[Field, bool]  # With whether a formula declares each a category.
-    using: dict[Field, bool]
+    using: list[Field]
+    categories: list[list[Field]]  # Each is one column, or the crossing of several.
     timed: list[TimedOutcome]
     keys: tuple[Field, ...]
     width: int  # Of the frame.
@@ -43,11 +43,13 @@ class Impute:
     columns: Iterable[Hashable] | str
     using: Predictors
     copies: int
+    cycles: int
     seed: int | None
     name: str
 
     def __post_init__(self) -> None:
         self.copies, seed = as_count("copies", self.copies), as_seed(self.seed)
+        self.cycles = as_count("cycles", self.cycles)
         self._seed = secrets.randbits(64) if seed is None else seed % 2**64
         check_text("name", self.name)
 
@@ -60,7 +62,7 @@ class Impute:
             )
         fields = self._fields(scope)
         timed = [field for own in fields.timed for field in (own.outcome, own.time)]
-        read = [*fields.filled, *fields.using, *timed, *fields.keys]
+        read = [*fields.filled, *fields.using, *chain(*fields.categories), *timed, *fields.keys]
         compute = partial(self._sources, fields)
         return backend.stacked(Stacking(read, list(fields.filled), self.copies, self.name, compute))
 
@@ -69,23 +71,26 @@ class Impute:
         selection = select_covariates(self.columns, names, "columns")
         given: list[Any] = [] if using is None else as_names(using, names)
         given = [using] if isinstance(using, Mapping) else given
-        others = {own: False for own in given if not isinstance(own, Mapping)}
-        dicts = [own for own in given if isinstance(own, Mapping)]
-        others |= {own["category"]: True for own in dicts if own.keys() == {"category"}}
-        fields = _Fields(
-            {_field(scope, name, selection): own for name, own in selection.columns.items()},
-            {_field(scope, name, None): is_category for name, is_category in others.items()},
-            [timed_outcome(scope, own) for own in dicts if own.keys() != {"category"}],
-            scope.keys(),
-            len(names),
-        )
-        for name in (*others, *(f.name for own in fields.timed for f in (own.outcome, own.time))):
+        plain = list(dict.fromkeys(entry for entry in given if not isinstance(entry, Mapping)))
+        dicts = [entry for entry in given if isinstance(entry, Mapping)]
+        timed = [timed_outcome(scope, entry) for entry in dicts if entry.keys() != {"category"}]
+        for name in (*plain, *(f.name for entry in timed for f in (entry.outcome, entry.time))):
             if name in selection.columns:
                 raise MatchError(
                     f"{name!r} is in both columns and using=. Those in columns predict each other "
                     "already, so name it once."
                 )
-        return fields
+        categories = [
+            _crossed(scope, entry["category"]) for entry in dicts if entry.keys() == {"category"}
+        ]
+        return _Fields(
+            {_field(scope, name, selection): own for name, own in selection.columns.items()},
+            [_field(scope, name, None) for name in plain],
+            categories,
+            timed,
+            scope.keys(),
+            len(names),
+        )
 
     def _sources(self, fields: _Fields, data: Data) -> dict[Field, Ints]:
         filled = list(fields.filled)
@@ -105,16 +110,19 @@ class Impute:
             return {}
         _, order, starts = sort_rows(np.zeros(len(strata)), strata, len(first_rows))
         parts = [order[start:stop] for start, stop in pairwise(starts)]
-        parts = [rows for rows in parts if any(named[at][1].is_gap[rows].any() for at in sources)]
-        _check(named, parts, partial(describe_stratum, fields.keys, data))
+        parts = [
+            rows for rows in parts if any(named[at].variable.is_gap[rows].any() for at in sources)
+        ]
+        where = partial(describe_stratum, fields.keys, data)
+        check_known_values(named[: len(filled)], named[len(filled) :], parts, data, where)
         # Each copy has its own stream, so that asking for more leaves the first ones as they are.
         streams = [np.random.default_rng([self._seed, copy]) for copy in range(self.copies)]
         with stage("imputing", self.copies * sum(map(len, parts))) as advance:
             for rows in parts:
-                variables = [Variable(v[rows], gap[rows], kind) for _, (v, gap, kind) in named]
-                chain = Chain(variables)
+                variables = [column.variable.of(rows) for column in named]
+                equations = Chain(variables)
                 for copy, stream in enumerate(streams):
-                    for at, donors in chain.donors(stream).items():
+                    for at, donors in equations.donors(self.cycles, stream).items():
                         if at in sources:
                             sources[at][copy, rows[variables[at].is_gap]] = rows[donors]
                     advance(len(rows))
@@ -128,35 +136,18 @@ def _field(scope: Scope, name: Hashable, selection: Selection | None) -> Field:
     return field
 
 
-def _variables(
-    fields: _Fields, data: Data, strata: Indices, count: int
-) -> Iterator[tuple[Field, Variable]]:
-    for field, is_declared in (fields.filled | fields.using).items():
-        yield field, read_variable(field, data[field], is_declared)
+def _crossed(scope: Scope, given: object) -> list[Field]:
+    if not (names := as_names(given, scope.backend.names)):
+        raise MatchError("a 'category' in using= names no column. Pass one, or several.")
+    return [scope.backend.field(name, "covariate") for name in names]
+
+
+def _variables(fields: _Fields, data: Data, strata: Indices, count: int) -> Iterator[Named]:
+    for field, is_declared in fields.filled.items():
+        yield Named(field, read_variable(field, data[field], is_declared))
+    for field in fields.using:
+        yield Named(field, read_variable(field, data[field], is_declared=False))
+    for crossed in fields.categories:
+        yield Named(crossed[0], read_key(crossed, data))
     for outcome in fields.timed:
         yield from outcome.variables(data, strata, count)
-
-
-def _check(named: Named, parts: list[Indices], where: Any) -> None:
-    doubts = []
-    for rows in parts:
-        widths, known = dict[str, int](), dict[Field, int]()
-        for field, (values, is_gap, is_category) in named:
-            seen = rows[~is_gap[rows]]
-            if not len(seen):
-                raise MatchError(
-                    f"column {field.name!r} has no value at all{where(rows[0])}, so nothing can "
-                    "fill it. Leave it out" + (", or pool the strata." if where(rows[0]) else ".")
-                )
-            terms = len(np.unique(values[seen])) - 1 if is_category else 1
-            widths[f"column {field.name!r}"] = terms
-            known |= {field: len(seen)} if len(seen) < len(rows) else {}
-        check_model(len(rows), widths)
-        field, terms = min(known, key=known.__getitem__), sum(widths.values())
-        if known[field] < max(ROWS_FOR_A_TERM * terms, 2 * DONORS):
-            doubts.append(
-                f"column {field.name!r} has {known[field]:,} known values{where(rows[0])}, too few "
-                f"for a model of {terms:,} terms, so its filled values say little."
-            )
-    if doubts:
-        warn("few donors", doubts[0], "Name fewer columns, merge rare levels, or pool the strata.")

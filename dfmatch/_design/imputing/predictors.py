@@ -1,7 +1,7 @@
 """The columns that an imputation reads, as the variables of its chain."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,11 +13,13 @@ from dfmatch._columns.field import Data, Field
 from dfmatch._columns.missing import Gaps
 from dfmatch._columns.numbers import read_finite
 from dfmatch._columns.status import Status, censoring_codes
+from dfmatch._columns.strata import add_key_gaps, number_strata
 from dfmatch._columns.text import MOST_RARE_LEVELS
 from dfmatch._columns.times import read_amounts
+from dfmatch._design.imputing.checks import Named
 from dfmatch._errors import MatchError
 from dfmatch._statistics.follow_up import nelson_aalen
-from dfmatch._statistics.imputation.chain import Variable
+from dfmatch._statistics.imputation.chain import MOST_PLAIN_LEVELS, Variable
 from dfmatch._types import Floats, Indices
 
 _NAMES_AN_ID = re.compile(r"(?i:(^|[\W_])id([\W_]|$)|^seqn$)|[a-z](ID|Id)$")
@@ -37,6 +39,17 @@ def read_variable(field: Field, values: pl.Series, is_declared: bool) -> Variabl
     return Variable(as_array(read), is_gap, is_category)
 
 
+def read_key(fields: Sequence[Field], data: Data) -> Variable:
+    """A category of any type, or the crossing of several."""
+    columns, gaps = [data[field] for field in fields], Gaps("skip")
+    add_key_gaps(gaps, fields, data)
+    codes, _ = number_strata(columns, len(columns[0]))
+    is_gap = ~gaps.mask(len(codes))
+    if np.count_nonzero(np.bincount(codes[~is_gap])) > MOST_PLAIN_LEVELS:
+        is_gap[:] = False  # One of so many levels cannot be guessed, so a gap is a level too.
+    return Variable(codes, is_gap, is_category=True)
+
+
 class TimedOutcome(NamedTuple):
     """It predicts by its event and its cumulative hazard (White and Royston 2009)."""
 
@@ -44,9 +57,7 @@ class TimedOutcome(NamedTuple):
     time: Field
     status: Status | None
 
-    def variables(
-        self, data: Data, strata: Indices, count: int
-    ) -> Iterator[tuple[Field, Variable]]:
+    def variables(self, data: Data, strata: Indices, count: int) -> Iterator[Named]:
         gaps, times = Gaps("skip"), read_amounts(self.time, data[self.time])
         kinds: list[Floats] = []
         if self.status:
@@ -61,8 +72,8 @@ class TimedOutcome(NamedTuple):
             hazards[has_both] = nelson_aalen(
                 times[has_both], events[has_both], strata[has_both], count
             )
-            yield self.outcome, Variable(events, ~has_event, False)
-            yield self.time, Variable(hazards, ~has_both, False)
+            yield Named(self.outcome, Variable(events, ~has_event, False))
+            yield Named(self.time, Variable(hazards, ~has_both, False))
 
 
 def timed_outcome(scope: Scope, given: Mapping[str, Any]) -> TimedOutcome:

@@ -23,6 +23,7 @@ from dfmatch._statistics.regression.coding import Regression
 from dfmatch._statistics.sums import reduce_runs, run_starts
 from dfmatch._types import Floats, Ints, Mask, Numbers
 
+LEAST_SCORE = 1e-100  # Below this, a score counts as 0.
 _ROUNDING = 0.02  # Scores may have been saved to a few decimals.
 
 
@@ -96,7 +97,7 @@ class ScoredRows:
 
 def _read_probabilities(field: Field, data: Data, gaps: Gaps) -> Floats:
     scores = read_finite(field, data[field], gaps)
-    if len(others := scores[((scores < 1e-100) | (scores >= 1)) & np.isfinite(scores)]):
+    if len(others := scores[((scores < LEAST_SCORE) | (scores >= 1)) & np.isfinite(scores)]):
         raise MatchError(
             f"{field} must lie strictly between 0 and 1, but {len(others):,} rows have values such "
             f"as {others[0]:g}. Pass probabilities, not logits. Rows with 0 or 1 have no like in "
@@ -112,7 +113,7 @@ def _read_arm_scores(
     scores = np.array([read_finite(field, data[field], gaps) for field in fields])
     is_known = np.isfinite(scores).all(axis=0) & (True if unlabelled is None else ~unlabelled)
     for arm, (field, own) in enumerate(zip(fields, scores, strict=True)):
-        if len(others := own[is_known & ((own < 1e-100 * (arms == arm)) | (own > 1))]):
+        if len(others := own[is_known & ((own < LEAST_SCORE * (arms == arm)) | (own > 1))]):
             raise MatchError(
                 f"{field} must lie from 0 to 1, and above 0 in its own arm, but {len(others):,} "
                 f"rows have values such as {others[0]:g}. Pass probabilities, not logits."

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import cast
 
-from dfmatch._columns.arms import absent_arm
+from dfmatch._columns.arms import absent_arm, one_group
 from dfmatch._columns.model import stand_in_means
 from dfmatch._columns.shards import Result, Shards, Table
 from dfmatch._columns.strata import describe_strata
 from dfmatch._design.scoring.model_rows import ModelRows, ScoredRows
 from dfmatch._design.scoring.treatment_model import ModelFields
-from dfmatch._errors import MatchError, warn
+from dfmatch._errors import warn
 from dfmatch._progress import counted
 from dfmatch._statistics.groups import both_groups
 from dfmatch._statistics.regression.coding import Regression
@@ -46,11 +46,7 @@ class ModelSample:
         if not strata.any():
             return
         if not self._fields.keys:
-            raise MatchError(
-                f"{self._fields.treatment} has only one group, so no "
-                f"{'weights' if self._is_for_weights else 'score'} can be fitted. "
-                "Check treated=, and any filter before this step."
-            )
+            raise one_group(self._fields.treatment, "weights" if self._is_for_weights else "score")
         self._warn_of_the_loss(f"there is only one group{self.where(strata)}", "Match", "unmatched")
 
     def _report_absent_arms(self, is_absent: Mask) -> None:

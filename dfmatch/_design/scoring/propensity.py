@@ -16,6 +16,7 @@ from dfmatch._design.scoring.arms import arm_scores
 from dfmatch._design.scoring.curves import curve_names, curved, note_curves
 from dfmatch._design.scoring.model_rows import ModelRows
 from dfmatch._design.scoring.model_sample import ModelSample
+from dfmatch._design.scoring.overfitting import warn_if_memorised
 from dfmatch._design.scoring.remembered import Remembered
 from dfmatch._design.scoring.separation import warn_of_fit
 from dfmatch._design.scoring.treatment_model import ModelFields, TreatmentModel
@@ -102,6 +103,7 @@ def _users_scores(classifier: Any, rows: ModelRows) -> Floats:
         scores[start:stop] = classifier_scores(
             classifier, rows.model, rows.rows(at), rows.is_treated[start:stop], weights
         )
+    warn_if_memorised(classifier, rows, scores)
     return scores
 
 

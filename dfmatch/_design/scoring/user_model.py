@@ -69,7 +69,12 @@ def _new_seed() -> int:
 
 
 def classifier_scores(
-    classifier: Any, model: Model, rows: Ints, is_treated: Mask, weights: Floats | None
+    classifier: Any,
+    model: Model,
+    rows: Ints,
+    is_treated: Mask,
+    weights: Floats | None,
+    fitted_on: Mask | None = None,
 ) -> Floats:
     """One that cannot take an array gets a frame: the user's own columns, or the coded ones."""
     matrix = cache(partial(model_matrix, model, rows))
@@ -86,14 +91,16 @@ def classifier_scores(
     if model.formula:
         del forms["a pandas frame of the covariates"]
         matrix()  # The formula's own errors are no fault of the classifier.
-    options = {} if weights is None else {weight_argument(classifier): weights}
+    shown = slice(None) if fitted_on is None else fitted_on
+    options = {} if weights is None else {weight_argument(classifier): weights[shown]}
     failures: dict[str, Exception] = {}
     for form, make in forms.items():
         try:
             table = make()
             if not table.shape[1]:
                 return np.full(len(rows), np.average(is_treated, weights=weights), np.float64)
-            fitted = cloned(classifier).fit(table, is_treated.astype(np.int64), **options)
+            labels = is_treated[shown].astype(np.int64)
+            fitted = cloned(classifier).fit(table[shown], labels, **options)
             scores: Floats = fitted.predict_proba(table)[:, list(fitted.classes_).index(1)]
         except (MemoryError, Warning):
             raise

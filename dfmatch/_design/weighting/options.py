@@ -15,10 +15,19 @@ from dfmatch._columns.covariates import Selection
 from dfmatch._columns.shards import Shards, Table
 from dfmatch._design.scoring.model_rows import ModelRows
 from dfmatch._design.scoring.treatment_model import ModelFields, TreatmentModel
+from dfmatch._design.weighting.doubts import (
+    warn_if_undone,
+    warn_of_a_reversed_score,
+    warn_of_heavy_rows,
+    warn_of_misnamed_scores,
+)
 from dfmatch._design.weighting.sample import WeightedSample
 from dfmatch._errors import MatchError
-from dfmatch._statistics.weights import arm_weights, group_quantiles, score_weights, target_weights
+from dfmatch._statistics.weights import arm_weights, score_weights, target_weights
 from dfmatch._types import Floats, MissingCovariates, WeightEstimand
+
+_LIMIT_FEWER = "Drop it, or limit fewer weights. Those of estimand='ATO' need no limit."
+_STABILISE = "Drop it, or pass stabilize=True too, which puts the groups' weights on one scale."
 
 
 @dataclass(kw_only=True)
@@ -98,22 +107,32 @@ class Weight:
 
     def _columns(self, fields: ModelFields, table: Table) -> Shards[list[pl.Series]]:
         sample = WeightedSample(fields, table)
-        if len(fields.scores) == 1 and sample.count:
-            sample.warn_of_a_reversed_score(fields.scores[0])
         weights = sample.rows.array(partial(_first_weights, self.estimand))
-        if self.cap is not None:
-            caps = group_quantiles(weights, sample.groups, sample.counts.ravel(), self.cap)
-            weights = np.minimum(weights, sample.of_group(caps))
-        if fields.covariates and sample.count:
-            weights = sample.balanced(weights, self.estimand)
-        if self.stabilize and sample.count:
-            weights = sample.stabilised(weights)
-        if self.truncate and sample.count:
-            weights = sample.truncated(weights, self.truncate)
-        sample.warn_of_heavy_rows(weights, self.estimand)
+        if sample.count:
+            weights = self._refined(fields, sample, weights)
         # Each arm, weighted, stands for everyone. So any two of them do, without the others' rows.
         target = None if self.arms or self.estimand == "ATO" else self.estimand
         return sample.rows.map(partial(_in_input_order, target), weights)
+
+    def _refined(self, fields: ModelFields, sample: WeightedSample, weights: Floats) -> Floats:
+        if self.arms:
+            warn_of_misnamed_scores(sample, fields.scores)
+        elif fields.scores:
+            warn_of_a_reversed_score(sample, fields.scores[0])
+        if self.cap is not None:
+            full, weights = weights, sample.capped(weights, self.cap)
+            warn_if_undone(sample, full, weights, "cap", _LIMIT_FEWER)
+        if fields.covariates:
+            weights = sample.balanced(weights, self.estimand)
+        if self.stabilize:
+            weights = sample.stabilised(weights)
+        if self.truncate:
+            full, weights = weights, sample.truncated(weights, self.truncate)
+            may_stabilise = self.estimand == "ATE" and not self.stabilize
+            remedy = _STABILISE if may_stabilise else _LIMIT_FEWER
+            warn_if_undone(sample, full, weights, "truncate", remedy)
+        warn_of_heavy_rows(sample, weights, self.estimand)
+        return weights
 
 
 def _first_weights(estimand: WeightEstimand, rows: ModelRows) -> Floats:

@@ -1,11 +1,10 @@
-"""The rows that get a weight: their groups, their balancing, and the warning of heavy rows."""
+"""The rows that get a weight: their groups, and the steps that change their weights."""
 
 from functools import partial
 from operator import attrgetter
 
 import numpy as np
 
-from dfmatch._columns.field import Field
 from dfmatch._columns.shards import Table, by_row
 from dfmatch._design.fit_warnings import far_value, listed
 from dfmatch._design.scoring.model_rows import ModelRows
@@ -18,13 +17,9 @@ from dfmatch._statistics.regression.coding import Regression
 from dfmatch._statistics.regression.entropy import entropy_tilt
 from dfmatch._statistics.regression.strata import in_batches
 from dfmatch._statistics.sums import sum_by
-from dfmatch._statistics.variance import effective_count
 from dfmatch._statistics.weights import group_quantiles, target_weights
 from dfmatch._types import GROUP_NAMES, Floats, Ints, Numbers, WeightEstimand
 
-# A group is carried by a few rows if its effective size is under the first share of its rows, and
-# about the second share of its weight is in one row.
-HEAVY_SHARES = (0.1, 0.1), (0.25, 1 / 3)
 _MOST_SMD = 1e-5
 _REWEIGHTED = {"ATT": [0], "ATC": [1], "ATE": [0, 1]}
 _TARGETS = {"ATT": "the treated", "ATC": "the controls", "ATE": "all the rows"}
@@ -35,11 +30,12 @@ class WeightedSample(ModelSample):
 
     def __init__(self, fields: ModelFields, table: Table) -> None:
         super().__init__(fields, table, is_for_weights=True)
+        self.arms = fields.arms
         self.count, self._width = len(self.first_rows), fields.group_count
         self.groups = self.rows.array(partial(_groups, self._width))
-        self.counts = self._total(np.ones_like(self.groups, dtype=np.float64))
+        self.counts = self.total(np.ones_like(self.groups, dtype=np.float64))
 
-    def _total(self, values: Numbers) -> Floats:
+    def total(self, values: Numbers) -> Floats:
         return sum_by(self.groups, values, self._width * self.count).reshape(-1, self._width)
 
     def of_group(self, figures: Floats) -> Floats:
@@ -47,9 +43,19 @@ class WeightedSample(ModelSample):
         return values
 
     def stabilised(self, weights: Floats) -> Floats:
-        """Times each group's share of its stratum's people (Robins, Hernan and Brumback 2000)."""
-        people = self._total(self.rows.array(partial(_sampling, self.mean_weights)))
-        return weights * self.of_group(people / people.sum(axis=1, keepdims=True))
+        """Times each group's share of the people (Robins, Hernan and Brumback 2000).
+
+        The shares are those of all strata together. A stratum's own would bring its confounding
+        back into any estimate that pools the strata.
+        """
+        in_strata = self.total(self.rows.array(partial(_sampling, self.mean_weights)))
+        people = self.mean_weights @ in_strata
+        return weights * self.of_group(np.tile(people / people.sum(), (self.count, 1)))
+
+    def capped(self, weights: Floats, share: float) -> Floats:
+        """At each group's own quantile."""
+        caps = group_quantiles(weights, self.groups, self.counts.ravel(), share)
+        return np.minimum(weights, self.of_group(caps))
 
     def truncated(self, weights: Floats, shares: tuple[float, float]) -> Floats:
         """At the quantiles of both groups together (Cole and Hernan 2008)."""
@@ -61,8 +67,8 @@ class WeightedSample(ModelSample):
         is_treated = self.rows.array(attrgetter("is_treated"))
         sampling = self.rows.array(partial(_sampling, self.mean_weights))
         targets = sampling * target_weights(is_treated, estimand)
-        sizes = self._total(targets).sum(axis=1, keepdims=True)
-        weights = weights * self.of_group(sizes / self._total(weights * sampling))
+        sizes = self.total(targets).sum(axis=1, keepdims=True)
+        weights = weights * self.of_group(sizes / self.total(weights * sampling))
         tilted, outliers = np.ones_like(weights), dict[str, float]()
         for group in _REWEIGHTED[estimand]:
             is_member = is_treated == bool(group)
@@ -98,52 +104,6 @@ class WeightedSample(ModelSample):
                     f"{self.where(is_off)}, whose values lie too far apart to balance. Make any "
                     "code for 'unknown' a missing value, or use the column's logarithm or rank."
                 )
-
-    def warn_of_a_reversed_score(self, score: Field) -> None:
-        """The treated's scores are the higher, unless they are the controls' probabilities.
-
-        It takes 3 standard errors to say so, unless the scores add up to the number of controls,
-        as those of a logistic regression for the controls do.
-        """
-        scores = self.rows.array(attrgetter("scores"))
-        sums, sizes = self._total(scores), self.counts.sum(axis=1)
-        means, shares = sums / self.counts, self.counts.prod(axis=1) / sizes
-        variances = (
-            self._total(scores * scores).sum(axis=1) / sizes - (sums.sum(axis=1) / sizes) ** 2
-        )
-        lead, error = shares @ (means[:, 0] - means[:, 1]), np.sqrt(abs(shares @ variances))
-        is_for_controls = np.isclose(sums.sum(), self.counts[:, 0].sum(), 1e-7) and sizes.sum() > 20
-        if lead > 1e-9 * shares.sum() and (lead > 3 * error or is_for_controls):
-            controls, treated = sums.sum(axis=0) / self.counts.sum(axis=0)
-            warn(
-                "reversed score",
-                f"{score} is lower in the treated than in the controls, {treated:.3g} against "
-                f"{controls:.3g} on average, so it seems to be the probability of the other "
-                "group, and the weights make the imbalance worse.",
-                "Fit it with the same treated=, or pass 1 less it.",
-            )
-
-    def warn_of_heavy_rows(self, weights: Floats, estimand: WeightEstimand) -> None:
-        """Sampling weights are the study's design, and have no part in it."""
-        squares = weights * weights
-        totals, seconds, fourths = map(self._total, (weights, squares, squares * squares))
-        sizes = effective_count(totals, seconds)
-        largest = fourths**0.25  # That is just above the largest weight.
-        is_heavy = np.any(
-            [(sizes < a * self.counts) & (largest > b * totals) for a, b in HEAVY_SHARES], axis=0
-        )
-        if is_heavy.any() and estimand != "ATO":
-            at, group = np.argwhere(is_heavy)[0]
-            where = self.where(is_heavy.any(axis=1))
-            arms = self._fields.arms
-            name = f"arm {arms[group]!r}" if arms else GROUP_NAMES[group]
-            warn(
-                "heavy rows",
-                f"a few rows carry the {name}{where}: their "
-                f"{self.counts[at, group]:,.0f} rows count as {sizes[at, group]:,.1f}, so the "
-                "estimate is noisy and its interval may be too narrow.",
-                "Weight on a score with estimand='ATO', or with cap=0.99.",
-            )
 
 
 def _groups(width: int, rows: ModelRows) -> Ints:

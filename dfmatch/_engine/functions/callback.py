@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from dfmatch._engine.threads import stop_if_cancelled
+from dfmatch._kernels.compiler.deadlines import OutOfTime
 from dfmatch._kernels.compiler.instructions import WIDTH_FUNCTION
 
 
@@ -40,6 +41,9 @@ class Callback:
         try:
             stop_if_cancelled()
             return math.nan if self._fault else self._function(first, second)
+        except OutOfTime:  # The kernel is to end now, and will be run again from the start.
+            self._on_fault()
+            return math.nan
         except BaseException as fault:
             self._fault = self._fault or fault
             self._on_fault()

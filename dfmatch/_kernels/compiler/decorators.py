@@ -5,12 +5,15 @@ Python and numba round apart. A loop that Python would take too long over has a 
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import update_wrapper
 from typing import Any, TypeVar, cast
 
 from dfmatch._kernels.compiler.costs import Cost
+from dfmatch._kernels.compiler.crews import alone
+from dfmatch._kernels.compiler.deadlines import OutOfTime, within
 from dfmatch._kernels.compiler.interpreting import interpreted
-from dfmatch._kernels.compiler.pacing import Pace
+from dfmatch._kernels.compiler.pacing import Pace, may_compile
 from dfmatch._kernels.compiler.source_digest import SOURCE_DIGEST
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -38,6 +41,7 @@ class Kernel:
         function.__qualname__ += f"_{SOURCE_DIGEST}"
         self._function, self._options = function, _OPTIONS | options
         self.in_python = twin or interpreted(function)
+        self._has_twin = twin is not None
         self.pace = Pace(function.__qualname__, cost, compile_seconds)
         self._dispatchers: list[Any] = []
         KERNELS.append(self)
@@ -62,7 +66,14 @@ class Kernel:
     def __call__(self, *arguments: Any) -> Any:
         if self.pace.compiles(*arguments):
             return self.dispatcher(*arguments)
-        return self.pace.timed(self.in_python, *arguments)
+        # A twin keeps within a small multiple of the machine code's time, whatever the arguments.
+        if self._has_twin or not may_compile():
+            return self.pace.timed(self.in_python, *arguments)
+        with alone(), suppress(OutOfTime):  # Python runs one thread at a time in any case.
+            if not self.pace.is_compiled:  # Another thread may have run out of time meanwhile.
+                return self.pace.timed(within, self.pace.most_seconds, self.in_python, *arguments)
+        self.pace.leave_python()
+        return self.dispatcher(*arguments)
 
 
 def kernel(

@@ -2,7 +2,8 @@
 
 It does so once Python has taken, or would take, as long as the change. Nobody then waits much over
 twice as long as they would have with foresight. Work that recurs is compiled sooner, since the
-machine code is kept for later processes.
+machine code is kept for later processes. A call whose cost was guessed far too low is stopped by
+the clock, and run again as machine code.
 """
 
 import os
@@ -55,6 +56,10 @@ def forced(compiles: bool | None) -> Iterator[None]:
         PROCESS.choice = earlier
 
 
+def may_compile() -> bool:
+    return PROCESS.choice is not False and not NUMBA_IS_OFF
+
+
 def per_fitted_row(microseconds: float) -> Cost:
     """For all the passes of a fit."""
     return Cost(microseconds, lambda *_: PROCESS.fitted_rows)
@@ -65,15 +70,23 @@ class Pace:
 
     def __init__(self, name: str, cost: Cost, compile_seconds: float) -> None:
         self.name, self.cost, self._compile_seconds = name, cost, compile_seconds
-        self._is_compiled, self._seconds = False, 0.0
+        self.is_compiled, self._seconds = False, 0.0
         self._calls, self._last_call = 0, -1  # The verbs' calls in which it has run in Python.
 
     def compiles(self, *arguments: Any) -> bool:
-        if PROCESS.choice is False or NUMBA_IS_OFF:
+        if not may_compile():
             return False
-        if not self._is_compiled and (PROCESS.choice or self._repays(self.cost.rows(*arguments))):
-            self._is_compiled = PROCESS.has_numba = True
-        return self._is_compiled
+        if not self.is_compiled and (PROCESS.choice or self._repays(self.cost.rows(*arguments))):
+            self.leave_python()
+        return self.is_compiled
+
+    def leave_python(self) -> None:
+        self.is_compiled = PROCESS.has_numba = True
+
+    @property
+    def most_seconds(self) -> float:
+        """For one call in Python. A right guess keeps it to half of this."""
+        return 2 * (self._compile_seconds + SECONDS_TO_START)
 
     def timed(self, work: Callable[..., Result], *arguments: Any) -> Result:
         start = perf_counter()

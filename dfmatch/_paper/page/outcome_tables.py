@@ -48,7 +48,9 @@ def _events(words: Phrasing, events: list[tuple[Any, ...]]) -> Iterator[Part]:
         "analysed.",
         "A person counts once in each set." * outcome.spec.fields.kind.has_cases,
         "They are means over the imputed copies." * bool(outcome.spec.fields.imputations),
-        "The median is that of the reverse Kaplan-Meier curve (Schemper and Smith 1996).",
+        "The median is that of the reverse Kaplan-Meier curve (Schemper and Smith 1996)."
+        if outcome.sample.has_one_event_each
+        else "A person could have several events, so no event ended a follow-up.",
     ]
     yield Paragraph(" ".join(filter(None, notes)), is_note=True)
 
@@ -77,12 +79,26 @@ def _estimates(findings: Findings, words: Phrasing) -> Iterator[Part]:
     yield PrintedTable(
         f"{capitalised(words.title)}: {words.name}{words.names.comparison}", header, rows, spans
     )
-    notes = [_counts(findings, words)]
+    notes = [_counts(findings, words), *_of_strata(findings, words)]
     for analysis, null_because, concerns in outcome.further:
         doubts = [f"the data cannot tell, since {null_because}."] * bool(null_because)
         for doubt in doubts + [limitation(concern, words.names) for concern in concerns]:
             notes.append(f"{title(analysis)}: {doubt}")
     yield Paragraph(" ".join(notes), is_note=True)
+
+
+def _of_strata(findings: Findings, words: Phrasing) -> Iterator[str]:
+    if not (strata := findings.strata):
+        return
+    each = f"each {words.names.listed(strata.columns)}"
+    if words.outcome.is_weighted_null:
+        yield f"Weighted: no such weights could be found within {each}."
+    controls, treated = findings.groups.counts[0] - strata.people
+    if findings.analyses & {"weighted", "all"} and controls + treated >= 0.5:
+        yield (
+            f"The analyses by weighting compare people within {each}, and so leave out "
+            f"{treated:,.0f} treated and {controls:,.0f} controls."
+        )
 
 
 def _measure(words: Phrasing) -> str:

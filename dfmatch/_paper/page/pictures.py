@@ -1,6 +1,8 @@
 """A page's drawings, as figures that give the same bytes each time."""
 
 import io
+import os
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,6 +10,13 @@ from typing import Any
 
 from dfmatch._paper.page.document import Drawing, fit_for_xml
 from dfmatch._paper.page.lettering import fonts_for
+
+# matplotlib's settings and the filters of warnings belong to the whole process.
+_drawing = threading.RLock()
+if hasattr(os, "register_at_fork"):  # A child must not inherit it from a thread that it lacks.
+    os.register_at_fork(
+        before=_drawing.acquire, after_in_parent=_drawing.release, after_in_child=_drawing.release
+    )
 
 
 class Picture:
@@ -49,6 +58,6 @@ def _style() -> Iterator[None]:
     # Text stays text, so the reader's own fonts draw the scripts that matplotlib's lack.
     style: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "dfmatch"}
     style["text.hinting"] = "no_hinting"  # Or text would be wider in Word than it was laid out.
-    with rc_context(style), warnings.catch_warnings():
+    with _drawing, rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         yield

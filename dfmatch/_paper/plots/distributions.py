@@ -16,6 +16,7 @@ from dfmatch._analysis.comparison.phases import (
 )
 from dfmatch._analysis.matched.imputations import count_copies
 from dfmatch._analysis.matched.rows import MatchedFrame, MatchedRows
+from dfmatch._analysis.matched.slips import warn_of_unpooled_copies
 from dfmatch._arguments import as_count, check_choice, check_flag
 from dfmatch._backends.scope import Scope
 from dfmatch._columns.covariates import Labels, read_covariate
@@ -67,6 +68,7 @@ class _DistributionPlot:
         reading = fields.reading([field])
         data = backend.read(earlier.added_to(reading) if earlier else reading)
         frame = MatchedRows(fields, data)
+        warn_of_unpooled_copies(frame)
         return field, Comparison(
             earlier, self.missing, has_before(earlier, Held(frame)), frame, SKIP_THEM
         )

@@ -5,14 +5,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from dfmatch._analysis.effect.curved_model import FEWEST_FOR_A_TERM
 from dfmatch._errors import MatchError
-from dfmatch._paper.groups import MOST_OUTSIDE_FOR_WEIGHTS, Groups
-from dfmatch._paper.plan import OutcomePlan
+from dfmatch._paper.groups import MOST_OUTSIDE_FOR_WEIGHTS, TARGET_GROUPS, Groups
+from dfmatch._paper.plan import OutcomePlan, Strata
 from dfmatch._paper.study.designs.base import StudyDesign
 from dfmatch._paper.study.designs.choice import choose_design, free_score_name
 from dfmatch._paper.study.designs.score import Score
 from dfmatch._paper.study.outcomes import UNADJUSTED, effect_step
 from dfmatch._paper.study.steps import COVARIATES, Step, Workspace, call, rows_with_a_value
+from dfmatch._paper.study.strata import WITH_STRATA, StratifiedWeights
 
 _FAILED = "that analysis could not be carried out on these people"
 
@@ -23,6 +25,8 @@ class Route(NamedTuple):
     target: str
     steps: Sequence[Step] = ()
     may_be_stacked: bool = True  # As it is if the study imputes.
+    # The first steps only prepare it. Their warnings are about a choice that the user never made.
+    quiet_steps: int = 0
 
 
 class Beside(NamedTuple):
@@ -32,6 +36,10 @@ class Beside(NamedTuple):
     route: Route
     effect: Step | None
     null_because: str = ""
+
+
+def _null(name: str, reason: str = _FAILED) -> Beside:
+    return Beside(name, Route(""), None, reason)
 
 
 @dataclass
@@ -44,16 +52,15 @@ class Comparer:
     def for_effects(self, at: int, plan: OutcomePlan) -> Iterator[Beside]:
         crude = {"dropout": None, "imputations": None, **UNADJUSTED}
         yield self._beside("crude", at, plan, self._crude, crude | _without_sets(plan))
-        if weighted := self._weighted:
-            yield self._beside("weighted", at, plan, weighted, _without_sets(plan))
+        if weights := self.design.comparison_weights:
+            yield self._by_weights("weighted", at, plan, self._weighted(weights[0]))
 
     def others(self, at: int, plan: OutcomePlan) -> Iterator[Beside]:
         """One that fails is null, since the main estimate does not rest on it."""
-        if (share := self.groups.share_outside()) > MOST_OUTSIDE_FOR_WEIGHTS:
-            reason = f"{share:.0%} of them have a score outside the other group's range"
-            yield Beside("all", Route(""), None, reason)
+        if reason := self._why_not_everyone:
+            yield _null("all", reason)
         else:
-            yield self._tried(self._beside("all", at, plan, self._everyone, _without_sets(plan)))
+            yield self._tried(self._by_weights("all", at, plan, self._everyone))
         yield self._tried(self._beside("unadjusted", at, plan, self._main, UNADJUSTED))
         if not (self.has_gaps or plan.has_gaps):
             return
@@ -65,7 +72,7 @@ class Comparer:
             options["imputations"] = None
             yield self._tried(self._beside("complete", at, plan, route, options))
         else:
-            yield Beside("complete", Route(""), None, _FAILED)
+            yield _null("complete")
 
     def _beside(
         self, name: str, at: int, plan: OutcomePlan, route: Route, changes: dict[str, Any]
@@ -73,12 +80,27 @@ class Comparer:
         step = effect_step(self.design, at, plan, name, route.target, changes)
         return Beside(name, route, step)
 
+    def _by_weights(self, name: str, at: int, plan: OutcomePlan, route: Route | None) -> Beside:
+        if route is None:
+            return _null(name)
+        beside = self._beside(name, at, plan, route, _without_sets(plan))
+        if not self.strata:
+            return beside
+        # The weights balance the strata. A term for each also narrows the interval, if it fits.
+        has_room = FEWEST_FOR_A_TERM * self.strata.number <= self.strata.people.min()
+        if has_room and plan.options.get("adjust") == COVARIATES:
+            changes = _without_sets(plan) | {"adjust": WITH_STRATA}
+            fuller = self._tried(self._beside(name, at, plan, route, changes))
+            if fuller.effect and not self.space.run(fuller.effect).concerns:
+                return fuller
+        return self._tried(beside)
+
     def _tried(self, beside: Beside) -> Beside:
         try:
             for step in filter(None, (*beside.route.steps, beside.effect)):
                 self.space.run(step)
         except MatchError:
-            return Beside(beside.name, Route(""), None, _FAILED)
+            return _null(beside.name)
         return beside
 
     @property
@@ -86,34 +108,65 @@ class Comparer:
         return Route(self.design.question.analysed)
 
     @cached_property
+    def _included(self) -> list[Step]:
+        """The step that leaves out those who have no score, as the design does, if any has none."""
+        field = self.space.scope("scored").backend.field(self.design.score.columns[0], "score")
+        if field.values is None or not field.values.null_count() + field.values.is_nan().sum():
+            return []
+        return [
+            rows_with_a_value("included", "scored", self.space.variables["df"], [field.position])
+        ]
+
+    @cached_property
     def _crude(self) -> Route:
-        """It leaves out those who have no score, as the design does."""
-        question, steps = self.design.question, list[Step]()
-        scope, source = self.space.scope("scored"), "df"
-        field = scope.backend.field(self.design.score.columns[0], "score")
-        if field.values is not None and field.values.null_count() + field.values.is_nan().sum():
-            source, like = "included", self.space.variables["scored"]
-            steps.append(rows_with_a_value(source, "scored", like, [field.position]))
-        steps += self.design.narrowed(source, self.space)
-        source, target = steps[-1].target if steps else source, f"crude{question.suffix}"
+        question, steps = self.design.question, self._included
+        steps = steps + self.design.narrowed(steps[-1].target if steps else "df", self.space)
+        source, target = steps[-1].target if steps else "df", f"crude{question.suffix}"
         options = {"balance": [], **question.options("prefix"), **question.skipping}
         steps.append(call(target, source, "weight", [question.frame.treatment], options))
         return Route(target, steps, False)
 
     @cached_property
-    def _weighted(self) -> Route | None:
-        weights = self.design.comparison_weights
-        return weights and Route("weighted", [self.design.weights("weighted", weights[0])])
+    def _stratified(self) -> StratifiedWeights:
+        for step in self._included:
+            self.space.run(step)
+        source = self._included[-1].target if self._included else "scored"
+        return StratifiedWeights(self.design, self.space, source)
 
     @cached_property
-    def _everyone(self) -> Route:
-        step = self.design.weights("everyone", self.design.question.estimand)
-        if step.work == self.design.step().work:
+    def strata(self) -> Strata | None:
+        return self._stratified.strata(self.groups.copies) if self.design.question.exact else None
+
+    def _weighted(self, estimand: str, target: str = "weighted") -> Route | None:
+        if not self.strata:
+            return Route(target, [self.design.weights(target, estimand)])
+        if not (steps := self._stratified.steps(target, estimand)):
+            return None
+        steps = [*self._included, *steps]
+        return Route(target, steps, quiet_steps=len(steps) - 1)
+
+    @cached_property
+    def _why_not_everyone(self) -> str:
+        if (share := self.groups.share_outside()) > MOST_OUTSIDE_FOR_WEIGHTS:
+            return f"{share:.0%} of them have a score outside the other group's range"
+        if self.strata:
+            targets = TARGET_GROUPS[self.design.question.estimand]
+            share = 1 - self.strata.people[targets].sum() / self.groups.counts[0, targets].sum()
+            if share > MOST_OUTSIDE_FOR_WEIGHTS:
+                return f"{share:.0%} of them have no one of the other group in their stratum"
+        return ""
+
+    @cached_property
+    def _everyone(self) -> Route | None:
+        estimand, comparison = self.design.question.estimand, self.design.comparison_weights
+        if comparison and comparison[0] == estimand:
+            return self._weighted(estimand)
+        if not (route := self._weighted(estimand, "everyone")):
+            return None
+        if route.steps[-1].work == self.design.step().work:
             return self._main
-        if self._weighted and step.work == self._weighted.steps[0].work:
-            return Route(self._weighted.target)
-        steps = [step, *self.design.narrowed(step.target, self.space)]
-        return Route(steps[-1].target, steps)
+        steps = [*route.steps, *self.design.narrowed(route.target, self.space)]
+        return route._replace(target=steps[-1].target, steps=steps)
 
     @cached_property
     def _complete(self) -> Route | None:

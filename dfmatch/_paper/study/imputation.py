@@ -5,23 +5,21 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from dfmatch._backends.base import unused_name
 from dfmatch._backends.scope import Scope
-from dfmatch._columns.arms import read_group_codes
+from dfmatch._columns.arms import absent_arm, one_group, read_group_codes
 from dfmatch._columns.covariates import gaps_in, read_covariate
-from dfmatch._columns.field import is_text
+from dfmatch._columns.field import Field, is_text
 from dfmatch._columns.missing import Gaps
-from dfmatch._columns.strata import add_key_gaps, number_strata
+from dfmatch._columns.strata import add_key_gaps
+from dfmatch._errors import MatchError
 from dfmatch._paper.groups import Filled
 from dfmatch._paper.names import Names, in_words
-from dfmatch._paper.study.question import Question
+from dfmatch._paper.study.question import USUAL_COPIES, Question
 from dfmatch._paper.study.steps import COVARIATES, Step, call
 from dfmatch._paper.words.methods import people
-
-COPIES = 10
-_MOST_LEVELS, _ROWS_FOR_A_LEVEL = 100, 30  # Of a stratum or subgroup that is to be a predictor.
+from dfmatch._types import GROUP_NAMES, Mask, Numbers
 
 
 @dataclass(frozen=True)
@@ -29,27 +27,34 @@ class Imputation:
     column: str
     using: list[Any]
     seed: int
+    copies: int
     filled: Filled
 
     @property
     def step(self) -> Step:
         options = {"using": self.using, "seed": self.seed}
+        options |= {} if self.copies == USUAL_COPIES else {"copies": self.copies}
         options |= {} if self.column == "imputation" else {"name": self.column}
         return call("imputed", "df", "impute", [COVARIATES], options)
 
     def sentences(self, names: Names) -> Iterator[str]:
         if not self.filled.people:
-            yield f"No covariate had a gap, so the {COPIES} imputed copies were the same."
+            yield f"No covariate had a gap, so the {self.copies} imputed copies were the same."
             return
-        using = [own.get("category", own) if isinstance(own, dict) else own for own in self.using]
-        timed = [own["outcome"] for own in using if isinstance(own, dict)]
-        plain = [names.of(own) for own in using if not isinstance(own, dict)]
+        plain, timed = list[Hashable](), list[Hashable]()
+        for predictor in self.using:
+            if not isinstance(predictor, dict):
+                plain.append(predictor)
+            elif "outcome" in predictor:
+                timed.append(predictor["outcome"])
+            elif not isinstance(predictor["category"], list):  # A crossing's columns are named too.
+                plain.append(predictor["category"])
         predictors = in_words(
-            dict.fromkeys(["the other covariates", *plain, *map(names.of, timed)])
+            dict.fromkeys(["the other covariates", *map(names.of, [*plain, *timed])])
         )
         yield (
             f"A covariate was missing for {people(self.filled.people)}. We imputed such values "
-            f"{COPIES} times by chained predictive mean matching (van Buuren 2018), from "
+            f"{self.copies} times by chained predictive mean matching (van Buuren 2018), from "
             f"{predictors}."
         )
         if timed:
@@ -65,52 +70,74 @@ class Imputation:
 
 def plan_imputation(question: Question, scope: Scope) -> Imputation:
     covariates = scope.covariates(scope.selection(question.covariates))
-    named = {field.name for field in covariates}
-    _refuse_gaps_that_stay(question, scope, named)
-    data, gaps = scope.backend.collect(list(covariates)), {}
+    group_codes = _read_groups(question, scope)
+    data, gaps = scope.backend.collect(list(covariates)), dict[Hashable, Mask]()
     for field, declared in covariates.items():
         values = read_covariate(field, data[field], Gaps("skip"), is_declared=declared)
         if (is_gap := gaps_in(values)) is not None:
+            _refuse_if_unknown_in_a_group(question, field, is_gap, group_codes)
             gaps[field.name] = is_gap
     counts = {name: int(is_gap.sum()) for name, is_gap in gaps.items()}
     filled = Filled(int(np.any(list(gaps.values()), axis=0).sum()), counts)
     is_taken = "imputation" in scope.backend.names
     column = f"{unused_name(scope.backend.names)}_imputation" if is_taken else "imputation"
-    return Imputation(column, list(_predictors(question, scope, named)), question.seed, filled)
+    # A key among the covariates needs no second entry if it is a category there, or is filled.
+    settled = {f.name for f, declared in covariates.items() if declared or is_text(f.dtype)}
+    using = [*_outcomes_and_treatment(question), *_keys(question, settled | gaps.keys())]
+    sampling = question.frame.sampling_weights
+    if sampling is not None and sampling not in {field.name for field in covariates}:
+        using.append(sampling)
+    return Imputation(column, using, question.seed, question.copies, filled)
 
 
-def _refuse_gaps_that_stay(question: Question, scope: Scope, covariates: set[Hashable]) -> None:
-    frame = question.frame
+def _read_groups(question: Question, scope: Scope) -> Numbers:
+    """Each row's group or arm. It refuses the gaps that no imputation of covariates fills."""
+    frame, covariates = question.frame, scope.selection(question.covariates).columns
     treatment = scope.treatment(frame.treatment, frame.treated, question.arms)
     others = [scope.backend.field(n, "stratum") for n in question.exact if n not in covariates]
     others += filter(None, [scope.sampling_weights(frame.sampling_weights)])
     data = scope.backend.collect([treatment, *others])
     gaps = Gaps("raise", "missing='impute' fills only covariates. Filter out those rows first.")
-    _, unlabelled = read_group_codes(treatment, data[treatment], frame.treated, question.arms)
+    codes, unlabelled = read_group_codes(treatment, data[treatment], frame.treated, question.arms)
     gaps.add(treatment, unlabelled)
     add_key_gaps(gaps, others, data)
-    gaps.mask(len(data[treatment]))
+    gaps.mask(len(codes))
+    # Under the copies' group_by, the score would take an absent group for one stratum's fault.
+    for at in np.flatnonzero(np.bincount(codes, minlength=len(question.arms) or 2) == 0):
+        raise absent_arm(treatment, question.arms[at]) if question.arms else one_group(treatment)
+    return codes
 
 
-def _predictors(question: Question, scope: Scope, covariates: set[Hashable]) -> Iterator[Any]:
-    """Whatever the analysis relates to the covariates, or their filled values would not show it."""
-    frame = question.frame
-    yield {"category": frame.treatment} if question.arms else frame.treatment
-    outcomes: list[Any] = []
+def _refuse_if_unknown_in_a_group(
+    question: Question, covariate: Field, is_gap: Mask, group_codes: Numbers
+) -> None:
+    known = np.bincount(group_codes[~is_gap], minlength=len(question.arms) or 2)
+    if known.any() and not known.all():
+        at = int(known.argmin())
+        group = f"people in the arm {question.arms[at]!r}" if question.arms else GROUP_NAMES[at]
+        raise MatchError(
+            f"{covariate} is missing for all the {group}, so no imputation can show how they "
+            "differ from the others in it. Leave it out, and say that it could confound."
+        )
+
+
+def _outcomes_and_treatment(question: Question) -> list[Any]:
+    """Without them the filled values would be unrelated to both, and confounding would stay."""
+    treatment = question.frame.treatment
+    predictors: list[Any] = [{"category": treatment} if question.arms else treatment]
     for name, given in question.outcomes:
         timing = {key: given[key] for key in ("time", "event", "censored") if key in given}
-        own = name if given.get("time") is None else {"outcome": name, **timing}
-        outcomes += [] if own in outcomes else [own]
-    yield from outcomes
-    groupings = [name for name in (*question.exact, *question.subgroups) if _is_coarse(scope, name)]
-    for name in dict.fromkeys([*groupings, frame.sampling_weights]):
-        if name is not None and name not in covariates:
-            yield name
+        predictor = name if given.get("time") is None else {"outcome": name, **timing}
+        if predictor not in predictors:
+            predictors.append(predictor)
+    return predictors
 
 
-def _is_coarse(scope: Scope, name: Hashable) -> bool:
-    field = scope.backend.field(name, "stratum")
-    values = scope.backend.collect([field])[field]
-    levels = np.count_nonzero(np.bincount(number_strata([values], len(values))[0]))
-    is_readable = is_text(field.dtype) or field.dtype.is_numeric() or field.dtype == pl.Boolean
-    return bool(is_readable and levels <= min(_MOST_LEVELS, len(values) / _ROWS_FOR_A_LEVEL))
+def _keys(question: Question, settled: set[Hashable]) -> Iterator[dict[str, Any]]:
+    """The strata, subgroups and clusters, each of which is a category however it is typed."""
+    clusters = [question.cluster, *(given.get("cluster") for _, given in question.outcomes)]
+    for name in dict.fromkeys([*question.exact, *question.subgroups, *clusters]):
+        if name is not None and name not in settled:
+            yield {"category": name}
+    if len(question.exact) > 1:  # The wards of two hospitals may have the same numbers.
+        yield {"category": question.exact}

@@ -26,7 +26,14 @@ _PLAIN = {"curves": None}
 UNADJUSTED = {"adjust": None, "population": None, **_PLAIN}
 _UNMODELLED = {"adjust": None, "curves": False}
 _MISSING = {"skip": "skip_sets", "impute": "indicate"}  # From that of `study` to that of `effect`.
-_MODEL_FAILS = "many terms", "no error", "no events", "no estimate", "outcome separation"
+_MODEL_FAILS = (
+    "many terms",
+    "no error",
+    "no events",
+    "no estimate",
+    "outcome separation",
+    "impossible mean",
+)
 
 
 def effect_step(

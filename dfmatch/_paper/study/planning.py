@@ -14,7 +14,7 @@ from dfmatch._columns.strata import number_strata
 from dfmatch._columns.text import MOST_RARE_LEVELS
 from dfmatch._errors import MatchError
 from dfmatch._paper.groups import MOST_TABLE_ROWS, Groups, as_a_pair, read_groups, with_arm_scores
-from dfmatch._paper.plan import Plan
+from dfmatch._paper.plan import Plan, Strata
 from dfmatch._paper.study.comparisons import Beside, Comparer
 from dfmatch._paper.study.designs.arms import ArmPair, ArmWeights
 from dfmatch._paper.study.designs.base import StudyDesign
@@ -44,6 +44,7 @@ class StudyPlan(Plan):
     comparisons: tuple[list[Beside], ...] = ()  # For each outcome: its other rows of `effects`,
     further: tuple[list[Beside], ...] = ()  # and its rows of `other_effects`.
     levels: tuple[list[Step], ...] = ()  # For each outcome: the calls for its subgroups.
+    strata: Strata | None = None
     # With several arms, the outcomes are in a plan for each comparison.
     pairs: tuple[tuple["StudyPlan", Groups], ...] = ()
 
@@ -118,7 +119,8 @@ def _with_outcomes(
             space.run(step)
         further = tuple(list(comparer.others(*own)) for own in numbered)
         levels = tuple(subgroup_steps(design.question, at, own, space) for at, own in numbered)
-    return replace(plan, outcomes=outcomes, comparisons=comparisons, further=further, levels=levels)
+    plan = replace(plan, outcomes=outcomes, strata=comparer.strata if outcomes else None)
+    return replace(plan, comparisons=comparisons, further=further, levels=levels)
 
 
 def _prepare(question: Question, space: Workspace) -> tuple[list[Step], int]:

@@ -7,13 +7,14 @@ from typing import Any, Literal
 from dfmatch._analysis.comparison.labels import LabelMap, check_label_map
 from dfmatch._analysis.comparison.quartiles import Medians, median_names
 from dfmatch._analysis.matched.rows import MatchedFrame
-from dfmatch._arguments import as_names, as_seed, check_choice, check_flag, check_text
+from dfmatch._arguments import as_count, as_names, as_seed, check_choice, check_flag, check_text
 from dfmatch._backends.scope import Scope
 from dfmatch._errors import MatchError
 from dfmatch._paper.plan import USUAL_TITLE
 from dfmatch._paper.study.protocol import StudyProtocol
 from dfmatch._types import Arms, MissingCovariates, WeightEstimand
 
+USUAL_COPIES = 10
 MissingInStudy = Literal["raise", "skip", "indicate", "impute"]
 Asked = Mapping[str, Any]
 OutcomeArguments = Hashable | list[Hashable] | Mapping[Any, Asked | Sequence[Asked]] | None
@@ -48,6 +49,7 @@ class Question:
     title: Any
     seed: int
     missing: MissingInStudy
+    copies: int
     suffix: str = ""  # Of the variables in its code, if it is one comparison of several.
 
     def checked(self, scope: Scope) -> "Question":
@@ -72,6 +74,7 @@ class Question:
             exact=listed(self.exact),
             subgroups=listed(self.subgroups),
             median=median_names(self.median),
+            copies=self._checked_copies(),
             title=usual_title if self.title is None else self.title,
         )
         check_text("title", question.title)
@@ -87,6 +90,14 @@ class Question:
                     )
         question._check_the_design(scope)
         return question
+
+    def _checked_copies(self) -> int:
+        copies = as_count("copies", self.copies)
+        if copies < 2:
+            raise MatchError("copies must be 2 or more, since their spread is part of the error.")
+        if copies != USUAL_COPIES and self.missing != "impute":
+            raise MatchError("copies= goes with missing='impute'. Pass that too, or drop it.")
+        return copies
 
     def _check_the_design(self, scope: Scope) -> None:
         protocol = self.protocol

@@ -24,6 +24,7 @@ REMEDIES: Remedies = {
     "inflated SD": _AGAIN,
     "heavy rows": _AGAIN,
     "lost people": "Pass a lower ratio=, or method='nearest', which gives each one partner first.",
+    "limited weights": "Drop truncate=, or pass estimand='ATO', whose weights need no limit.",
     "reversed score": "Check treated=, or pass 1 less it as score=.",
     "cost of balance": "Report who was left out, or make that covariate coarser.",
     "broken sets": "Leave 'missing' out of the outcome's arguments in outcomes=.",
@@ -43,6 +44,7 @@ REMEDIES: Remedies = {
     "no events": (
         "Report the counts, or give the outcome {'measure': 'difference', 'adjust': None}."
     ),
+    "impossible mean": "Report the counts, or give the outcome {'adjust': None, 'dropout': None}.",
     "few events": "Report the counts, and use an exact test.",
     "no error": f"{_MORE_PEOPLE} Or use finer clusters.",
     "no estimate": f"Check the outcome and its time. {_MORE_PEOPLE}",

@@ -68,13 +68,21 @@ class Run:
             for at, ((_, groups), own) in enumerate(zip(plan.pairs, pairs, strict=True), 1)
         ]
         return Findings(
-            self._groups, names, medians, outcomes, concerns, set_aside, curves, compared
+            self._groups,
+            names,
+            medians,
+            outcomes,
+            concerns,
+            set_aside,
+            curves,
+            compared,
+            plan.strata,
         )
 
     def _outcomes(self) -> list[OutcomeFindings]:
         plan = self._plan
         for name, route, *_ in plan.comparisons[0] if plan.comparisons else ():
-            concerns = [c for step in route.steps for c in self._run(step, route).concerns]
+            concerns = self._follow(route)
             self._concerns += _noted(concerns, f"That is in the {name} analysis.", name)
         return [self._outcome(at, outcome) for at, outcome in enumerate(plan.outcomes, 1)]
 
@@ -98,6 +106,10 @@ class Run:
         if self._groups.copies > 1 and route.may_be_stacked:
             concerns = _noted(concerns, f"That is in the stack of {self._groups.copies} copies.")
         return Result(value, concerns)
+
+    def _follow(self, route: Route) -> list[Concern]:
+        results = [self._run(step, route) for step in route.steps]
+        return [concern for result in results[route.quiet_steps :] for concern in result.concerns]
 
     @np.errstate(all="ignore")
     def _sift(self, concerns: list[Concern]) -> list[Concern]:
@@ -146,26 +158,27 @@ class Run:
             self._concerns += _noted(
                 concerns, note, "" if analysis == design.main else analysis, plan.name
             )
+        nulls = [beside.name for beside in self._plan.comparisons[at - 1] if not beside.effect]
+        others += [as_analysis(name, {}) for name in nulls]
         further = [self._further(beside) for beside in self._plan.further[at - 1]]
         subgroups = shown_levels([own.value for own in levels], self._smds)
         effect, sample = read_sample(question, plan, self._space)
         return OutcomeFindings(
-            plan, effect, sample, [main], others, subgroups, None, set_aside, further
+            plan, effect, sample, [main], others, subgroups, None, set_aside, further, bool(nulls)
         )
 
     def _further(self, beside: Beside) -> Further:
         """Its concerns go beside it, and fail no check."""
         if beside.effect is None:
             return Further(as_analysis(beside.name, {}), beside.null_because)
-        results = [self._run(step, beside.route) for step in (*beside.route.steps, beside.effect)]
+        of_the_route, result = self._follow(beside.route), self._run(beside.effect, beside.route)
         known = {concern.kind for concern in self._concerns} | {"lost sets"}
         concerns = {
             concern.kind: concern
-            for result in results
-            for concern in result.concerns
+            for concern in (*of_the_route, *result.concerns)
             if concern.kind not in known and not is_a_handful(concern, self._groups)
         }
-        analysis = as_analysis(beside.name, as_rows(results[-1].value)[0])
+        analysis = as_analysis(beside.name, as_rows(result.value)[0])
         return Further(analysis, concerns=list(concerns.values()))
 
 

@@ -24,7 +24,7 @@ _IMPORTS = {
     "Decimal(": "from decimal import Decimal",
     "Fraction(": "from fractions import Fraction",
     "pd.Timestamp(": "import pandas as pd",
-    "pl.nth(": "import polars as pl",
+    "(pl.": "import polars as pl",
 }
 
 
@@ -128,6 +128,21 @@ def rows_of_arms(target: str, source: str, like: Any, position: int, arms: Arms)
     column = f"{source}.iloc[:, {position}]" + ".astype('string')" * is_text
     in_pandas = f"{source}[{column}.isin({_literal(list(arms))})]"
     return Step(target, f"{source}.filter({tests})" if is_polars else in_pandas, run)
+
+
+def as_category(target: str, source: str, like: Any, name: str) -> Step:
+    """For a column of numbers that the study has made, and so whose name is plain."""
+    is_polars = isinstance(like, pl.DataFrame)
+
+    def run(space: Workspace) -> Any:
+        frame = space.variables[source]
+        if is_polars:
+            return frame.with_columns(pl.col(name).cast(pl.String).cast(pl.Categorical))
+        return frame.astype({name: str}).astype({name: "category"})
+
+    in_polars = f"{source}.with_columns(pl.col({name!r}).cast(pl.String).cast(pl.Categorical))"
+    in_pandas = f"{source}.astype({{{name!r}: str}}).astype({{{name!r}: 'category'}})"
+    return Step(target, in_polars if is_polars else in_pandas, run)
 
 
 def call(

@@ -48,6 +48,7 @@ class OneCall:
             listed = checks(plan, findings)
         matched = space.variables["matched"]
         treatment, arms = groups.description.frame.fields.treatment.dtype, self.question.arms
+        arms = tuple(map(int, arms)) if treatment.is_integer() else arms  # 1.0 may name the arm 1.
         schema = {"outcome": pl.String(), "arm": treatment, **EFFECTS} if arms else EFFECTS
         rows = [
             ((str(own.plan.name), *arms[at : at + 1]), own.spec.measure_name, own)

@@ -21,6 +21,7 @@ READERS_WORDS: Mapping[Kind, str] = {
     "collinear terms": "a term was left out of a model, since the others all but explained it",
     "one group": "some strata had only one of the two groups, and were left out",
     "few donors": "a covariate was known for too few people for its imputed values to say much",
+    "overfitted score": f"the score's model had learnt each person's own treatment, {_MISREAD}",
     "row order": "the order of the data decided between equally good partners",
     "lost people": "the design left out people whom another could have kept",
     "cost of balance": "holding the balance may have cost a material share of the pairs",
@@ -29,10 +30,11 @@ READERS_WORDS: Mapping[Kind, str] = {
     "caliper's edge": "rounding decided some pairs at the edge of the caliper",
     "idle column": "a variable that was named for the match had no part in it",
     "all cases": "everyone counted as a case",
-    "reversed score": f"the score seems to be that of the other group, {_MISREAD}",
+    "reversed score": f"the score seems to be that of another group, {_MISREAD}",
     "heavy rows": (
         "a few people carried much of a group's weight, so the interval may be too narrow"
     ),
+    "limited weights": f"limiting the weights undid much of their work, {_MISREAD}",
     "estimand": (
         "the weights may be for other people than those whom the estimate is said to be about"
     ),
@@ -57,6 +59,7 @@ READERS_WORDS: Mapping[Kind, str] = {
     ),
     "few followed": f"the outcome was known for too few people to model the drop-out, {_UNSURE}",
     "capped weights": "almost everyone of some kind left the study, so the estimate may be biased",
+    "impossible mean": f"a model gave a risk or a mean time that is not possible, {_UNSURE}",
     "file type": "the file is not of the type that its name says",
     "figure text": "some characters could not be drawn in the figures",
 }

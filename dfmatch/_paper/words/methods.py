@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from itertools import chain, groupby, takewhile
+from itertools import groupby, takewhile
 
 import numpy as np
 
@@ -53,7 +53,8 @@ def methods(plan: Plan, findings: Findings) -> list[str]:
             f"We compared the effects across {names.listed(plan.subgroups)} by Wald tests."
         )
     sentences += _of_further_analyses(findings)
-    sentences += plan.design.closing(bool(findings.measures))
+    sentences += _of_strata(findings)
+    sentences += plan.design.closing(findings.analyses)
     return [" ".join(own) for has_text, own in groupby(sentences, bool) if has_text]
 
 
@@ -104,21 +105,36 @@ def curves_listed(terms: Sequence[str], names: Names) -> str:
 
 def _of_further_analyses(findings: Findings) -> Iterator[str]:
     estimand = findings.groups.description.estimand
-    done = {
-        own.analysis.name
-        for _, outcome in chain(*findings.measures)
-        for own in outcome.further
-        if not own.null_because
-    }
+    weights = "by weighting" if findings.strata else "with plain weights from the score"
     ways = {
-        "all": f"in all the {EVERYONE[estimand]}, with plain weights from the score",
+        "all": f"in all the {EVERYONE[estimand]}, {weights}",
         "unadjusted": "without regression adjustment",
         "complete": "in the people who had no missing value",
     }
-    if listed := [text for name, text in ways.items() if name in done]:
+    if listed := [text for name, text in ways.items() if name in findings.analyses]:
         yield (
             "We repeated the analysis "
             f"{'; '.join(listed[:-1])}{'; and ' * bool(listed[1:])}{listed[-1]}."
+        )
+
+
+def _of_strata(findings: Findings) -> Iterator[str]:
+    if not (strata := findings.strata):
+        return
+    each = f"each {findings.names.listed(strata.columns)}"
+    if not findings.analyses & {"weighted", "all"}:
+        yield f"We could find no weights that compare people within {each}."
+        return
+    yield (
+        f"The weighted analyses compared people within {each}, as the match did. They had a "
+        "logistic score of their own with a term for each such stratum, and gave the two groups "
+        "the same share in every stratum."
+    )
+    controls, treated = findings.groups.counts[0] - strata.people
+    if controls + treated >= 0.5:
+        yield (
+            f"They left out {treated:,.0f} treated and {controls:,.0f} controls, whose stratum had "
+            "no one of the other group."
         )
 
 
@@ -203,24 +219,32 @@ def _of_dropout(outcome: OutcomeFindings, groups: Groups, names: Names) -> Itera
         )
         yield from [f"{lacking}."] * names.are_arms
     else:
-        yield (
-            f"{start} censoring by Cox regression on {terms}, whose coefficients could change "
-            "over the follow-up if a score test found that they did."
-        )
-        yield (
-            "Time at risk was weighted by the stabilised inverse of the chance of remaining "
-            "uncensored, capped at 20 and taken as known (Robins and Finkelstein 2000)."
-            if spec.horizon is None
-            else "At the horizon, the inverse of the chance of remaining uncensored was combined "
-            "with a linear regression of the outcome (Robins, Rotnitzky and Zhao 1994). It was "
-            "capped at 20, or at four over its group's mean chance if that was more."
-        )
+        yield from _of_censoring(spec, f"{start} censoring by Cox regression on {terms}")
     if leaving:
         yield (
             "We did so because leaving depended on the covariates (likelihood-ratio test, "
             f"{as_p_equals(leaving.p_value)})."
         )
     yield "The crude estimate does not allow for drop-out."
+
+
+def _of_censoring(spec: EffectSpec, start: str) -> Iterator[str]:
+    yield (
+        f"{start}, whose coefficients could change over the follow-up if a score test found that "
+        "they did."
+    )
+    if spec.horizon is None:
+        yield (
+            "Time at risk was weighted by the stabilised inverse of the chance of remaining "
+            "uncensored, capped at 20 and taken as known (Robins and Finkelstein 2000)."
+        )
+    else:
+        yield (
+            "A second Cox regression on the same terms modelled each kind of event. Each person's "
+            "predicted outcome was then corrected by their own follow-up, weighted by the inverse "
+            "of the chance of remaining uncensored, capped at 20 (Robins and Rotnitzky 1992). Both "
+            "regressions had a weak ridge penalty, and the standard errors allow for their fits."
+        )
 
 
 def _of_curves(outcome: OutcomeFindings, names: Names) -> Iterator[str]:

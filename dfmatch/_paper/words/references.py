@@ -20,6 +20,9 @@ WORKS = {
     "Robins and Finkelstein 2000": "Robins JM, Finkelstein DM (2000). Correcting for noncompliance "
     "and dependent censoring in an AIDS clinical trial with inverse probability of censoring "
     "weighted (IPCW) log-rank tests. Biometrics 56, 779-788.",
+    "Robins and Rotnitzky 1992": "Robins JM, Rotnitzky A (1992). Recovery of information and "
+    "adjustment for dependent censoring using surrogate markers. In AIDS Epidemiology: "
+    "Methodological Issues, 297-331. Birkhauser.",
     "Robins, Rotnitzky and Zhao 1994": "Robins JM, Rotnitzky A, Zhao LP (1994). Estimation of "
     f"regression coefficients when some regressors are not always observed. {_JASA} 89, 846-866.",
     "Rosenbaum 1991": "Rosenbaum PR (1991). A characterization of optimal designs for "

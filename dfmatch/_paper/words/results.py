@@ -6,7 +6,7 @@ from textwrap import fill
 
 from dfmatch._analysis.figures import as_figure, as_p_equals, capitalised, rounding_error
 from dfmatch._paper.findings import Analysis, Findings
-from dfmatch._paper.groups import EVERYONE, TARGET_GROUPS, Groups
+from dfmatch._paper.groups import EVERYONE, TARGET_GROUPS
 from dfmatch._paper.names import in_words
 from dfmatch._paper.words.check import Check, verdict
 from dfmatch._paper.words.limitations import limitation
@@ -56,7 +56,7 @@ def results(findings: Findings) -> Iterator[str]:
         if outcome.within_sets:
             yield _within_sets(outcome.within_sets, words.name)
         for analysis in outcome.main:
-            sentences = *_estimate(words, analysis), *_in_everyone(words, compared.groups)
+            sentences = *_estimate(words, analysis), *_in_everyone(words, compared)
             is_first = analysis is outcome.main[0] and any(outcome is own for own in firsts)
             yield " ".join(filter(None, [*sentences, words.events * is_first]))
     yield from [UNCORRECTED] * bool(findings.pairs and findings.measures)
@@ -94,7 +94,8 @@ def _estimate(words: Phrasing, analysis: Analysis) -> Iterator[str]:
         )
 
 
-def _in_everyone(words: Phrasing, groups: Groups) -> Iterator[str]:
+def _in_everyone(words: Phrasing, findings: Findings) -> Iterator[str]:
+    groups, strata = findings.groups, findings.strata
     estimand, further = groups.description.estimand, words.outcome.further
     total = (groups.counts - groups.unsampled)[0, TARGET_GROUPS[estimand]].sum()
     if not (further and groups.dropped[TARGET_GROUPS[estimand]].sum() > _MOST_UNSEEN * total):
@@ -108,5 +109,7 @@ def _in_everyone(words: Phrasing, groups: Groups) -> Iterator[str]:
         )
     else:
         figures = words.estimate(analysis, with_time=False)
+        if strata and (kept := strata.people[TARGET_GROUPS[estimand]].sum()) < total - 0.5:
+            everyone = f"the {kept:,.0f} {EVERYONE[estimand]} whose stratum has both groups"
         yield f"That is in those who were matched. In {everyone}, by weighting, it is {figures}."
     yield from (capitalised(limitation(concern, words.names)) for concern in concerns)

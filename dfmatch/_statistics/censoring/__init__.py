@@ -1,1 +1,1 @@
-"""The chance of still being followed, given the covariates, and the weights from it."""
+"""Censoring that depends on the covariates: its models, and the outcomes that allow for it."""

@@ -1,6 +1,7 @@
-"""Cox's model of leaving in one group, on any covariates, with Efron's ties.
+"""Cox's model in one group, on any covariates, with Efron's ties.
 
-A step is one of the distinct times at which someone leaves.
+It is of one way to leave the risk set: by censoring, or by an event. A step is one of the distinct
+times at which someone leaves in that way.
 """
 
 from typing import NamedTuple
@@ -21,10 +22,11 @@ class Exits(NamedTuple):
     steps: Ints  # How many each row was at risk for.
     has_left: Mask  # At the last of those.
     weights: Floats
+    ridge: Floats  # (p, p): the precision of a normal prior on the coefficients, or zeros.
 
     def of(self, rows: Ints | slice) -> "Exits":
         x = np.ascontiguousarray(self.x[:, rows])
-        return Exits(x, self.steps[rows], self.has_left[rows], self.weights[rows])
+        return Exits(x, self.steps[rows], self.has_left[rows], self.weights[rows], self.ridge)
 
 
 class Point(NamedTuple):
@@ -36,7 +38,7 @@ class Point(NamedTuple):
     totals: Floats  # At risk, for each leaver.
     hazards: Floats  # The baseline's, by step. Step 0 is the start.
     expected: Floats  # Each row's w exp(x'b) H.
-    likelihood: float  # Its logarithm.
+    likelihood: float  # Its logarithm, less the ridge's penalty.
 
 
 class PartialLikelihood:
@@ -66,27 +68,61 @@ class PartialLikelihood:
             totals -= self._out * sum_by(self._own, values[self._leavers], self._size)[self._at]
         return totals
 
+    def _while_at_risk(self, figures: Floats) -> Floats:
+        """From a figure for each leaver to each row's sum, over those that it was at risk for."""
+        by_step = sum_by(self._at, figures, self._size)
+        sums: Floats = np.cumsum(by_step, dtype=np.float64)[self.exits.steps]
+        if self._has_ties:
+            sums[self._leavers] -= sum_by(self._at, figures * self._out, self._size)[self._own]
+        return sums
+
     def at(self, slopes: Floats, logs: Floats | None = None) -> Point:
         logs = slopes @ self.exits.x if logs is None else logs
         risks = self.exits.weights * np.exp(logs)
         totals = self._at_risk(risks)
         parts = self._weights / totals
         hazards = sum_by(self._at, parts, self._size)
-        spans = np.cumsum(hazards, dtype=np.float64)[self.exits.steps]
-        if self._has_ties:
-            spans[self._leavers] -= sum_by(self._at, parts * self._out, self._size)[self._own]
         likelihood = float(self.observed @ logs - self._weights @ np.log(totals))
-        return Point(slopes, logs, risks, totals, hazards, risks * spans, likelihood)
+        likelihood -= float(slopes @ self.exits.ridge @ slopes) / 2
+        return Point(
+            slopes, logs, risks, totals, hazards, risks * self._while_at_risk(parts), likelihood
+        )
+
+    def score(self, point: Point) -> Floats:
+        return self.exits.x @ (self.observed - point.expected) - self.exits.ridge @ point.slopes
 
     def information(self, point: Point) -> Floats:
         x, roots = self.exits.x, np.sqrt(point.expected)
         means = np.array([self._at_risk(column * point.risks) for column in x])
         means = means.reshape(len(x), len(self._at)) * (np.sqrt(self._weights) / point.totals)
-        information: Floats = -(means @ means.T)
+        information: Floats = self.exits.ridge - means @ means.T
         for start in range(0, len(roots), _BLOCK):
             block = x[:, start : start + _BLOCK] * roots[start : start + _BLOCK]
             information += block @ block.T
         return information
+
+    def influence(
+        self, point: Point, covariance: Floats, by_hazard: Floats, by_slope: Floats
+    ) -> Floats:
+        """How far each row moves an estimate through this fit, to first order, (n,).
+
+        The estimate's derivatives are c(s) by the baseline's hazard at each step, and g by the
+        coefficients. With m(s) the mean x at risk, and V the coefficients' covariance, that is
+
+            the integral of (c(s) / R(s) + (x - m(s))' V (g - the sum of c m dH)) dM(s),
+
+        for the row's weighted martingale residual M (Tsiatis 1981; Lin and Wei 1989).
+        """
+        x, parts = self.exits.x, self._weights / point.totals
+        through_baseline = by_hazard[self._at] / point.totals
+        pull_on_baseline = x @ (point.risks * self._while_at_risk(through_baseline * parts))
+        through_slopes = covariance @ (by_slope - pull_on_baseline) @ x
+        by_leaver = through_baseline - self._at_risk(through_slopes * point.risks) / point.totals
+        influence: Floats = through_slopes * (self.observed - point.expected)
+        influence -= point.risks * self._while_at_risk(by_leaver * parts)
+        on_leaving = sum_by(self._at, by_leaver, self._size) / self.tied.clip(1)
+        influence[self._leavers] += self.observed[self._leavers] * on_leaving[self._own]
+        return influence
 
 
 class CoxFit(NamedTuple):
@@ -108,7 +144,7 @@ def fit_cox(model: PartialLikelihood) -> CoxFit:
     root, rank = inverse_root(model.information(point))
     most, move = rank, 0.0
     for _ in range(_MOST_STEPS):
-        whitened = root @ (x @ (model.observed - point.expected))
+        whitened = root @ model.score(point)
         if whitened @ whitened < max(1e-11, 1e-15 * x.shape[1]):  # In squared standard errors.
             break
         step = root @ whitened

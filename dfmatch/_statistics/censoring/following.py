@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfmatch._statistics.censoring.cox_model import CoxFit, Exits, PartialLikelihood, fit_cox
-from dfmatch._statistics.follow_up import ROUNDING
+from dfmatch._statistics.censoring.cox_model import Exits, PartialLikelihood, fit_cox
+from dfmatch._statistics.censoring.hazard import Hazard, Period, steps_before
 from dfmatch._statistics.normal import chi_squared_tail
 from dfmatch._types import Floats, Ints, Mask
 
@@ -21,23 +21,20 @@ class Following(NamedTuple):
     leavers: Ints  # At each of those.
     hazards: Floats  # H, by period and the number of those times that are past.
     risks: Floats  # exp(x'b), by period and row.
-    steps: Ints  # The times that are past just before each row ends.
-
-    def past(self, time: float) -> int:
-        return int(np.searchsorted(self.times, time * (1 - ROUNDING)))
-
-    def at(self, time: float) -> Floats:
-        """Each row's G just before that time."""
-        return self.given(self.hazards[:, self.past(time)])
 
     def given(self, hazards: Floats) -> Floats:
         """Each row's G at those values of H, one for each period."""
         chances: Floats = np.einsum("k,ki->i", -hazards, self.risks)
         return np.exp(chances, out=chances)
 
-    def at_own_ends(self) -> Floats:
-        hazards: Floats = (self.hazards[:, self.steps] * self.risks).sum(axis=0)
-        return np.exp(-hazards)
+    def unreached(self) -> Floats:
+        """The part of each row whose stabilised weight is past the cap, over the follow-up."""
+        gone = np.cumsum(np.append(0, self.leavers), dtype=np.int64)
+        steps = np.searchsorted(gone, np.linspace(0, gone[-1], 9)[1::2])
+        chances = np.array([self.given(self.hazards[:, step]) for step in steps])
+        means = np.maximum(chances.mean(axis=1, keepdims=True), 1e-100)
+        parts: Floats = (1 - MOST_WEIGHT * chances / means).clip(0).mean(axis=0)
+        return parts
 
 
 class CensoringFit:
@@ -47,36 +44,47 @@ class CensoringFit:
     """
 
     def __init__(
-        self, x: Floats, times: Floats, places: Ints, is_censored: Mask, weights: Floats
+        self,
+        x: Floats,
+        times: Floats,
+        places: Ints,
+        is_censored: Mask,
+        weights: Floats,
+        ridge: Floats | None = None,
     ) -> None:
         has_left = is_censored & (places < places.max())
-        is_step = np.bincount(places[has_left], minlength=len(times)) > 0
-        before = (np.cumsum(is_step, dtype=np.int64) - is_step)[places]
-        self._times, self._before = times[is_step], before
-        self._model = PartialLikelihood(Exits(x, before + has_left, has_left, weights))
+        self._steps_before = steps_before(places[has_left], len(times))
+        self._times = times[np.diff(self._steps_before) > 0]
+        ridge = np.zeros((len(x), len(x))) if ridge is None else ridge
+        steps = self._steps_before[places] + has_left
+        self._model = PartialLikelihood(Exits(x, steps, has_left, weights, ridge))
         self.fit, self.leavers = fit_cox(self._model), int(np.count_nonzero(has_left))
 
-    def following(self) -> Following:
+    def hazard(self) -> Hazard:
         """If those who leave late are other people than those who leave early, b changes too.
 
         That is so where staggered entry adds a censoring that depends on nothing.
         """
-        model, edges = self._model, self._periods()
-        hazards, risks = np.zeros((len(edges) - 1, len(model.tied))), []
-        for at, (low, high) in enumerate(pairwise(edges)):
-            point = self.fit.point if len(edges) == 2 else self._of_a_period(low, high).point
-            hazards[at, low + 1 : high + 1] = point.hazards[1:]
-            logs = point.logs if len(edges) == 2 else point.slopes @ model.exits.x
-            risks.append(np.exp(np.minimum(logs, 500)))
-        hazards = np.cumsum(hazards, axis=1, dtype=np.float64)
-        return Following(self._times, model.tied[1:], hazards, np.array(risks), self._before)
+        edges = self._periods()
+        if len(edges) == 2:
+            periods = [Period(self._model, self.fit.point)]
+        else:
+            periods = [self._period(low, high) for low, high in pairwise(edges)]
+        return Hazard(self._model.exits.x, self._steps_before, periods)
 
-    def _of_a_period(self, low: int, high: int) -> CoxFit:
-        x, steps, has_left, weights = self._model.exits.of(
-            np.flatnonzero(self._model.exits.steps > low)
+    def following(self) -> Following:
+        hazard = self.hazard()
+        return Following(self._times, self._model.tied[1:], hazard.cumulative, hazard.risks)
+
+    def _period(self, low: int, high: int) -> Period:
+        rows = np.flatnonzero(self._model.exits.steps > low)
+        exits = self._model.exits.of(rows)
+        exits = exits._replace(
+            steps=np.minimum(exits.steps, high) - low,
+            has_left=exits.has_left & (exits.steps <= high),
         )
-        exits = Exits(x, np.minimum(steps, high) - low, has_left & (steps <= high), weights)
-        return fit_cox(PartialLikelihood(exits))
+        model = PartialLikelihood(exits)
+        return Period(model, fit_cox(model).point, rows, low)
 
     def _periods(self) -> list[int]:
         """The steps between quarters of the leavers, if a score test finds that b differs.
@@ -103,7 +111,8 @@ class CensoringFit:
         scores = [np.zeros(len(point.slopes))]  # Up to each edge.
         for edge in edges[1:-1]:
             so_far = np.where(steps <= edge, residuals, -spans[edge] * point.risks)
-            scores.append(fit.root @ (model.exits.x @ so_far))
+            penalty = model.exits.ridge @ point.slopes * gone[edge] / self.leavers
+            scores.append(fit.root @ (model.exits.x @ so_far - penalty))
         for score, count in zip(
             np.diff([*scores, scores[0]], axis=0), np.diff(gone[edges]), strict=True
         ):

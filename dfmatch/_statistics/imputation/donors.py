@@ -1,32 +1,16 @@
 """Predictive mean matching (van Buuren 2018, Flexible Imputation of Missing Data, 3.4)."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from numpy.random import Generator
 
 from dfmatch._engine.sorting import sort_rows
 from dfmatch._statistics.dense import inverse_root
+from dfmatch._statistics.imputation.posterior import Rows, predictions
 from dfmatch._types import Floats, Indices, Ints, Mask
 
 DONORS = 5
 ROWS_FOR_A_TERM = 3  # With fewer, a model mostly fits noise.
 _DIGITS = 9  # Predictions that agree to so many are tied.
-
-
-def coefficients(
-    gram: Floats, products: Floats, squares: float, rows: int, rng: Generator
-) -> tuple[Floats, Floats]:
-    """Least squares' b, from X'X, X'y and y'y, and a draw b + s (X'X)^-1/2 z from its posterior.
-
-    z is standard normal, and s^2 is the residuals' sum of squares over a chi-squared draw (Rubin
-    1987, p. 167).
-    """
-    root, rank = inverse_root(gram)
-    explained = root @ products
-    left = max(squares - float(explained @ explained), 0) / rng.chisquare(max(rows - rank, 1))
-    fitted = root @ explained
-    return fitted, fitted + np.sqrt(left) * root @ rng.standard_normal(len(gram))
 
 
 def nearest_donors(donors: Floats, recipients: Floats, rng: Generator) -> Ints:
@@ -56,35 +40,32 @@ def nearest_donors(donors: Floats, recipients: Floats, rng: Generator) -> Ints:
     return np.asarray(order[chosen], np.int64)
 
 
-def donors_of_levels(donors: Floats, levels: Indices, recipients: Floats, rng: Generator) -> Ints:
-    """The same for a category, from the rows of X.
+def donors_of_levels(donors: Rows, levels: Indices, recipients: Rows, rng: Generator) -> Ints:
+    """The same for a category.
 
     One score cannot tell three levels apart. So the levels are halved, a match on the half says
     which one a recipient is in, and that half is halved again.
     """
-    chosen = np.empty(len(recipients), np.int64)
-    waiting = [tuple(np.arange(len(rows), dtype=np.int64) for rows in (donors, recipients))]
+    chosen = np.empty(len(recipients.x), np.int64)
+    waiting = [tuple(np.arange(len(rows.x), dtype=np.int64) for rows in (donors, recipients))]
     while waiting:
         known, unknown = waiting.pop()
-        if len(known) < ROWS_FOR_A_TERM * donors.shape[1] or not np.ptp(levels[known]):
+        if len(known) < ROWS_FOR_A_TERM * donors.x.shape[1] or not np.ptp(levels[known]):
             chosen[unknown] = rng.choice(known, len(unknown))
-        else:
-            waiting += _halves(
-                donors[known], levels[known], recipients[unknown], rng, known, unknown
-            )
+            continue
+        is_upper, goes_up = _halves(donors.of(known), levels[known], recipients.of(unknown), rng)
+        for side in (False, True):
+            if (goes_up == side).any():
+                waiting.append((known[is_upper == side], unknown[goes_up == side]))
     return chosen
 
 
-def _halves(
-    x: Floats, levels: Indices, recipients: Floats, rng: Generator, known: Ints, unknown: Ints
-) -> Iterator[tuple[Ints, Ints]]:
-    gram = x.T @ x
-    is_upper = _upper_half(x, levels, gram)
-    fitted, drawn = coefficients(gram, is_upper @ x, is_upper.sum(), len(x), rng)
-    goes_up = is_upper[nearest_donors(x @ fitted, recipients @ drawn, rng)]
-    for side in (False, True):
-        if (goes_up == side).any():
-            yield known[is_upper == side], unknown[goes_up == side]
+def _halves(donors: Rows, levels: Indices, recipients: Rows, rng: Generator) -> tuple[Mask, Mask]:
+    """Which of the donors, and which of the recipients, are in the upper half of the levels."""
+    gram = donors.x.T @ donors.x
+    is_upper = _upper_half(donors.x, levels, gram)
+    scores = predictions(donors, is_upper.astype(np.float64), recipients, gram, rng)
+    return is_upper, is_upper[nearest_donors(*scores, rng)]
 
 
 def _upper_half(x: Floats, levels: Indices, gram: Floats) -> Mask:

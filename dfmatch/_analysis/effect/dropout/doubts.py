@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dfmatch._analysis.effect.dropout.model_rows import Completed, ModelRows
+from dfmatch._analysis.effect.dropout.model_rows import ModelRows
+from dfmatch._analysis.effect.dropout.unseen import Completed
 from dfmatch._errors import warn
 from dfmatch._statistics.censoring.following import MOST_WEIGHT
 from dfmatch._types import GROUP_NAMES, Floats, Mask

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
+import polars as pl
 
 from dfmatch._analysis.effect.rows import EffectRows
 from dfmatch._analysis.effect.spec import Terms
@@ -12,24 +13,17 @@ from dfmatch._columns.covariates import Labels, gaps_in
 from dfmatch._columns.design import Design
 from dfmatch._columns.model import observed_sums, stand_in_means, with_gaps_indicated
 from dfmatch._columns.shards import Held, Result
+from dfmatch._columns.strata import number_strata
 from dfmatch._errors import MatchError
 from dfmatch._statistics.normal import chi_squared_tail
 from dfmatch._statistics.regression.coding import Regression
 from dfmatch._statistics.regression.fit import Fit
 from dfmatch._statistics.regression.strata import fit_strata
 from dfmatch._statistics.sums import reduce_runs, run_starts, sum_by
+from dfmatch._statistics.variance import cluster_squares
 from dfmatch._types import Floats, Indices, Numbers
 
 _FEWEST_TO_TEST = 10
-
-
-class Completed(NamedTuple):
-    """The figures are by cell."""
-
-    outcomes: Floats  # m + w (y - m), for the model's rows.
-    known: Floats  # The rows that m is fitted on, or infinity if that is all of them.
-    terms: Floats
-    unreached: Floats  # The analysed share that capped weights leave no one to stand for.
 
 
 class ModelRows:
@@ -102,29 +96,27 @@ class ModelRows:
         starts = np.append(self.starts[self.filled], len(self.rows))
         return fit_strata(Held(Regression(self.design, starts, outcomes, weights)), logistic, use)
 
+    def unanalysed_squares(self, influence: Floats, parts: Indices, count: int) -> Floats:
+        """What the rows that are not analysed add to the variance in each of some parts of them.
+
+        Such a row is in no set, but it may share one of the user's clusters with analysed rows.
+        """
+        is_analysed = np.zeros(len(self.rows), bool)
+        is_analysed[self.analysed] = True
+        if not (cluster := self.shard.spec.cluster):
+            return sum_by(parts, np.where(is_analysed, 0, influence**2), count)
+        keys = [pl.Series(parts), self.shard.frame.data[cluster].gather(self.rows)]
+        clusters, strata = number_strata(keys, len(parts))[0], parts.astype(np.int32)
+        everyone, analysed = (
+            cluster_squares(values, clusters, strata, count).squares
+            for values in (influence, influence * is_analysed)
+        )
+        return everyone - analysed
+
     def by_cell(self, figures: Numbers) -> Floats:
         spread = np.zeros(self.count)
         spread[self.filled] = figures
         return spread
-
-    def completed(self, values: Numbers, weights: Floats, unreached: Floats) -> Completed:
-        """m + w (y - m), for a linear fit m with the weights w (Robins, Rotnitzky and Zhao 1994).
-
-        Its mean is that of y if w is right, and for a missing outcome also if m is. An unknown y is
-        any number.
-        """
-        known = self.total(weights > 0)
-        fitted, terms = self.fit(
-            values,
-            weights * self.weights,
-            lambda fit: (fit.linear_predictor, fit.rank.sizes),
-            logistic=False,
-        )
-        is_whole = known == self.sizes
-        outcomes, known[is_whole] = fitted + weights * (values - fitted), np.inf
-        np.copyto(outcomes, values, where=self.of_cell(is_whole))
-        shares = self.total(self.shares * unreached) * (known > 0)  # Or there is no estimate.
-        return Completed(outcomes, known, self.by_cell(terms), shares)
 
 
 def likelihood_ratio_tests(gains: Floats, terms: Floats, leavers: Floats) -> Floats:

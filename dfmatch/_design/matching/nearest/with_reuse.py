@@ -14,6 +14,7 @@ from dfmatch._engine.sample import Sample
 from dfmatch._errors import MatchError
 from dfmatch._kernels.arrays import Pairs
 from dfmatch._kernels.nearest.least_used import match_least_used, unused_tree
+from dfmatch._kernels.nearest.taking import Rules
 from dfmatch._kernels.nearest.with_reuse import ReusedPairs, match_with_reuse
 from dfmatch._types import Ints, Order, Ties
 
@@ -30,6 +31,8 @@ def pairs_with_reuse(
     if ties == "all" and not sample.inputs.within:  # Counting them one by one would take seconds.
         sizes = np.bincount(runs := _tie_runs(sample))[runs[nearest().control]]
         check_pair_count(sample, int(sizes[sizes >= rules.min_ratio].sum()), ties)
+    if not sample.inputs.within and limit.is_unlimited:
+        check_pair_count(sample, _count_without_limits(sample, rules), "first")
     pairs = _find(sample, search, ties, order)
     if rules.min_ratio > 1:
         kept = int(np.count_nonzero(np.bincount(pairs.treated)))
@@ -68,6 +71,13 @@ def _find(sample: Sample, search: Search, ties: Ties, order: Order) -> Pairs:
         if count <= room:
             return Pairs(output.treated[:count], output.control[:count])
         room = count
+
+
+def _count_without_limits(sample: Sample, rules: Rules) -> int:
+    """Each treated row then gets its whole ratio, or else every control of its stratum."""
+    treated, controls = np.diff(sample.treated.starts), np.diff(sample.controls.starts)
+    partners = np.minimum(controls.astype(np.int64), rules.ratio)
+    return int(treated @ np.where(partners >= rules.min_ratio, partners, 0))
 
 
 def _most_pairs(sample: Sample) -> int:

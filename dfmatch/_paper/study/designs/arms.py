@@ -1,6 +1,6 @@
 """The design for three or more arms, and each of its comparisons."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -37,9 +37,9 @@ class ArmWeights(ScoreWeights):
         listed = in_words(f"{size:,.0f}" for size in sizes)
         return f"The arms' effective sizes, in that order, were {listed}."
 
-    def closing(self, has_outcomes: bool) -> Iterator[str]:
-        yield from [UNCORRECTED] * has_outcomes
-        yield from super().closing(has_outcomes)
+    def closing(self, analyses: Collection[str]) -> Iterator[str]:
+        yield from [UNCORRECTED] * bool(analyses)
+        yield from super().closing(analyses)
 
     @property
     def _lighter(self) -> str:

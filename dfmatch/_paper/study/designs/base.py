@@ -1,7 +1,7 @@
 """What the designs of a study share."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -66,9 +66,9 @@ class StudyDesign(Design):
         targets = TARGETS_OF_ARMS if question.arms else TARGETS
         yield f"To estimate {targets[question.estimand]}, {self.how(groups, within)}"
 
-    def closing(self, has_outcomes: bool) -> Iterator[str]:
-        if has_outcomes:
-            weights = self.comparison_weights
+    def closing(self, analyses: Collection[str]) -> Iterator[str]:
+        if analyses:
+            weights = self.comparison_weights if "weighted" in analyses else None
             more = f", and estimates with {weights[1]} in the place of the match" if weights else ""
             yield (
                 "Intervals treat the score as known. For comparison, we give crude "

@@ -6,16 +6,19 @@ import numpy as np
 
 from dfmatch._backends.base import unused_name
 from dfmatch._columns.arms import score_names
+from dfmatch._columns.numbers import read_numbers
 from dfmatch._design.classes.rows import UsableRows
 from dfmatch._design.matching.method import Scores
 from dfmatch._design.matching.optimal.balanced import default_tolerance
 from dfmatch._design.scoring.curves import noting_curves
+from dfmatch._design.scoring.model_rows import LEAST_SCORE
+from dfmatch._errors import Concern, MatchError
 from dfmatch._paper.study.designs.arms import ArmWeights
 from dfmatch._paper.study.designs.base import StudyDesign
 from dfmatch._paper.study.designs.matches import BalancedPairs, FullSets, GreedySets, OptimalSets
 from dfmatch._paper.study.designs.score import Score
 from dfmatch._paper.study.designs.weights import EntropyWeights, ScoreWeights
-from dfmatch._paper.study.imputation import COPIES, Imputation
+from dfmatch._paper.study.imputation import Imputation
 from dfmatch._paper.study.question import Question
 from dfmatch._paper.study.steps import Workspace
 from dfmatch._types import Arms
@@ -41,9 +44,26 @@ def choose_score(question: Question, space: Workspace, imputation: Imputation | 
         question, free_score_name(space, question.arms) if own is None else own, imputation
     )
     with noting_curves() as searched:
-        space.run(score.step)
+        concerns = space.run(score.step).concerns
+    _refuse_certain_scores(score, space, concerns)
     curves = tuple(dict.fromkeys(searched.names))
     return replace(score, curves=curves, screened=searched.screened)
+
+
+def _refuse_certain_scores(score: Score, space: Workspace, concerns: list[Concern]) -> None:
+    """No design takes a score of 0 or 1, and its own refusal could not say what caused that."""
+    causes = [concern for concern in concerns if concern.kind in ("separation", "far value")]
+    if not causes or score.question.arms:
+        return
+    backend = space.scope(score.target).backend
+    field = backend.field(score.column, "score")
+    scores = read_numbers(field, backend.collect([field])[field])
+    least = LEAST_SCORE if score.question.protocol.has_weights else 0
+    if count := np.count_nonzero((scores <= least) | (scores >= 1)):
+        raise MatchError(
+            f"{causes[-1].finding} The study cannot go on, since {count:,} scores are 0 or 1. "
+            f"{causes[-1].remedy}"
+        )
 
 
 def choose_design(score: Score, space: Workspace) -> StudyDesign:
@@ -66,4 +86,5 @@ def _tolerance(score: Score, space: Workspace) -> float:
     is_target = rows.is_treated == (question.estimand == "ATT")
     weights = (np.ones(len(is_target)) if rows.sizes is None else rows.sizes)[is_target]
     # Every imputed copy has the same people, so the first stands for all.
-    return default_tolerance(weights[: len(weights) // COPIES] if score.imputation else weights)
+    copies = question.copies if score.imputation else 1
+    return default_tolerance(weights[: len(weights) // copies])
