@@ -59,15 +59,18 @@ def test_ratios_over_the_follow_up_equal_rs(measure):
     assert found.row(0)[:2] == pytest.approx(np.ravel(list(R[measure].values())[-2:]), rel=1e-7)
 
 
-@ignores("little data")
+@ignores("little data", "impossible mean")
 @given(FOLLOWED, st.sampled_from([1, 2.5, 6]), st.sampled_from([None, "x"]))
 def test_a_horizon_is_a_regression_on_pseudo_values(frame, horizon, adjust):
     literal = with_pseudo_values(frame, horizon)
     for measure, column in (("difference", "risk"), ("rmst", "area"))[: 1 + (horizon > 1)]:
         options = {"measure": measure, "horizon": horizon, "adjust": adjust, **FIRST}
-        found = frame.match.effect("t", "status", **options).row(0)[:2]
-        expected = g_computation(literal.with_columns(pl.col(column) + 2), column, adjust)
-        assert found == pytest.approx(expected, abs=1e-6)
+        found = frame.match.effect("t", "status", details=True, **options)
+        estimate, error = g_computation(literal.with_columns(pl.col(column) + 2), column, adjust)
+        assert found["std_error"].item() == pytest.approx(error, abs=1e-6)
+        bounds = {0, horizon if measure == "rmst" else 1}
+        if bounds.isdisjoint(found["mean_treated", "mean_control"].row(0)):  # None was held there.
+            assert found["estimate"].item() == pytest.approx(estimate, abs=1e-6)
 
 
 @ignores("little data")

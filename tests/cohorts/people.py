@@ -151,6 +151,8 @@ class Cohort:
             "outcomes": {"y": outcome},
             "exact": "site" if recipe.sites_are_exact else None,
             "missing": "impute" if recipe.has_gaps else "indicate",
+            "copies": 5 if recipe.has_gaps and recipe.seed % 2 else 10,
+            "curves": recipe.has_bend or recipe.seed % 4 > 0,
             "sampling_weights": "sampling" if recipe.has_sampling else None,
             "cluster": "clinic" if recipe.has_clusters else None,
             "subgroups": "female" if recipe.has_subgroups else None,

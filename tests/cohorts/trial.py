@@ -166,7 +166,8 @@ class _Comparison:
             sampling_weights=arguments["sampling_weights"],
             treated=ARMS[self._arm] if self._suffix else None,
         )
-        for arm, row in zip((self._arm, 0), curves.iter_rows(named=True), strict=True):
+        for row in curves.iter_rows(named=True):  # A group that is not followed so long has none.
+            arm = 0 if row["group"] in (0, ARMS[0]) else self._arm
             if row["std_error"]:
                 truth = true_mean(cohort, arm, self._population(self._main), is_risk=True)
                 yield Figure("curve", row["risk"], row["std_error"], truth, is_risk=True)

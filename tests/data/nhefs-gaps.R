@@ -38,12 +38,33 @@ followed <- function(g, s) {
   hazard <- stepfun(base$time, c(0, base$hazard))(s - 0.25)
   exp(-hazard * predict(fit, g, type = "risk", reference = "zero"))
 }
-at_horizon <- function(value, horizon = 96) in_each_group(function(g) {
-  w <- (g$time >= horizon | g$status > 0) / followed(g, pmin(g$time, horizon))
-  completed(g, value(g, g$status == 1 & g$time <= horizon), pmin(w, 20))
+
+# The augmented estimator, summed over every month. Its Cox models have a prior SD of 1 for each log
+# hazard ratio: that between the sexes, and that of one SD of a number.
+hazards <- function(g, time, happens) {
+  x <- scale(g[c("sex", "age", "wt71", "smokeyrs")]) * sqrt(nrow(g) / (nrow(g) - 1))
+  x[, "sex"] <- g$sex - mean(g$sex)
+  fit <- coxph(Surv(time, happens) ~ ridge(x, theta = 1, scale = FALSE), eps = 1e-11)
+  linear <- drop(x %*% coef(fit))
+  base <- survfit(coxph(Surv(time, happens) ~ linear, init = 1, iter.max = 0), data.frame(linear = 0))
+  outer(exp(linear), diff(stepfun(base$time, c(0, base$cumhaz))(0:121)))
+}
+at_horizon <- function(gain, horizon = 96) in_each_group(function(g) {
+  event <- hazards(g, g$time, g$status == 1)
+  rival <- hazards(g, g$time, g$status == 2)
+  left <- hazards(g, g$time - 0.5 * (g$status > 0), g$status == 0 & g$time < max(g$time))
+  expected <- correction <- 0  # `expected` is the gain to come, for someone with no event so far.
+  for (s in horizon:1) {
+    weight <- pmin(exp(rowSums(left[, seq_len(s - 1), drop = FALSE])), 20) * (g$time >= s)
+    residual <- function(code, hazard) (g$time == s & g$status == code) - hazard[, s]
+    correction <- correction +
+      weight * ((gain(s) - expected) * residual(1, event) - expected * residual(2, rival))
+    expected <- gain(s) * event[, s] + (1 - event[, s] - rival[, s]) * expected
+  }
+  expected + correction
 })
-risk <- at_horizon(function(g, event) as.numeric(event))
-mean_time <- at_horizon(function(g, event) ifelse(event, g$time, 96))
+risk <- at_horizon(function(s) 1)
+mean_time <- 96 + at_horizon(function(s) s - 96)
 
 # Weights over time, on a row for each person and year.
 d$id <- seq_len(nrow(d))

@@ -174,7 +174,7 @@ def test_an_outcome_in_time_predicts_by_its_event_and_its_hazard():
         (["x", "name"], {}, "300 distinct values in 300 rows, like an id"),
         (["x", "label"], {}, "300 distinct values in 300 rows, like an id"),
         (["x"], {"using": ["patient_id"]}, "300 distinct values in 300 rows, like an id"),
-        (["x"], {"copies": 10**9}, r"need about [\d,.]+ GB of memory.*fewer copies"),
+        (["x"], {"copies": 10**9}, r"the limit is 2,000,000,000. Make fewer copies"),
         (["x"], {"copies": 0}, "copies must be a whole number"),
         (["x"], {"name": "site"}, "already has a column 'site'"),
         (["x", "y"], {"using": ["y"]}, "'y' is in both columns and using="),
@@ -214,3 +214,38 @@ def test_it_warns_of_too_few_donors():
 def test_no_rows_and_no_gaps(backend):
     assert backend.call(people().drop("day").clear(), "impute", ["x"]).is_empty()
     assert backend.call(people()["z", "site"], "impute", ["z"], copies=2).height == 600
+
+
+def lab_values(sites, rows=4000):
+    """Each site's lab reads the illness with its own offset, and two fifths have no reading."""
+    rng = np.random.default_rng(0)
+    site, (illness, noise) = rng.integers(0, sites, rows), rng.standard_normal((2, rows))
+    lab = illness + 2 * rng.standard_normal(sites)[site]
+    frame = pl.DataFrame({"site": site, "y": illness + noise / 3, "truth": lab})
+    return frame.with_columns(lab=pl.when(pl.Series(rng.random(rows) > 0.4)).then("truth"))
+
+
+def error_of_the_filled(stack, frame):
+    is_filled = np.tile(frame["lab"].is_null(), stack["imputation"].max())
+    return (stack["lab"] - stack["truth"]).filter(is_filled).std()
+
+
+@pytest.mark.parametrize("cycles", [1, 5])
+def test_columns_that_determine_each_other_keep_their_associations(cycles):
+    frame = lab_values(1).with_columns(in_other_units=100 + 18 * pl.col("lab"))
+    stack = frame.match.impute(["lab", "in_other_units"], using="y", copies=2, cycles=cycles)
+    assert error_of_the_filled(stack, frame) < 0.5  # A random start would leave 1.4.
+    assert np.corrcoef(stack["lab"], stack["in_other_units"])[0, 1] > 0.999
+
+
+@pytest.mark.parametrize(("sites", "most_error"), [(6, 0.5), (120, 0.5), (1300, 1.7)])
+def test_a_key_predicts_however_many_levels_it_has(sites, most_error):
+    frame = lab_values(sites)
+    stack = frame.match.impute(["lab"], using=["y", {"category": "site"}], copies=2)
+    assert error_of_the_filled(stack, frame) < most_error  # Without the key, it is about 2.8.
+
+
+def test_it_warns_of_a_column_that_one_group_never_has():
+    frame = lab_values(2).with_columns(pl.when(pl.col("site") == 0).then("lab"))
+    with pytest.warns(MatchWarning, match="'lab' is known for none of the .* 'site' is 1"):
+        frame.match.impute(["lab"], using=["y", "site"], copies=1)

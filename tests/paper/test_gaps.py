@@ -33,7 +33,7 @@ def objections(study):
     [
         (designs.lost_outcomes, {}, "chance of having it by logistic regression"),
         (designs.stopping, designs.IN_TIME, "Time at risk was weighted"),
-        (designs.stopping, designs.AT_3, "combined with a linear regression"),
+        (designs.stopping, designs.AT_3, "A second Cox regression"),
     ],
 )
 def test_a_study_allows_for_leaving_that_depends_on_the_covariates(make, asked, words):

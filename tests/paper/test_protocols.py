@@ -12,6 +12,7 @@ from statsmodels.duration.survfunc import SurvfuncRight
 from dfmatch import SD, MatchError
 from tests.benchmarks import gaps, protocols
 from tests.benchmarks.registry import NAMES, Registry
+from tests.support.advice import ignores
 from tests.support.gaps import COVARIATES, nhefs_with_gaps
 from tests.support.studies import ROOT
 
@@ -214,12 +215,14 @@ def test_the_remedy_for_the_balance_of_full_matching_works():
     assert not objections(frame.match.study("t", names, method="entropy", **asked))
 
 
+@ignores("limited weights")
 def test_weights_are_stabilised_and_then_truncated_in_each_stratum(backend):
     scored = simulated().match.propensity("t", NAMES).with_columns(w=pl.int_range(1500) % 3 + 1)
     asked = {"estimand": "ATE", "sampling_weights": "w", "stabilize": True, "truncate": (0.05, 0.9)}
     found = backend.call(scored, "weight", "t", "propensity", by=["fem"], **asked)
+    share = np.average(found["t"], weights=found["w"])
     for own in found.partition_by("fem"):
-        share, e = np.average(own["t"], weights=own["w"]), own["propensity"].to_numpy()
+        e = own["propensity"].to_numpy()
         weights = np.where(own["t"], share / e, (1 - share) / (1 - e))
         expected = np.clip(weights, *np.quantile(weights, [0.05, 0.9]))
         assert own["match_weight"].to_numpy() == pytest.approx(expected)

@@ -95,9 +95,11 @@ def questions(draw):
     protocol["estimand"] = one(*protocol["estimand"])
     has_weights = protocol["method"] in ("weight", "entropy")
     score = one(None, None, None, "own")
+    missing = "indicate" if score else one("indicate", "indicate", "skip", "skip", "impute")
     return protocol | {
         "arms": None,  # The last test draws them.
         "score": score,
+        "copies": one(10, 3) if missing == "impute" else 10,
         "curves": one(True, True, False),
         "treatment": treatment,
         "covariates": one(["age", "x"], ["age", "lab", "region", "ward"], "age * region + I(x**2)"),
@@ -111,7 +113,7 @@ def questions(draw):
         "seed": one(0, 7),
         "sampling_weights": one(None, "w", "w0"),
         "treated": treated,
-        "missing": "indicate" if score else one("indicate", "indicate", "skip", "skip", "impute"),
+        "missing": missing,
         "prefix": one("match_", "m_"),
     }
 

@@ -26,6 +26,7 @@ _OF_ROLES = {
 }
 # A balanced match drew by row position, and now draws by rank.
 _OF_THE_DRAW = {"person", "match_id", "match_class", "match_distance", "match_weight", "(index)"}
+_OF_AN_ESTIMATE = {"estimate", "std_error", "conf_low", "conf_high", "p_value"}
 CORRECTED = {
     "balance of risk_sets": _OF_ROLES,
     "table1 of risk_sets": _OF_ROLES,
@@ -35,6 +36,21 @@ CORRECTED = {
     "effect pooled jackknife": {"conf_low", "conf_high", "p_value"},
     # The E-value of counts went through the hazard ratio's conversion.
     "effect rate of counts": {"e_value", "e_value_limit"},
+    # Each stratum had its own shares.
+    "weight stabilised in strata": {"match_weight"},
+    # The chain had a random start.
+    **{name: {"holed"} for name in ("impute,", "impute in strata", "lazy impute")},
+    # A linear regression stood where a Cox model of the event is now.
+    "effect dropout horizon": _OF_AN_ESTIMATE,
+    "effect dropout rmst": _OF_AN_ESTIMATE,
+    "survival dropout": {"risk", *_OF_AN_ESTIMATE},
+    "plot.survival dropout": {"drawn"},
+    # One person could carry a small risk set.
+    **{f"effect dropout {ratio}": _OF_AN_ESTIMATE for ratio in ("hazards", "subdist", "rate")},
+}
+CORRECTED_ROWS = {
+    "study ATC: effects": 2,  # The weighted analysis did not allow for exact=.
+    "study truncated: effects": 3,  # A hazard ratio with dropout=.
 }
 # Older SciPy has t quantiles, and the F distribution's limit, to about eight figures only.
 _OF_T_OR_F = {"conf_low", "conf_high", "p_interaction"}
@@ -90,6 +106,11 @@ def _assert_kept(name, found, expected):
                 column | {"values": None} if column["name"] in corrected else column
                 for column in result
             ]
+            for result in (found, expected)
+        )
+    for row in (row for start, row in CORRECTED_ROWS.items() if name.startswith(start)):
+        found, expected = (
+            [c | {"values": c["values"][:row] + c["values"][row + 1 :]} for c in result]
             for result in (found, expected)
         )
     assert found == _to_rounding(expected, 1e-9 if name.startswith("propensity") else 1e-11)

@@ -26,6 +26,8 @@ ADVICE = {
     "separation": ".*\\(separation\\)",
     "cost of balance": "balance cost|the tolerances hold in",
     "heavy rows": "a few rows carry",
+    "limited weights": "(cap|truncate)= brings back",
+    "impossible mean": "the model.* puts the",
     "codes counted": ".* as a status does",
     "little data": "the estimate.* rests on",
 }

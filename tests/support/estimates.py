@@ -57,7 +57,7 @@ def g_computation(frame, outcome, formula, measure="difference", estimand="ATT",
     columns = ["match_id", *["match_row"] * ("match_row" in table), *clusters]
     meat = clustered(x * (weights * (y - mu))[:, None], table, columns)
     value = effect(fit.params)
-    error = np.sqrt(reach @ meat @ reach * (len(x) - 1) / (len(x) - x.shape[1]))
+    error = np.sqrt(abs(reach @ meat @ reach) * (len(x) - 1) / (len(x) - x.shape[1]))
     return value if measure == "difference" else np.exp(value), error
 
 

@@ -12,18 +12,21 @@ from dfmatch._statistics.sums import reduce_runs
 from dfmatch._types import Floats
 
 MOST_MEMORISED = 0.15
-_TOO_GOOD = 0.9  # The scores' squared error, as a share of what true probabilities would have.
 _FOLDS, _FEWEST_IN_A_GROUP = 5, 10
 
 
 def warn_if_memorised(classifier: Any, rows: ModelRows, scores: Floats) -> None:
-    """Only scores that look too good to be true cost a second fit, in their worst stratum."""
-    weights = 1 if rows.weights is None else rows.weights
-    errors = reduce_runs(weights * (rows.is_treated - scores) ** 2, rows.starts)
-    expected = reduce_runs(weights * scores * (1 - scores), rows.starts)
-    if not len(errors) or errors.sum() > _TOO_GOOD * expected.sum():
+    """A model cannot have memorised more of the treatment's variance than it explains.
+
+    So only one that explains much costs a second fit, in the stratum where it explains most.
+    """
+    weights = np.ones(len(scores)) if rows.weights is None else rows.weights
+    totals, treated = (reduce_runs(w, rows.starts) for w in (weights, weights * rows.is_treated))
+    variation = treated * (1 - treated / totals)
+    explained = variation - reduce_runs(weights * (rows.is_treated - scores) ** 2, rows.starts)
+    if explained.sum() <= MOST_MEMORISED * variation.sum():
         return
-    share = _memorised_share(classifier, rows, scores, int(np.argmax(expected - errors)))
+    share = _memorised_share(classifier, rows, scores, int(explained.argmax()))
     if share > MOST_MEMORISED:
         warn(
             "overfitted score",

@@ -122,7 +122,8 @@ def warn_if_undone(
         logits = np.log(np.maximum(score, LEAST_SCORE) / np.maximum(1 - score, LEAST_SCORE))
         crude = _gap(sample, group, logits, np.ones_like(full)).difference
         after = _gap(sample, group, logits, limited)
-        restored = after.difference - _gap(sample, group, logits, full).difference
+        # To take back what one heavy row had overcorrected brings no confounding back.
+        restored = after.difference - _gap(sample, group, logits, full).difference.clip(0)
         is_undone = restored > np.maximum(MOST_RESTORED * crude, 3 * np.sqrt(after.variance))
         is_undone &= crude > 1e-6
         error = np.sqrt(shares**2 @ after.variance)

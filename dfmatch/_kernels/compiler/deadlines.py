@@ -45,7 +45,9 @@ class _Watch:
         """It raises if the deadline has struck, even where the work swallowed that exception."""
         with self._lock:
             if deadline not in self._deadlines:
-                _raise_in(deadline.thread, None)
+                # One that is still on its way arrives here. Taking it back instead would leave
+                # Python 3.11 in an endless loop under a debugger.
+                time.sleep(0.001)
                 raise OutOfTime
             self._deadlines.remove(deadline)
 
@@ -56,7 +58,7 @@ class _Watch:
                 now = time.monotonic()
                 for deadline in [late for late in self._deadlines if late.moment < now]:
                     self._deadlines.remove(deadline)
-                    _raise_in(deadline.thread, OutOfTime)
+                    _interrupt(deadline.thread)
                 if not self._deadlines:
                     self._is_watching = False
                     return
@@ -67,10 +69,8 @@ if hasattr(os, "register_at_fork"):  # A child has neither the thread nor any wo
     os.register_at_fork(after_in_child=lambda: _Watch.__init__(_WATCH))
 
 
-def _raise_in(thread: int, exception: type[BaseException] | None) -> None:
-    """None takes back an exception that is still on its way."""
-    raised = None if exception is None else ctypes.py_object(exception)
-    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), raised)
+def _interrupt(thread: int) -> None:
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(OutOfTime))
 
 
 def within(seconds: float, work: Callable[..., Result], *arguments: Any) -> Result:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from dfmatch._analysis.effect.curved_model import FEWEST_FOR_A_TERM
 from dfmatch._errors import MatchError
 from dfmatch._paper.groups import MOST_OUTSIDE_FOR_WEIGHTS, TARGET_GROUPS, Groups
 from dfmatch._paper.plan import OutcomePlan, Strata
@@ -14,7 +13,12 @@ from dfmatch._paper.study.designs.choice import choose_design, free_score_name
 from dfmatch._paper.study.designs.score import Score
 from dfmatch._paper.study.outcomes import UNADJUSTED, effect_step
 from dfmatch._paper.study.steps import COVARIATES, Step, Workspace, call, rows_with_a_value
-from dfmatch._paper.study.strata import WITH_STRATA, StratifiedWeights
+from dfmatch._paper.study.strata import (
+    WITH_STRATA,
+    StratumColumn,
+    has_room_for_terms,
+    weights_in_strata,
+)
 
 _FAILED = "that analysis could not be carried out on these people"
 
@@ -87,8 +91,7 @@ class Comparer:
         if not self.strata:
             return beside
         # The weights balance the strata. A term for each also narrows the interval, if it fits.
-        has_room = FEWEST_FOR_A_TERM * self.strata.number <= self.strata.people.min()
-        if has_room and plan.options.get("adjust") == COVARIATES:
+        if has_room_for_terms(self.strata) and plan.options.get("adjust") == COVARIATES:
             changes = _without_sets(plan) | {"adjust": WITH_STRATA}
             fuller = self._tried(self._beside(name, at, plan, route, changes))
             if fuller.effect and not self.space.run(fuller.effect).concerns:
@@ -127,20 +130,20 @@ class Comparer:
         return Route(target, steps, False)
 
     @cached_property
-    def _stratified(self) -> StratifiedWeights:
+    def _stratum(self) -> StratumColumn:
         for step in self._included:
             self.space.run(step)
         source = self._included[-1].target if self._included else "scored"
-        return StratifiedWeights(self.design, self.space, source)
+        return StratumColumn(self.design.question, self.space, source)
 
     @cached_property
     def strata(self) -> Strata | None:
-        return self._stratified.strata(self.groups.copies) if self.design.question.exact else None
+        return self._stratum.strata(self.groups.copies) if self.design.question.exact else None
 
     def _weighted(self, estimand: str, target: str = "weighted") -> Route | None:
         if not self.strata:
             return Route(target, [self.design.weights(target, estimand)])
-        if not (steps := self._stratified.steps(target, estimand)):
+        if not (steps := weights_in_strata(self.design, self._stratum, target, estimand)):
             return None
         steps = [*self._included, *steps]
         return Route(target, steps, quiet_steps=len(steps) - 1)

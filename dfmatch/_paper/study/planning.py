@@ -1,6 +1,7 @@
 """From a question to a plan. To decide, it may try a step, which then need not be run again."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,10 +16,13 @@ from dfmatch._columns.text import MOST_RARE_LEVELS
 from dfmatch._errors import MatchError
 from dfmatch._paper.groups import MOST_TABLE_ROWS, Groups, as_a_pair, read_groups, with_arm_scores
 from dfmatch._paper.plan import Plan, Strata
+from dfmatch._paper.plots.balance import USUAL_LIMIT
 from dfmatch._paper.study.comparisons import Beside, Comparer
 from dfmatch._paper.study.designs.arms import ArmPair, ArmWeights
 from dfmatch._paper.study.designs.base import StudyDesign
 from dfmatch._paper.study.designs.choice import choose_design, choose_score
+from dfmatch._paper.study.designs.matches import BalancedPairs
+from dfmatch._paper.study.designs.score import SCORE_TERMS
 from dfmatch._paper.study.imputation import plan_imputation
 from dfmatch._paper.study.levels import subgroup_steps
 from dfmatch._paper.study.outcomes import OutcomePlanner
@@ -33,6 +37,7 @@ from dfmatch._paper.study.steps import (
     has_a_value,
     rows_with_a_value,
 )
+from dfmatch._paper.study.strata import StratumColumn, has_room_for_terms
 from dfmatch._progress import stage
 
 
@@ -52,11 +57,30 @@ class StudyPlan(Plan):
 def make_plan(question: Question, space: Workspace) -> tuple[StudyPlan, Groups]:
     """Also the matched groups, on whose sizes each outcome's model depends."""
     steps, empty_rows = _prepare(question, space)
+    plan, groups, balance = _designed(question, space, steps, empty_rows)
+    if more := _strata_for_the_score(plan.design, space, groups):
+        trial, question = Workspace(space.variables["df"]), replace(question, scores_strata=True)
+        trial.run(definition(COVARIATES.name, question.covariates))
+        with suppress(MatchError):  # With those terms, the score may separate the groups.
+            for step in more:
+                trial.run(step)
+            plan, groups, balance = _designed(question, trial, [*steps, *more], empty_rows)
+            space.adopt(trial)
+    if not isinstance(plan.design, ArmWeights):
+        return _with_outcomes(plan, space, groups, groups), groups
+    pairs = tuple(_of_a_pair(plan, pair, space, balance, groups) for pair in plan.design.pairs)
+    return replace(plan, pairs=pairs), groups
+
+
+def _designed(
+    question: Question, space: Workspace, steps: list[Step], empty_rows: int
+) -> tuple[StudyPlan, Groups, Balance]:
+    """The plan up to its match or weights, after those first `steps`."""
     imputation = None
     if question.missing == "impute":
         imputation = plan_imputation(question, space.scope("df"))
         question = replace(question, frame=replace(question.frame, imputations=imputation.column))
-        steps.append(imputation.step)
+        steps = [*steps, imputation.step]
         space.run(imputation.step)
     with stage("scoring"):
         score = choose_score(question, space, imputation)
@@ -87,10 +111,27 @@ def make_plan(question: Question, space: Workspace) -> tuple[StudyPlan, Groups]:
         matching=(*steps, score.step, design.step()),
         before=before,
     )
-    if not isinstance(design, ArmWeights):
-        return _with_outcomes(plan, space, groups, groups), groups
-    pairs = tuple(_of_a_pair(plan, pair, space, balance, groups) for pair in design.pairs)
-    return replace(plan, pairs=pairs), groups
+    return plan, groups, balance
+
+
+def _strata_for_the_score(design: StudyDesign, space: Workspace, groups: Groups) -> list[Step]:
+    """Where the covariates differ between strata, a score without them has the wrong slopes.
+
+    These steps add their column to `df`. There are none unless the match is out of balance, the
+    score is ours to choose, and every stratum can have a term.
+    """
+    question, protocol = design.question, design.question.protocol
+    may_change = (
+        protocol.curves and protocol.score is None and not isinstance(design, BalancedPairs)
+    )
+    if not (question.exact and may_change):
+        return []
+    if not any(np.abs(row.smds[1]).max() > USUAL_LIMIT for row in groups.shown.covariates):
+        return []
+    column = StratumColumn(question, space, "df")
+    strata = column.strata()
+    keeps_everyone = strata.people.sum() == len(space.variables["df"])
+    return column.steps("df", SCORE_TERMS) if keeps_everyone and has_room_for_terms(strata) else []
 
 
 def _of_a_pair(

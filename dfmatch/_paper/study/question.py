@@ -50,6 +50,7 @@ class Question:
     seed: int
     missing: MissingInStudy
     copies: int
+    scores_strata: bool = False  # Whether the score has a term for each stratum of `exact`.
     suffix: str = ""  # Of the variables in its code, if it is one comparison of several.
 
     def checked(self, scope: Scope) -> "Question":

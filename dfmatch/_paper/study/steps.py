@@ -73,6 +73,10 @@ class Workspace:
         self.variables[step.target] = self._results[step.work].value
         return self._results[step.work]
 
+    def adopt(self, other: "Workspace") -> None:
+        """Work is known by its text alone, so work on another `df` needs a space of its own."""
+        self.variables, self._results = other.variables, other._results
+
     def resolved(self, value: object) -> Any:
         return self.variables[value.name] if isinstance(value, Variable) else value
 

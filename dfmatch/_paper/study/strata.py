@@ -1,102 +1,95 @@
-"""Weights that allow for the columns of `exact=`, as the study's match does."""
+"""Models that have a term for each stratum of `exact=`."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from dfmatch._analysis.effect.curved_model import FEWEST_FOR_A_TERM
 from dfmatch._backends.base import unused_name
 from dfmatch._columns.treatment import read_treatment
 from dfmatch._errors import MatchError
 from dfmatch._paper.plan import Strata
 from dfmatch._paper.study.designs.base import StudyDesign
-from dfmatch._paper.study.steps import (
-    Step,
-    Variable,
-    Workspace,
-    as_category,
-    call,
-    definition,
-)
+from dfmatch._paper.study.question import Question
+from dfmatch._paper.study.steps import Step, Variable, Workspace, as_category, call, definition
 
 WITH_STRATA = Variable("covariates_and_strata")
-_SCORED = "stratified"
+
+
+def has_room_for_terms(strata: Strata) -> bool:
+    return bool(FEWEST_FOR_A_TERM * strata.number <= strata.people.min())
 
 
 @dataclass
-class StratifiedWeights:
-    """They come from a score that has a term for each stratum with both groups."""
+class StratumColumn:
+    """Keeps the strata of `source` that have both groups, and numbers them in a category."""
 
-    design: StudyDesign
+    question: Question
     space: Workspace
-    source: str  # The variable that holds the people who have a score.
+    source: str
 
     @cached_property
-    def _prefix(self) -> str:
-        """Of the columns that these steps add."""
-        names = [*self.space.scope(self.source).backend.names, self.design.question.frame.prefix]
+    def prefix(self) -> str:
+        """Of the columns that it adds."""
+        names = [*self.space.scope(self.source).backend.names, self.question.frame.prefix]
         is_taken = any(str(name).startswith("stratum_") for name in names)
         return f"{unused_name(names)}_" if is_taken else "stratum_"
 
     @property
-    def _stratum(self) -> str:
-        return self._prefix + "class"
+    def name(self) -> str:
+        return self.prefix + "class"
 
     @property
-    def _score(self) -> str:
-        return self._prefix + "score"
-
-    @cached_property
     def _classes(self) -> Step:
-        question = self.design.question
-        options = {"bins": "exact", **question.options("sampling_weights"), "prefix": self._prefix}
-        options |= question.skipping
+        question = self.question
+        options = {"bins": "exact", **question.options("sampling_weights"), "prefix": self.prefix}
         arguments = [question.frame.treatment, question.exact]
-        return call("classes", self.source, "coarsened", arguments, options)
+        target = self.prefix + "classes"
+        return call(target, self.source, "coarsened", arguments, options | question.skipping)
 
-    @cached_property
-    def _scoring(self) -> list[Step]:
-        question, like = self.design.question, self.space.variables["df"]
-        selection = self.space.scope("df").selection(question.covariates)
-        terms: object = [*selection.columns, self._stratum]
-        if selection.formula:
-            terms = f"{selection.formula} + {self._stratum}"
-        options = {"curves": question.protocol.curves or None, "name": self._score}
-        options |= question.options("sampling_weights", "missing")
-        arguments = [question.frame.treatment, WITH_STRATA]
+    def steps(self, target: str, terms: Variable) -> list[Step]:
+        """They also define `terms` as the covariates and this column."""
+        selection = self.space.scope("df").selection(self.question.covariates)
+        formula = selection.formula and f"{selection.formula} + {self.name}"
         return [
             self._classes,
-            as_category("strata", "classes", like, self._stratum),
-            definition(WITH_STRATA.name, terms),
-            call(_SCORED, "strata", "propensity", arguments, options, question.copy_keys),
+            as_category(target, self._classes.target, self.space.variables["df"], self.name),
+            definition(terms.name, formula or [*selection.columns, self.name]),
         ]
 
-    def steps(self, target: str, estimand: str) -> list[Step] | None:
-        """None if no such weights can be found."""
-        question = self.design.question
-        # Overlap weights balance the score's terms exactly. Others need help in small strata.
-        balance = {"balance": [self._stratum], **question.options("sampling_weights")}
-        stratified = replace(self.design.score, column=self._score, target=_SCORED)
-        weights = replace(self.design, score=stratified).weights(
-            target, estimand, {} if estimand == "ATO" else balance
-        )
-        try:
-            for step in (*self._scoring, weights):
-                self.space.run(step)
-        except MatchError:
-            return None
-        return [*self._scoring, weights]
-
-    def strata(self, copies: int) -> Strata:
-        question = self.design.question
+    def strata(self, copies: int = 1) -> Strata:
+        question = self.question
         try:
             self.space.run(self._classes)
-        except MatchError:  # No stratum has both groups.
+        except MatchError:  # No stratum has both groups, or a key has a gap that is not yet filled.
             return Strata(question.exact, 0, np.zeros(2))
         scope = self.space.scope(self._classes.target)
         treatment = scope.treatment(question.frame.treatment, question.frame.treated)
-        stratum = scope.backend.field(self._stratum, "stratum")
+        stratum = scope.backend.field(self.name, "stratum")
         data = scope.backend.collect([treatment, stratum])
         is_treated, _ = read_treatment(treatment, data[treatment], question.frame.treated)
         people = np.bincount(is_treated, minlength=2) / copies
         return Strata(question.exact, len(np.unique(data[stratum].to_numpy())), people)
+
+
+def weights_in_strata(
+    design: StudyDesign, column: StratumColumn, target: str, estimand: str
+) -> list[Step] | None:
+    """From a score of their own, with a term for each stratum. None if none can be found."""
+    question, name = design.question, column.prefix + "score"
+    options = {"curves": question.protocol.curves or None, "name": name}
+    options |= question.options("sampling_weights", "missing")
+    arguments = [question.frame.treatment, WITH_STRATA]
+    scoring = call("stratified", "strata", "propensity", arguments, options, question.copy_keys)
+    stratified = replace(design, score=replace(design.score, column=name, target=scoring.target))
+    # Overlap weights balance the score's terms exactly. Others need help in small strata.
+    balance = {"balance": [column.name], **question.options("sampling_weights")}
+    weights = stratified.weights(target, estimand, {} if estimand == "ATO" else balance)
+    steps = [*column.steps("strata", WITH_STRATA), scoring, weights]
+    try:
+        for step in steps:
+            column.space.run(step)
+    except MatchError:
+        return None
+    return steps

@@ -236,7 +236,8 @@ def _of_censoring(spec: EffectSpec, start: str) -> Iterator[str]:
     if spec.horizon is None:
         yield (
             "Time at risk was weighted by the stabilised inverse of the chance of remaining "
-            "uncensored, capped at 20 and taken as known (Robins and Finkelstein 2000)."
+            "uncensored (Robins and Finkelstein 2000). That was capped at 20, or lower where under "
+            "400 were at risk, and taken as known."
         )
     else:
         yield (

@@ -12,6 +12,7 @@ from dfmatch._statistics.sums import sum_by
 from dfmatch._types import Floats, Ints, Mask
 
 MOST_INTERVALS = 16
+_ALWAYS_ALLOWED = 3  # As a factor.
 
 
 class _Interval(NamedTuple):
@@ -28,6 +29,10 @@ class TimeWeights:
 
     It is constant in each of a few intervals, in which equally many leave, and takes the H of the
     interval's middle. So it is exact where people leave at only a few times.
+
+    A factor is at most 20. Two more limits keep one person from carrying a risk set, as the last
+    entrants to a study that closes on one date would. Above 3, a factor is at most the square root
+    of the number at risk (Ionides 2008), and at most twice what G at the interval's start gives.
 
     `groups` has each group's `Following` by its code, and `among` each row's place in that.
     """
@@ -53,12 +58,17 @@ class TimeWeights:
             in_order = following._replace(risks=following.risks.take(among[rows], axis=1))
             shares, ended = weights[rows] / weights[rows].sum(), has_ended[rows]
             lost = events = 0.0
-            for places, hazards in self._intervals_of(following, low, high):
+            for places, at_start, hazards in self._intervals_of(following, low, high):
                 first, last = np.searchsorted(self._places, [places.start, places.stop]).tolist()
                 chances = in_order.given(hazards)
                 self.followed.ravel()[places] = mean = max(shares @ chances, 1e-100)
                 floor, own = mean / MOST_WEIGHT, slice(first - start, last - start)
                 factors = mean / np.maximum(chances[own.start :], floor)
+                large = np.flatnonzero(factors > _ALWAYS_ALLOWED)
+                of_large = in_order._replace(risks=in_order.risks[:, own.start + large])
+                caps = 2 * mean / np.maximum(of_large.given(at_start), floor)
+                caps = np.minimum(caps, np.sqrt(len(factors))).clip(_ALWAYS_ALLOWED)
+                factors[large] = np.minimum(factors[large], caps)
                 self._intervals.append(_Interval(places, slice(first, stop), last - first, factors))
                 rare = np.flatnonzero(chances < floor)
                 rare = rare[(rare >= own.start) | ~ended[rare]]
@@ -72,8 +82,8 @@ class TimeWeights:
 
     def _intervals_of(
         self, following: Following, low: int, high: int
-    ) -> Iterator[tuple[slice, Floats]]:
-        """Each one's places, and its H in each period."""
+    ) -> Iterator[tuple[slice, Floats, Floats]]:
+        """Each one's places, and each period's H at its start and at its middle."""
         gone = np.cumsum(np.append(0, following.leavers), dtype=np.float64)
         firsts: Ints = np.arange(len(gone), dtype=np.int64)  # The steps that are past at its start.
         if len(gone) > MOST_INTERVALS:
@@ -85,7 +95,7 @@ class TimeWeights:
         for start, stop, first, last in zip(edges, edges[1:], firsts, lasts, strict=False):
             if start < stop:
                 middle = np.searchsorted(gone, (gone[first] + gone[last]) / 2)
-                yield slice(start, stop), following.hazards[:, middle]
+                yield slice(start, stop), following.hazards[:, first], following.hazards[:, middle]
 
     def at_risk(self, weights: Floats) -> Floats:
         """The sum of weight times factor over the rows at risk, (2, T)."""

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 from dfmatch import MatchError, MatchWarning
 from dfmatch._statistics.regression import batch, multinomial
 from tests.benchmarks.arms import X, several_arms
+from tests.support.advice import ignores
 
 ARMS = ["a", "b", "c"]
 NAMES = ["sex", "age", "education", "wt71", "smokeintensity"]
@@ -133,6 +134,7 @@ def test_a_curve_that_would_rule_out_an_arm_is_passed_over():
     assert scores(frame.with_columns(t=moved), curves=True).min() > 1e-4
 
 
+@ignores("limited weights")
 def test_stabilised_and_truncated():
     scored = trial().match.propensity("t", X, arms=ARMS)
 

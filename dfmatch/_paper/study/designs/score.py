@@ -8,10 +8,13 @@ from dfmatch._errors import plural
 from dfmatch._paper.groups import Groups
 from dfmatch._paper.names import Names, in_words
 from dfmatch._paper.plan import BREAK
+from dfmatch._paper.plots.balance import USUAL_LIMIT
 from dfmatch._paper.study.imputation import Imputation
 from dfmatch._paper.study.question import Question
 from dfmatch._paper.study.steps import COVARIATES, Step, Variable, call, definition
 from dfmatch._paper.words.methods import curves_listed, people
+
+SCORE_TERMS = Variable("score_terms")
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,8 @@ class Score:
             **question.options("sampling_weights", "missing"),
         }
         source = self.imputation.step.target if self.imputation else self.source
-        arguments = [question.frame.treatment, COVARIATES]
+        terms = SCORE_TERMS if question.scores_strata else COVARIATES
+        arguments = [question.frame.treatment, terms]
         return call(self.target, source, "propensity", arguments, options, question.copy_keys)
 
     def sentences(self, groups: Groups, names: Names) -> Iterator[str]:
@@ -61,6 +65,12 @@ class Score:
                 "We estimated each person's propensity score (Rosenbaum and Rubin 1983) by "
                 f"logistic regression on {groups.listed_terms(names)}."
             )
+            if self.question.scores_strata:
+                yield (
+                    f"It also had a term for each {names.listed(self.question.exact)}, since "
+                    "without those the match left a standardised mean difference above "
+                    f"{USUAL_LIMIT}."
+                )
             yield from self._of_curves(names)
         else:
             yield (
