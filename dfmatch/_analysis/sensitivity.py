@@ -60,7 +60,7 @@ class Sensitivity:
         rows = OutcomeRows(fields, self.missing, data)
         outcomes = rows.read(outcome) * (1 if self.alternative == "greater" else -1)
         _check_sets(rows)
-        where = OutcomeSample(fields, self.missing, Held(rows), data).where
+        where = OutcomeSample(fields, self.missing, Held(rows), data, can_pool=False).where
         count = len(rows.first_rows)
         bounds, informative = rosenbaum_bounds(*_sorted_sets(rows, outcomes), count, self._gammas)
         if (is_few := rows.groups.has_both & (informative < FEWEST_SETS)).any():

@@ -61,7 +61,7 @@ class OutcomeFindings:
     within_sets: Analysis | None = None  # The conditional odds ratio of a case-control study.
     set_aside: Sequence[Concern] = ()  # About too few people to move its estimate.
     further: Sequence[Further] = ()
-    is_weighted_null: bool = False  # No weights could be found for the comparison of that name.
+    lacks_weighted_analysis: bool = False  # No weights could be found for it.
 
     @property
     def spec(self) -> EffectSpec:
@@ -129,7 +129,7 @@ class Findings:
         """The names of those that were carried out, for any outcome."""
         outcomes = [outcome for measure in self.measures for _, outcome in measure]
         names = {analysis.name for outcome in outcomes for analysis in outcome.analyses}
-        if any(outcome.is_weighted_null for outcome in outcomes):
+        if any(outcome.lacks_weighted_analysis for outcome in outcomes):
             names.remove("weighted")
         further = [beside for outcome in outcomes for beside in outcome.further]
         return names | {beside.analysis.name for beside in further if not beside.null_because}

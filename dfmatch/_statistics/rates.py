@@ -26,3 +26,15 @@ def rates(y: Outcomes) -> Estimate:
 def log_rate_ratio(y: Outcomes, _: Estimate) -> Estimate:
     """log(r1 / r0)."""
     return log_risk_ratio(y, rates(y))
+
+
+def end_of_follow_up(y: Outcomes) -> Floats:
+    """Each stratum's mean time plus two SDs, (S,). Unlike the longest, no one row decides it."""
+    times = cast(Floats, y.times)
+    weight, first, second = (
+        y.total(values).sum(axis=1)
+        for values in (y.weights, y.weights * times, y.weights * times * times)
+    )
+    mean = first / weight
+    ends: Floats = mean + 2 * np.sqrt(np.maximum(second / weight - mean**2, 0))
+    return ends

@@ -128,3 +128,13 @@ def test_no_last_entrant_carries_a_ratio(measure):
         )
         shifts.append(np.log(weighted[0] / plain[0]) / plain[1])
     assert np.abs(shifts).max() < 2
+
+
+@pytest.mark.parametrize("options", [{"horizon": 2}, {"horizon": 6}, {"measure": "hazard_ratio"}])
+def test_nothing_warns_though_the_hazard_falls_steeply_with_the_year(options):
+    rng = np.random.default_rng(5)
+    year, t = rng.integers(0, 8, 3000), rng.random(3000) < 0.4
+    death, closing = rng.exponential(4 * np.exp(0.25 * year)), 9 - year - rng.random(3000)
+    columns = {"year": year, "t": t, "time": np.minimum(death, closing), "dead": death < closing}
+    verbs = unweighted(pl.DataFrame(columns)).match
+    assert verbs.effect("t", "dead", time="time", dropout=["year"], **options)["p_value"][0] > 0.01

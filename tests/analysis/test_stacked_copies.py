@@ -46,10 +46,24 @@ def test_each_verb_warns(verb):
         CALLS[verb](matched_stack().rename({"m": "imputation"}))
 
 
+def test_a_study_says_so_once_and_sensitivity_advises_what_it_can_take():
+    stack = matched_stack().rename({"m": "imputation"})
+    with pytest.warns(MatchWarning, match="stacked copies") as caught:
+        unmatched(stack).match.study("t", ["x"], outcomes=["age", "ill"], method="weight")
+    assert len(caught) == 1
+    with pytest.warns(MatchWarning, match="Take one copy at a time"):
+        stack.match.sensitivity("t", "age")
+
+
 @pytest.mark.parametrize("name", [".imp", "imp_id", "Imputation_", "_mi_m", "copy number"])
 def test_the_usual_names(name):
     with pytest.warns(MatchWarning, match="stacked copies"):
         CALLS["table1"](matched_stack().rename({"m": name}))
+
+
+@pytest.mark.parametrize("name", ["mi", "MI", "imputed", "impact"])
+def test_other_names_are_no_copies(name):
+    assert CALLS["table1"](matched_stack().rename({"m": name})).height
 
 
 @pytest.mark.parametrize("keys", [[], ["site"]])

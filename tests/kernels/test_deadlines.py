@@ -10,7 +10,7 @@ from polars.testing import assert_frame_equal
 
 import dfmatch
 from dfmatch._engine import threads
-from dfmatch._kernels.compiler import deadlines, pacing
+from dfmatch._kernels.compiler import crews, deadlines, pacing
 from dfmatch._kernels.compiler.costs import NEVER_IN_PYTHON
 from dfmatch._kernels.compiler.deadlines import OutOfTime, within
 from dfmatch._kernels.compiler.decorators import KERNELS
@@ -120,3 +120,14 @@ except OutOfTime:
     print((lambda: "traced")())
 """
     assert output(start(code)) == "traced"
+
+
+def test_a_thread_that_holds_anothers_lock_stops_waiting_for_it(monkeypatch):
+    monkeypatch.setattr(crews, "MOST_SECONDS_WAITED", 0.01)
+    crew, seen = crews.Crew(), []
+    with crews.working_in(crew):
+        with crews.working_in(crew), crews.alone() as is_alone:
+            seen.append(is_alone)
+        with crews.alone() as is_alone:
+            seen.append(is_alone)
+    assert seen == [False, True]

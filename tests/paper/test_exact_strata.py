@@ -94,7 +94,33 @@ def test_the_score_gains_the_strata_if_the_covariates_differ_between_them(option
     study = frame.match.study("t", ["lab", "noise"], **asked)
     assert "It also had a term for each site" in study.methods
     exec(study.code, tables := {"df": frame})
+    assert tables["df"] is frame
+    assert "stratum_weight" not in study.matched.columns
     for analysis, row in estimates(study).items():
         assert tables[f"{analysis}_1"]["estimate"].item() == row["estimate"]
     assert abs(estimates(study)["matched"]["estimate"]) < 0.15
     assert "It also had" not in frame.match.study("t", ["lab"], curves=False, **asked).methods
+
+
+@pytest.mark.parametrize("asked", [{}, {"dropout": True}])
+@pytest.mark.parametrize("name", ["site", "the site", "class"])
+@pytest.mark.parametrize("covariates", [["age"], "age + I(age ** 2)"])
+def test_drop_out_may_depend_on_the_strata(name, covariates, asked):
+    """The treated leave two sites, which have the most deaths. The effect is 0."""
+    frame, rng = people(), np.random.default_rng(1)
+    is_odd, t = frame["odd"].to_numpy(), frame["t"].to_numpy()
+    death = rng.exponential(1 / np.where(is_odd, 0.3, 0.04))
+    left = rng.exponential(1 / np.where(is_odd & t, 0.35, 0.02)).clip(max=8)
+    frame = frame.with_columns(time=np.minimum(death, left), dead=death < left)
+    outcomes = {"dead": {"time": "time", "horizon": 6} | asked}
+    study = frame.rename({"site": name}).match.study("t", covariates, exact=name, outcomes=outcomes)
+    for analysis in ("matched", "weighted", "all"):
+        assert abs(estimates(study)[analysis]["estimate"]) < 0.05
+    assert ("leaving depended on the strata" in study.methods) == (not asked)
+
+
+def test_strata_that_mend_no_imbalance_stay_out_of_the_score():
+    frame = people(rows=800).with_columns(t=pl.col("age") + 2 * pl.col("w") > 3.1)
+    study = frame.match.study("t", ["age"], exact="site", method="nearest")
+    assert not study.checks.filter(check="Balance")["passes"].item()
+    assert "It also had" not in study.methods

@@ -65,6 +65,7 @@ def test_an_outcome_is_rare_by_its_risk_and_not_by_its_share(measure, hazard, is
     ends, leaves = rng.exponential(1 / (hazard * 3**t)), rng.exponential(2, 6000).clip(max=8)
     frame = pl.DataFrame({"t": t, "time": np.minimum(ends, leaves), "dead": ends <= leaves})
     assert frame["dead"].mean() < 0.15
+    frame[int(frame["dead"].arg_min()), "time"] = 60.0  # One long follow-up changes nothing.
     weighted = frame.match.weight("t", balance=[])
     found = weighted.match.effect("t", "dead", time="time", measure=measure, details=True)
     ratio = found["estimate"].item()

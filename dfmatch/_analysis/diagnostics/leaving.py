@@ -22,6 +22,7 @@ class Leaving(NamedTuple):
 
     group: int
     p_value: float | None  # None if too few left to tell.
+    cause: str = "the covariates"  # What was tested.
 
     @property
     def depends(self) -> bool:

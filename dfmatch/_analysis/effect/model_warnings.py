@@ -6,7 +6,7 @@ import numpy as np
 
 from dfmatch._analysis.effect.sample import EffectSample
 from dfmatch._design.fit_warnings import listed, warn_of_terms
-from dfmatch._errors import warn
+from dfmatch._errors import plural, warn
 from dfmatch._statistics.g_computation import ModelFaults
 from dfmatch._statistics.groups import both_groups
 from dfmatch._types import GROUP_NAMES, Ints, Mask
@@ -43,8 +43,8 @@ def warn_of_models(
         warn(
             "one-sided terms",
             f"the {GROUP_NAMES[group]}{where(is_short)} cannot show the effect of "
-            f"{unknown[group, at]} terms of the outcome model, such as a level that only the other "
-            f"group has, so those are taken as 0: {listed(terms[group][at])}.",
+            f"{plural(unknown[group, at], 'term')} of the outcome model, such as a level that "
+            f"only the other group has, so those are taken as 0: {listed(terms[group][at])}.",
             "Merge rare levels, or match within them with group_by.",
             terms[group][at],
             affected,

@@ -71,7 +71,6 @@ class EffectSample(OutcomeSample):
             times = cast(Floats, rows.follow_up)
             warn_of_another_start(rows.frame, spec.time, spec.start, times, rows.outcomes > 0)
         self._plain_means = moments.means
-        self.longest_time = float(sums.spans[-1].high) if spec.time else 0.0
 
     def _check_values(self, sums: OutcomeSums) -> None:
         spec = self.spec

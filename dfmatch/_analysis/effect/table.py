@@ -22,7 +22,7 @@ from dfmatch._statistics.estimate import Estimate, ThroughFits
 from dfmatch._statistics.incidence import Incidence
 from dfmatch._statistics.means import weighted_means
 from dfmatch._statistics.pooling import Copies
-from dfmatch._statistics.rates import rates
+from dfmatch._statistics.rates import end_of_follow_up, rates
 from dfmatch._statistics.variance import hc3, wald
 from dfmatch._types import Floats, Ints, Mask
 
@@ -118,7 +118,7 @@ def _risks(sample: EffectSample, means: Estimate) -> Floats:
         return np.zeros(sample.count)
     risks = means.value
     if measure.is_of_rates:  # It keeps no curve of the risk, and takes the hazard to be constant.
-        risks = -np.expm1(-rates(y).value * sample.longest_time)
+        risks = -np.expm1(-rates(y).value * end_of_follow_up(y)[:, None])
     elif measure.takes_time:
         risks = np.maximum(risks, Incidence(y).last_risks(LEAST_EFFECTIVE_SIZE))
     mean_risks: Floats = risks.mean(axis=1)

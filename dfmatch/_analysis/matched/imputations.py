@@ -12,9 +12,10 @@ from dfmatch._errors import MatchError
 from dfmatch._statistics.pooling import Copies
 from dfmatch._types import Ints
 
-# As mice, Stata, SAS and SPSS call that column, and as people do.
+# As mice, Stata, SAS and SPSS call that column, and as people do. A bare "mi" is an infarction.
+_NUMBER = "[._ ]?(id|no|nr|num|number|index|idx|set|m)"
 _USUAL_NAMES = re.compile(
-    r"[._]?(imp|imputation|imputed|copy|mi)[._ ]?(id|no|nr|num|number|index|idx|set|m)?_?|_mj",
+    f"[._]?(imp|imputation|copy)({_NUMBER})?_?|[._]?(mi|imputed)[._ ](m|set|num|number)|_mj",
     re.IGNORECASE,
 )
 

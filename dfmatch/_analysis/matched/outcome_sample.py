@@ -21,14 +21,20 @@ class OutcomeSample:
     """Making it warns of broken sets."""
 
     def __init__(
-        self, fields: MatchedFields, missing: MissingInEffect, rows: Shards[OutcomeRows], keys: Data
+        self,
+        fields: MatchedFields,
+        missing: MissingInEffect,
+        rows: Shards[OutcomeRows],
+        keys: Data,
+        *,
+        can_pool: bool = True,
     ) -> None:
         self._fields, self.keys = fields, keys
         (first_rows,), has_strata, self.sizes, self.people = rows.add_up(_sums)
         self.first_rows: Ints = np.where(has_strata, first_rows, -1)
         self.count = len(first_rows)
         if fields.bystanders:
-            warn_of_unpooled_copies(rows.whole.frame)
+            warn_of_unpooled_copies(rows.whole.frame, can_pool=can_pool)
         self.whole_sets = SetChecks(fields, rows.map(lambda shard: shard.whole_sets))
         if missing in ("skip_sets", "indicate"):
             self.whole_sets.warn_if_broken()

@@ -30,12 +30,13 @@ def event_rows(sample: EffectSample) -> list[tuple[Any, ...]]:
         if shard.is_competing is None
         else shard.is_competing[people.rows]
     )
-    # Events that are counted end no one's follow-up.
-    is_censored = ((events == 0) | (not sample.has_one_event_each)) & ~competing
+    is_censored = (events == 0) & ~competing
     parts = np.ones(len(times)), events, competing, is_censored, times
     totals = np.array([people.total(part).sum(axis=0) / copies for part in parts])
     strata = people.strata if copies > 1 else np.zeros(len(times), np.int32)
-    medians = median_follow_up(times, is_censored, people.is_treated, strata, copies).mean(axis=0)
+    # Events that are counted end no one's follow-up.
+    is_whole = is_censored | (not sample.has_one_event_each)
+    medians = median_follow_up(times, is_whole, people.is_treated, strata, copies).mean(axis=0)
     labels, rows = shard.frame.data[spec.fields.treatment], []
     for group in (1, 0):
         if (is_member := people.is_treated == group).any():

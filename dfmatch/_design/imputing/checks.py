@@ -71,8 +71,15 @@ def _unknown_in_a_group(
     most = MOST_ARMS if grouping.variable.is_category else 2
     if len(np.unique(grouping.variable.values[labelled[:100]])) > most:  # That spares a sort.
         return
-    _, firsts, groups, sizes = np.unique(grouping.variable.values[labelled], True, True, True)
-    for field, variable in filled if 2 <= len(sizes) <= most else ():
+    _, firsts, groups, sizes = np.unique(
+        grouping.variable.values[labelled],
+        return_index=True,
+        return_inverse=True,
+        return_counts=True,
+    )
+    if not 2 <= len(sizes) <= most:
+        return
+    for field, variable in filled:
         gaps = np.bincount(groups[variable.is_gap[labelled]], minlength=len(sizes))
         known = sizes - gaps
         is_unknown = known < np.minimum(FEWEST_KNOWN, gaps / _GAPS_FOR_A_KNOWN)

@@ -26,7 +26,9 @@ from dfmatch._errors import MatchError
 from dfmatch._statistics.weights import arm_weights, score_weights, target_weights
 from dfmatch._types import Floats, MissingCovariates, WeightEstimand
 
-_LIMIT_FEWER = "Drop it, or limit fewer weights. Those of estimand='ATO' need no limit."
+_LIMIT_FEWER = (
+    "Drop it, or limit fewer weights. Overlap weights are never above 1, and need no limit."
+)
 _STABILISE = "Drop it, or pass stabilize=True too, which puts the groups' weights on one scale."
 
 

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+MOST_SECONDS_WAITED = 1.5  # About what it takes to start the compiler instead.
+
 
 class Crew:
     def __init__(self) -> None:
@@ -30,16 +32,18 @@ def working_in(crew: Crew) -> Iterator[None]:
 
 
 @contextmanager
-def alone() -> Iterator[None]:
-    """Waits until the rest of this thread's crew have ended their tasks, or are waiting too."""
+def alone() -> Iterator[bool]:
+    """Waits until the rest of this thread's crew have ended their tasks, or are waiting too.
+
+    It says whether they did so in time. One of them may need a lock that this thread holds.
+    """
     crew = _crew.get()
     if crew is None:
-        yield
+        yield True
         return
     with crew.changed:
         crew.at_work -= 1
         try:
-            crew.changed.wait_for(lambda: not crew.at_work)
-            yield
+            yield crew.changed.wait_for(lambda: not crew.at_work, MOST_SECONDS_WAITED)
         finally:
             crew.at_work += 1

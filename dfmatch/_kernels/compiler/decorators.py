@@ -69,8 +69,9 @@ class Kernel:
         # A twin keeps within a small multiple of the machine code's time, whatever the arguments.
         if self._has_twin or not may_compile():
             return self.pace.timed(self.in_python, *arguments)
-        with alone(), suppress(OutOfTime):  # Python runs one thread at a time in any case.
-            if not self.pace.is_compiled:  # Another thread may have run out of time meanwhile.
+        # Its arrays can be put back only if no other thread writes to them meanwhile.
+        with alone() as is_alone, suppress(OutOfTime):
+            if is_alone and not self.pace.is_compiled:  # Another thread may have left Python.
                 return self.pace.timed(within, self.pace.most_seconds, self.in_python, *arguments)
         self.pace.leave_python()
         return self.dispatcher(*arguments)

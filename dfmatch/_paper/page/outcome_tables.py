@@ -91,7 +91,7 @@ def _of_strata(findings: Findings, words: Phrasing) -> Iterator[str]:
     if not (strata := findings.strata):
         return
     each = f"each {words.names.listed(strata.columns)}"
-    if words.outcome.is_weighted_null:
+    if words.outcome.lacks_weighted_analysis:
         yield f"Weighted: no such weights could be found within {each}."
     controls, treated = findings.groups.counts[0] - strata.people
     if findings.analyses & {"weighted", "all"} and controls + treated >= 0.5:

@@ -24,6 +24,7 @@ from dfmatch._types import GROUP_NAMES, Mask, Numbers
 
 @dataclass(frozen=True)
 class Imputation:
+    source: str
     column: str
     using: list[Any]
     seed: int
@@ -35,7 +36,7 @@ class Imputation:
         options = {"using": self.using, "seed": self.seed}
         options |= {} if self.copies == USUAL_COPIES else {"copies": self.copies}
         options |= {} if self.column == "imputation" else {"name": self.column}
-        return call("imputed", "df", "impute", [COVARIATES], options)
+        return call("imputed", self.source, "impute", [COVARIATES], options)
 
     def sentences(self, names: Names) -> Iterator[str]:
         if not self.filled.people:
@@ -87,7 +88,7 @@ def plan_imputation(question: Question, scope: Scope) -> Imputation:
     sampling = question.frame.sampling_weights
     if sampling is not None and sampling not in {field.name for field in covariates}:
         using.append(sampling)
-    return Imputation(column, using, question.seed, question.copies, filled)
+    return Imputation(question.source, column, using, question.seed, question.copies, filled)
 
 
 def _read_groups(question: Question, scope: Scope) -> Numbers:

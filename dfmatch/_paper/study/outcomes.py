@@ -17,6 +17,7 @@ from dfmatch._errors import Concern, holding_warnings
 from dfmatch._paper.groups import Groups
 from dfmatch._paper.plan import OutcomePlan
 from dfmatch._paper.study.designs.base import StudyDesign
+from dfmatch._paper.study.leaving import leaving_by_strata
 from dfmatch._paper.study.question import Question
 from dfmatch._paper.study.steps import COVARIATES, Step, Workspace, call
 from dfmatch._progress import stage
@@ -126,11 +127,17 @@ class OutcomePlanner:
 
     def _with_dropout(self, plan: OutcomePlan, sample: EffectSample) -> OutcomePlan:
         leaving = None if sample.spec.dropout else self.groups.leaving(sample)
+        terms: object = COVARIATES
+        is_ours = plan.options.get("dropout", COVARIATES) == COVARIATES
+        if is_ours and (found := leaving_by_strata(self.design.question, self.space, sample)):
+            terms, by_strata = found
+            plan = _changed(plan, {"dropout": terms}) if "dropout" in plan.options else plan
+            leaving = by_strata if leaving and not leaving.depends else leaving
         if "dropout" in plan.options or not (leaving and leaving.depends):
             return replace(plan, leaving=leaving)
         # The outcome has passed "raise", and the gaps in the covariates are the design's affair.
         missing = {"missing": "indicate"} if plan.options["missing"] == "raise" else {}
-        return _changed(plan, {"dropout": COVARIATES, **missing}, leaving=leaving)
+        return _changed(plan, {"dropout": terms, **missing}, leaving=leaving)
 
     def _with_curves(self, at: int, plan: OutcomePlan) -> OutcomePlan:
         usual = self.design.question.protocol.curves or None

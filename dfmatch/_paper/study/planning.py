@@ -26,7 +26,7 @@ from dfmatch._paper.study.designs.score import SCORE_TERMS
 from dfmatch._paper.study.imputation import plan_imputation
 from dfmatch._paper.study.levels import subgroup_steps
 from dfmatch._paper.study.outcomes import OutcomePlanner
-from dfmatch._paper.study.question import Question
+from dfmatch._paper.study.question import WITH_A_STRATUM, Question
 from dfmatch._paper.study.steps import (
     COLLECT,
     COVARIATES,
@@ -39,6 +39,8 @@ from dfmatch._paper.study.steps import (
 )
 from dfmatch._paper.study.strata import StratumColumn, has_room_for_terms
 from dfmatch._progress import stage
+
+_CLEARLY_BETTER = 2 / 3  # As a share of the largest SMD.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,13 +61,18 @@ def make_plan(question: Question, space: Workspace) -> tuple[StudyPlan, Groups]:
     steps, empty_rows = _prepare(question, space)
     plan, groups, balance = _designed(question, space, steps, empty_rows)
     if more := _strata_for_the_score(plan.design, space, groups):
-        trial, question = Workspace(space.variables["df"]), replace(question, scores_strata=True)
+        trial, stratified = (
+            Workspace(space.variables["df"]),
+            replace(question, has_strata_in_score=True),
+        )
         trial.run(definition(COVARIATES.name, question.covariates))
         with suppress(MatchError):  # With those terms, the score may separate the groups.
             for step in more:
                 trial.run(step)
-            plan, groups, balance = _designed(question, trial, [*steps, *more], empty_rows)
-            space.adopt(trial)
+            second = _designed(stratified, trial, [*steps, *more], empty_rows)
+            if _largest_smd(second[1]) < _CLEARLY_BETTER * _largest_smd(groups):
+                plan, groups, balance = second
+                space.adopt(trial)
     if not isinstance(plan.design, ArmWeights):
         return _with_outcomes(plan, space, groups, groups), groups
     pairs = tuple(_of_a_pair(plan, pair, space, balance, groups) for pair in plan.design.pairs)
@@ -117,8 +124,8 @@ def _designed(
 def _strata_for_the_score(design: StudyDesign, space: Workspace, groups: Groups) -> list[Step]:
     """Where the covariates differ between strata, a score without them has the wrong slopes.
 
-    These steps add their column to `df`. There are none unless the match is out of balance, the
-    score is ours to choose, and every stratum can have a term.
+    These steps add their column to the frame. There are none unless the match is out of balance,
+    the score is ours to choose, and every stratum can have a term.
     """
     question, protocol = design.question, design.question.protocol
     may_change = (
@@ -126,12 +133,21 @@ def _strata_for_the_score(design: StudyDesign, space: Workspace, groups: Groups)
     )
     if not (question.exact and may_change):
         return []
-    if not any(np.abs(row.smds[1]).max() > USUAL_LIMIT for row in groups.shown.covariates):
+    if _largest_smd(groups) <= USUAL_LIMIT:
         return []
     column = StratumColumn(question, space, "df")
     strata = column.strata()
     keeps_everyone = strata.people.sum() == len(space.variables["df"])
-    return column.steps("df", SCORE_TERMS) if keeps_everyone and has_room_for_terms(strata) else []
+    return (
+        column.steps(WITH_A_STRATUM, SCORE_TERMS)
+        if keeps_everyone and has_room_for_terms(strata)
+        else []
+    )
+
+
+def _largest_smd(groups: Groups) -> float:
+    sizes = np.abs([row.smds[1] for row in groups.shown.covariates])
+    return float(np.fmax.reduce(sizes, axis=None, initial=0))
 
 
 def _of_a_pair(

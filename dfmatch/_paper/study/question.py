@@ -15,6 +15,7 @@ from dfmatch._paper.study.protocol import StudyProtocol
 from dfmatch._types import Arms, MissingCovariates, WeightEstimand
 
 USUAL_COPIES = 10
+WITH_A_STRATUM = "people"  # The variable for `df` with a column that numbers its strata.
 MissingInStudy = Literal["raise", "skip", "indicate", "impute"]
 Asked = Mapping[str, Any]
 OutcomeArguments = Hashable | list[Hashable] | Mapping[Any, Asked | Sequence[Asked]] | None
@@ -50,7 +51,7 @@ class Question:
     seed: int
     missing: MissingInStudy
     copies: int
-    scores_strata: bool = False  # Whether the score has a term for each stratum of `exact`.
+    has_strata_in_score: bool = False  # A term for each stratum of `exact`.
     suffix: str = ""  # Of the variables in its code, if it is one comparison of several.
 
     def checked(self, scope: Scope) -> "Question":
@@ -122,6 +123,11 @@ class Question:
     @property
     def arms(self) -> Arms:
         return self.frame.arms or ()
+
+    @property
+    def source(self) -> str:
+        """The variable that holds the frame to be imputed or scored."""
+        return WITH_A_STRATUM if self.has_strata_in_score else "df"
 
     @property
     def analysed(self) -> str:

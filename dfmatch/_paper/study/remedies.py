@@ -5,12 +5,13 @@ from dfmatch._errors import Remedies
 _AGAIN = "Filter out the people who have no like in the other group, run it again, and say so."
 _COARSER = "Use fewer or coarser covariates, or give the outcome {'adjust': None} in outcomes=."
 _JACKKNIFE = "Give the outcome {'errors': 'jackknife'} in outcomes=."
+_GIVE_ALL = "Say so, and give the row 'all' of other_effects beside it, unless that is null."
 _MORE_PEOPLE = "Pass fewer columns as exact=, or merge small subgroups."
 
 # By the check's title.
 ADVICE = {
-    "Who was dropped": "Say so, and give the row 'all' of other_effects, which drops no one.",
-    "Drift": "Say so, and give the row 'all' of other_effects beside it, unless that is null.",
+    "Who was dropped": _GIVE_ALL,
+    "Drift": _GIVE_ALL,
     "Overlap": _AGAIN,
     "Balance": "Merge rare levels, or pass fewer columns as exact=.",
     "Curves": "Give the covariates as a formula, and add that term to it.",
@@ -36,7 +37,7 @@ REMEDIES: Remedies = {
     "few followed": "Give the outcome a shorter list of covariates as its 'dropout' in outcomes=.",
     "stacked copies": (
         "Run the study on the original rows with missing='impute', or use the verbs, which can "
-        "pool your copies."
+        "pool your copies. If that column numbers no copies, rename it."
     ),
     "one-sided terms": "Merge rare levels, or pass their column as exact=.",
     "outcome separation": _COARSER,

@@ -26,7 +26,7 @@ from dfmatch._paper.words.checks import MOST_GAP
 from dfmatch._paper.words.phrasing import code_key
 from dfmatch._progress import stage
 
-_OF_A_COLUMN = "column type", "formula", "fill code", "few donors"
+_OF_A_COLUMN = "column type", "formula", "fill code", "few donors", "stacked copies"
 _MAIN = Route("matched")
 _MOST_SEPARATED = 0.01  # Of all the people, if they have no part in the estimate.
 

@@ -134,19 +134,24 @@ def rows_of_arms(target: str, source: str, like: Any, position: int, arms: Arms)
     return Step(target, f"{source}.filter({tests})" if is_polars else in_pandas, run)
 
 
-def as_category(target: str, source: str, like: Any, name: str) -> Step:
-    """For a column of numbers that the study has made, and so whose name is plain."""
-    is_polars = isinstance(like, pl.DataFrame)
+def classes_as_category(target: str, source: str, like: Any, prefix: str) -> Step:
+    """Of the match columns with that plain prefix, it keeps only the class."""
+    is_polars, name, weight = isinstance(like, pl.DataFrame), prefix + "class", prefix + "weight"
 
     def run(space: Workspace) -> Any:
         frame = space.variables[source]
         if is_polars:
-            return frame.with_columns(pl.col(name).cast(pl.String).cast(pl.Categorical))
-        return frame.astype({name: str}).astype({name: "category"})
+            return frame.drop(weight).with_columns(
+                pl.col(name).cast(pl.String).cast(pl.Categorical)
+            )
+        return frame.drop(columns=weight).astype({name: str}).astype({name: "category"})
 
-    in_polars = f"{source}.with_columns(pl.col({name!r}).cast(pl.String).cast(pl.Categorical))"
-    in_pandas = f"{source}.astype({{{name!r}: str}}).astype({{{name!r}: 'category'}})"
-    return Step(target, in_polars if is_polars else in_pandas, run)
+    category = f"pl.col({name!r}).cast(pl.String).cast(pl.Categorical)"
+    in_polars = f"{source}.drop({weight!r}).with_columns({category})"
+    as_text = f"{source}.drop(columns={weight!r}).astype({{{name!r}: str}})"
+    return Step(
+        target, in_polars if is_polars else f"{as_text}.astype({{{name!r}: 'category'}})", run
+    )
 
 
 def call(

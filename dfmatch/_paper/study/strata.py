@@ -12,7 +12,14 @@ from dfmatch._errors import MatchError
 from dfmatch._paper.plan import Strata
 from dfmatch._paper.study.designs.base import StudyDesign
 from dfmatch._paper.study.question import Question
-from dfmatch._paper.study.steps import Step, Variable, Workspace, as_category, call, definition
+from dfmatch._paper.study.steps import (
+    Step,
+    Variable,
+    Workspace,
+    call,
+    classes_as_category,
+    definition,
+)
 
 WITH_STRATA = Variable("covariates_and_strata")
 
@@ -54,7 +61,9 @@ class StratumColumn:
         formula = selection.formula and f"{selection.formula} + {self.name}"
         return [
             self._classes,
-            as_category(target, self._classes.target, self.space.variables["df"], self.name),
+            classes_as_category(
+                target, self._classes.target, self.space.variables["df"], self.prefix
+            ),
             definition(terms.name, formula or [*selection.columns, self.name]),
         ]
 

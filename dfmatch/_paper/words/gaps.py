@@ -54,7 +54,7 @@ def outcome_checks(outcome: OutcomeFindings, names: Names) -> Iterator[Check]:
         finding = f"{subject} does not clearly depend on the covariates"
         if leaving.depends:
             group = names.noun(leaving.group)
-            finding = f"{subject} depends on the covariates among the {group}"
+            finding = f"{subject} depends on {leaving.cause} among the {group}"
         is_mended = outcome.spec.dropout is not None
         yield Check(
             "Drop-out",

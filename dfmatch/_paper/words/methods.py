@@ -105,9 +105,11 @@ def curves_listed(terms: Sequence[str], names: Names) -> str:
 
 def _of_further_analyses(findings: Findings) -> Iterator[str]:
     estimand = findings.groups.description.estimand
-    weights = "by weighting" if findings.strata else "with plain weights from the score"
+    everyone = f"all the {EVERYONE[estimand]}, with plain weights from the score"
+    if findings.strata:
+        everyone = f"all the {EVERYONE[estimand]} whose stratum had both groups, by weighting"
     ways = {
-        "all": f"in all the {EVERYONE[estimand]}, {weights}",
+        "all": f"in {everyone}",
         "unadjusted": "without regression adjustment",
         "complete": "in the people who had no missing value",
     }
@@ -222,7 +224,7 @@ def _of_dropout(outcome: OutcomeFindings, groups: Groups, names: Names) -> Itera
         yield from _of_censoring(spec, f"{start} censoring by Cox regression on {terms}")
     if leaving:
         yield (
-            "We did so because leaving depended on the covariates (likelihood-ratio test, "
+            f"We did so because leaving depended on {leaving.cause} (likelihood-ratio test, "
             f"{as_p_equals(leaving.p_value)})."
         )
     yield "The crude estimate does not allow for drop-out."
@@ -236,8 +238,8 @@ def _of_censoring(spec: EffectSpec, start: str) -> Iterator[str]:
     if spec.horizon is None:
         yield (
             "Time at risk was weighted by the stabilised inverse of the chance of remaining "
-            "uncensored (Robins and Finkelstein 2000). That was capped at 20, or lower where under "
-            "400 were at risk, and taken as known."
+            "uncensored (Robins and Finkelstein 2000). That was capped at 20, or lower where one "
+            "person could have carried a risk set, and taken as known."
         )
     else:
         yield (

@@ -11,7 +11,8 @@ is right. It is worked out here in a form that holds for competing events and me
 Each person starts with a mass of 1 that is free of any event. In each interval of time, while they
 are followed, a part 1 / G of that mass does what they did. The rest, which can be negative, does
 what the model expects. So does all of it once they have left. An event of interest yields a gain,
-which is 1 for a risk and the time that is lost for a mean time. The outcome is the total gain.
+which is 1 for a risk. For a mean time it is negative: the time of the event less the horizon. The
+outcome is the total gain, to which a mean time adds the horizon.
 
 A place is a position among the group's distinct times.
 """

@@ -7,6 +7,7 @@ import numpy as np
 
 from dfmatch._statistics.censoring.cox_model import Exits, PartialLikelihood, fit_cox
 from dfmatch._statistics.censoring.hazard import Hazard, Period, steps_before
+from dfmatch._statistics.censoring.unreached import leave_on_a_date
 from dfmatch._statistics.normal import chi_squared_tail
 from dfmatch._types import Floats, Ints, Mask
 
@@ -28,13 +29,17 @@ class Following(NamedTuple):
         return np.exp(chances, out=chances)
 
     def unreached(self) -> Floats:
-        """The part of each row whose stabilised weight is past the cap, over the follow-up."""
+        """The part of each row whose stabilised weight is past the cap, over the follow-up.
+
+        It is 0 for all if they are only the last entrants to a study that closes.
+        """
         gone = np.cumsum(np.append(0, self.leavers), dtype=np.int64)
-        steps = np.searchsorted(gone, np.linspace(0, gone[-1], 9)[1::2])
+        middles_of_quarters = np.array([1, 3, 5, 7]) / 8 * gone[-1]  # Of those who leave.
+        steps = np.searchsorted(gone, middles_of_quarters)
         chances = np.array([self.given(self.hazards[:, step]) for step in steps])
         means = np.maximum(chances.mean(axis=1, keepdims=True), 1e-100)
         parts: Floats = (1 - MOST_WEIGHT * chances / means).clip(0).mean(axis=0)
-        return parts
+        return parts * (not leave_on_a_date(self.times, self.hazards, self.risks, parts))
 
 
 class CensoringFit:

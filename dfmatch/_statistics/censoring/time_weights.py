@@ -12,7 +12,7 @@ from dfmatch._statistics.sums import sum_by
 from dfmatch._types import Floats, Ints, Mask
 
 MOST_INTERVALS = 16
-_ALWAYS_ALLOWED = 3  # As a factor.
+_SAFE_FACTOR = 3  # Up to this, a row's factor is never capped.
 
 
 class _Interval(NamedTuple):
@@ -64,10 +64,10 @@ class TimeWeights:
                 self.followed.ravel()[places] = mean = max(shares @ chances, 1e-100)
                 floor, own = mean / MOST_WEIGHT, slice(first - start, last - start)
                 factors = mean / np.maximum(chances[own.start :], floor)
-                large = np.flatnonzero(factors > _ALWAYS_ALLOWED)
+                large = np.flatnonzero(factors > _SAFE_FACTOR)
                 of_large = in_order._replace(risks=in_order.risks[:, own.start + large])
                 caps = 2 * mean / np.maximum(of_large.given(at_start), floor)
-                caps = np.minimum(caps, np.sqrt(len(factors))).clip(_ALWAYS_ALLOWED)
+                caps = np.minimum(caps, np.sqrt(len(factors))).clip(_SAFE_FACTOR)
                 factors[large] = np.minimum(factors[large], caps)
                 self._intervals.append(_Interval(places, slice(first, stop), last - first, factors))
                 rare = np.flatnonzero(chances < floor)

@@ -1,4 +1,4 @@
-"""Whether the people who can hardly be followed are unlike the others in their risk."""
+"""Whether it does harm that some people can hardly be followed."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from dfmatch._types import Floats, Ints, Mask
 
 # Late entrants to a registry seldom differ by this much, and the frail do.
 LEAST_RATIO, LEAST_EVIDENCE = 2.5, 3
+_SUDDEN, _ROWS_LOOKED_AT, _STEPS_LOOKED_AT = 0.3, 200, 200
 
 
 def differ_in_hazard(places: Ints, has_event: Mask, weights: Floats, unreached: Floats) -> bool:
@@ -27,3 +28,19 @@ def differ_in_hazard(places: Ints, has_event: Mask, weights: Floats, unreached: 
     return bool(
         max(theirs, others) > LEAST_RATIO * min(theirs, others) and evidence > LEAST_EVIDENCE
     )
+
+
+def leave_on_a_date(times: Floats, hazards: Floats, risks: Floats, unreached: Floats) -> bool:
+    """Whether most such people stay until a time of their own, as when the study closes.
+
+    G is then still 0.9 at 30% of the time at which it passes 0.1. Under a steady hazard, that is at
+    5%. `hazards` is H by period, at the start and after each of `times`. `risks` is exp(x'b).
+    """
+    rows = np.flatnonzero(unreached)
+    rows = rows[:: len(rows) // _ROWS_LOOKED_AT + 1]
+    steps = np.unique(np.linspace(0, len(times), _STEPS_LOOKED_AT).astype(np.int64))
+    staying, times = np.exp(-hazards[:, steps].T @ risks[:, rows]), np.append(0, times)[steps]
+    still_there = times[(staying >= 0.9).sum(axis=0) - 1]
+    all_but_gone = times[(staying > 0.1).sum(axis=0).clip(max=len(steps) - 1)]
+    is_sudden = still_there > _SUDDEN * all_but_gone
+    return bool(unreached[rows] @ is_sudden > unreached[rows].sum() / 2)

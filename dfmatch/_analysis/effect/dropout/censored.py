@@ -83,8 +83,8 @@ class Censored:
     def harmful(self, shares: Floats, unreached: Callable[[int], Floats]) -> Floats:
         """Each cell's share of people whom almost no one stands for, or 0 if that does no harm.
 
-        It does none if their hazard is like the others', as when a study closes on one date and
-        they are its last entrants. `unreached` gives each of a cell's rows its part in them.
+        It does none if their hazard is like the others'. `unreached` gives each of a cell's rows
+        its part in them.
         """
         shares = shares.copy()
         for cell in np.flatnonzero(shares).tolist():

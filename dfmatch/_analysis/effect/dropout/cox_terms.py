@@ -42,5 +42,5 @@ def cox_terms(design: Design) -> CoxTerms:
 def _contrast(column: Floats) -> float:
     """The gap between its values if it has just two, and else its SD."""
     low, high = column.min(), column.max()
-    # A standardised column's ends multiply to -1 only if it has no value between them.
-    return float(high - low) if low * high > -1 - 1e-9 else 1.0
+    has_two_values = not ((column > low) & (column < high)).any()
+    return float(high - low) if has_two_values else 1.0

@@ -13,6 +13,7 @@ from dfmatch._statistics.censoring.augmented import Augmented, Models, People
 from dfmatch._statistics.censoring.augmented_influence import FitInfluence
 from dfmatch._statistics.censoring.following import MOST_WEIGHT, CensoringFit
 from dfmatch._statistics.censoring.hazard import event_hazard
+from dfmatch._statistics.censoring.unreached import leave_on_a_date
 from dfmatch._statistics.follow_up import ROUNDING
 from dfmatch._types import Floats
 
@@ -113,4 +114,7 @@ class _Cell:
         leaving = self.augmented.models.leaving
         step = leaving.steps_before[np.searchsorted(self._times, horizon * (1 - ROUNDING))]
         staying = np.exp(-leaving.cumulative[:, step] @ leaving.risks)
-        return self.in_row_order((1 - MOST_WEIGHT * staying).clip(0))
+        parts = (1 - MOST_WEIGHT * staying).clip(0)
+        times = self._times[np.diff(leaving.steps_before) > 0]
+        is_closing = leave_on_a_date(times, leaving.cumulative, leaving.risks, parts)
+        return self.in_row_order(parts * (not is_closing))

@@ -41,7 +41,10 @@ def free_score_name(space: Workspace, arms: Arms = ()) -> str:
 def choose_score(question: Question, space: Workspace, imputation: Imputation | None) -> Score:
     own = question.protocol.score
     score = Score(
-        question, free_score_name(space, question.arms) if own is None else own, imputation
+        question,
+        free_score_name(space, question.arms) if own is None else own,
+        imputation,
+        question.source,
     )
     with noting_curves() as searched:
         concerns = space.run(score.step).concerns

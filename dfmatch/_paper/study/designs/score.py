@@ -42,7 +42,7 @@ class Score:
             **question.options("sampling_weights", "missing"),
         }
         source = self.imputation.step.target if self.imputation else self.source
-        terms = SCORE_TERMS if question.scores_strata else COVARIATES
+        terms = SCORE_TERMS if question.has_strata_in_score else COVARIATES
         arguments = [question.frame.treatment, terms]
         return call(self.target, source, "propensity", arguments, options, question.copy_keys)
 
@@ -65,7 +65,7 @@ class Score:
                 "We estimated each person's propensity score (Rosenbaum and Rubin 1983) by "
                 f"logistic regression on {groups.listed_terms(names)}."
             )
-            if self.question.scores_strata:
+            if self.question.has_strata_in_score:
                 yield (
                     f"It also had a term for each {names.listed(self.question.exact)}, since "
                     "without those the match left a standardised mean difference above "
