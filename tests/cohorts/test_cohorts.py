@@ -17,6 +17,8 @@ TROUBLED = {
     "exact sites": Recipe(2, 1500, "pairs", "number", sites=6, sites_are_exact=True),
     "exact sites and a hazard": Recipe(3, 5000, "full", "hazard", sites=30, sites_are_exact=True),
     "families": Recipe(4, 1500, "greedy", "number", sites=500, sites_are_exact=True),
+    "families with few treated": draw_recipe(1994),
+    "a ratio among the last entrants": draw_recipe(6),
     "many sites and gaps": Recipe(
         5, 1500, "pairs", "number", sites=120, sites_are_exact=True, has_gaps=True
     ),

@@ -143,7 +143,9 @@ class Comparer:
     def _weighted(self, estimand: str, target: str = "weighted") -> Route | None:
         if not self.strata:
             return Route(target, [self.design.weights(target, estimand)])
-        if not (steps := weights_in_strata(self.design, self._stratum, target, estimand)):
+        if not (
+            steps := weights_in_strata(self.design, self._stratum, self.strata, target, estimand)
+        ):
             return None
         steps = [*self._included, *steps]
         return Route(target, steps, quiet_steps=len(steps) - 1)

@@ -83,7 +83,7 @@ class StratumColumn:
 
 
 def weights_in_strata(
-    design: StudyDesign, column: StratumColumn, target: str, estimand: str
+    design: StudyDesign, column: StratumColumn, strata: Strata, target: str, estimand: str
 ) -> list[Step] | None:
     """From a score of their own, with a term for each stratum. None if none can be found."""
     question, name = design.question, column.prefix + "score"
@@ -92,8 +92,11 @@ def weights_in_strata(
     arguments = [question.frame.treatment, WITH_STRATA]
     scoring = call("stratified", "strata", "propensity", arguments, options, question.copy_keys)
     stratified = replace(design, score=replace(design.score, column=name, target=scoring.target))
-    # Overlap weights balance the score's terms exactly. Others need help in small strata.
+    # Overlap weights balance the score's terms exactly, and others must be made to. In small strata
+    # the score's slopes are too steep, so there the covariates need that too.
     balance = {"balance": [column.name], **question.options("sampling_weights")}
+    if not has_room_for_terms(strata):
+        balance |= {"balance": WITH_STRATA, **question.options("missing")}
     weights = stratified.weights(target, estimand, {} if estimand == "ATO" else balance)
     steps = [*column.steps("strata", WITH_STRATA), scoring, weights]
     try:
