@@ -57,6 +57,8 @@ class Concern(NamedTuple):
         return self._replace(remedy=remedies.get(self.kind, self.remedy))
 
 
+# NumPy and the standard library wrap some of our functions.
+_ON_THE_WAY = "dfmatch.", "numpy.", "contextlib", "functools"
 _held: ContextVar[list[Concern] | None] = ContextVar("held", default=None)
 
 
@@ -90,7 +92,7 @@ def warn(
         return
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and frame.f_globals.get("__name__", "").startswith("dfmatch."):
+    while frame and frame.f_globals.get("__name__", "").startswith(_ON_THE_WAY):
         frame, level = frame.f_back, level + 1
     warnings.warn(f"{finding} {remedy}".strip(), MatchWarning, stacklevel=level)
 

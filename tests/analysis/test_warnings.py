@@ -117,3 +117,10 @@ def test_an_estimand_that_contradicts_the_weights(matched_for, asked):
     with nullcontext() if asked == matched_for else warns:
         matched.match.balance("t", ["age"], before=SCORED, estimand=asked)
     assert PAIRS.match.balance("t", ["age"], estimand=asked).height == 1
+
+
+def test_a_warning_points_at_the_users_line():
+    frame = pl.DataFrame({"t": [0, 1] * 3, "y": [0.0, 1, 3, 2, 5, 9]}).match.weight("t", balance=[])
+    with pytest.warns(MatchWarning, match="rests on") as caught:
+        frame.match.effect("t", "y")
+    assert caught[0].filename == __file__
