@@ -29,6 +29,7 @@ def people(rng, rows, intercept):
 
 def of_two(rng, rows=2000, intercept=-0.8, model=None, **options):
     scored = people(rng, rows, intercept).match.propensity("t", NAMES, model=model)
+    scored = scored.with_columns(pl.col("propensity").clip(0.001, 0.999))
     return scored.match.weight("t", "propensity", estimand="ATE", **options).match.effect("t", "y")
 
 

@@ -16,7 +16,8 @@ from dfmatch._types import GROUP_NAMES, Floats, WeightEstimand
 # A group is carried by a few rows if its effective size is under the first share of its rows, and
 # about the second share of its weight is in one row.
 HEAVY_SHARES = (0.1, 0.1), (0.25, 1 / 3)
-MOST_RESTORED = 0.2  # Of the groups' difference in the score, by a limit on the weights.
+# Shares of the groups' difference in the score that a limit on the weights may bring back.
+MUCH_RESTORED, SOME_RESTORED = 0.2, 0.05
 
 
 def _name(sample: WeightedSample, group: int) -> str:
@@ -114,7 +115,8 @@ def warn_if_undone(
 ) -> None:
     """Limiting the weights brings back part of the groups' difference in the logit of the score.
 
-    That part must also exceed its standard error in all strata together, or 3 of them in one.
+    It warns of much that exceeds its standard error in all strata together, or of some that
+    exceeds two in any one. A large study can see a small part.
     """
     scores, sizes = sample.rows.array(attrgetter("scores")), sample.counts.sum(axis=1)
     shares = sizes / sizes.sum()
@@ -124,10 +126,10 @@ def warn_if_undone(
         after = _gap(sample, group, logits, limited)
         # To take back what one heavy row had overcorrected brings no confounding back.
         restored = after.difference - _gap(sample, group, logits, full).difference.clip(0)
-        is_undone = restored > np.maximum(MOST_RESTORED * crude, 3 * np.sqrt(after.variance))
+        is_undone = restored > np.maximum(SOME_RESTORED * crude, 2 * np.sqrt(after.variance))
         is_undone &= crude > 1e-6
         error = np.sqrt(shares**2 @ after.variance)
-        if shares @ crude > 1e-6 and shares @ restored > max(MOST_RESTORED * shares @ crude, error):
+        if shares @ crude > 1e-6 and shares @ restored > max(MUCH_RESTORED * shares @ crude, error):
             share, where = (shares @ restored) / (shares @ crude), ""
         elif is_undone.any():
             share, where = (
