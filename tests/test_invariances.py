@@ -37,7 +37,7 @@ LARGE = [
         solve._ROWS_FOR_ATTEMPTS,
     ),
 ]
-SIZES = [*SMALL, *(pytest.param(rows, marks=pytest.mark.slow) for rows in LARGE)]
+SIZES = [*SMALL, *(pytest.param(rows, marks=pytest.mark.deep) for rows in LARGE)]
 
 
 def test_every_verb_is_in_the_battery():
@@ -60,7 +60,7 @@ def test_a_verb_gives_the_same_answer(rows, name):
             assert_same(answer(name, changed(people(rows))), expected, change)
 
 
-@pytest.mark.slow
+@pytest.mark.deep
 @pytest.mark.parametrize("rows", [SMALL[-1], LARGE[0]])
 def test_a_new_process_with_an_empty_cache_gives_the_same_answers(start, tmp_path, rows):
     code = f"""

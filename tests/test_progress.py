@@ -83,7 +83,7 @@ def test_no_bar(monkeypatch, kind, delay, setting):
     assert drawn(monkeypatch, kind(), work, delay) == ""
 
 
-@pytest.mark.slow
+@pytest.mark.deep
 @pytest.mark.skipif(os.name == "nt", reason="a process cannot send itself Ctrl-C there")
 @pytest.mark.parametrize("options", [{}, {"order": "closest"}, {"replace": True}], ids=str)
 def test_ctrl_c_stops_a_search_that_would_take_hours(start, options):
@@ -105,7 +105,7 @@ except KeyboardInterrupt:
     assert output(start(code)) == "stopped"
 
 
-@pytest.mark.slow
+@pytest.mark.deep
 @pytest.mark.skipif(os.name == "nt", reason="a process cannot send itself Ctrl-C there")
 @pytest.mark.parametrize("limit", [None, 100], ids=["pricing", "paths"])
 def test_ctrl_c_stops_a_long_optimal_match(start, limit):
@@ -144,7 +144,7 @@ def test_an_interrupt_cancels_the_other_threads(monkeypatch):
     assert not endings
 
 
-@pytest.mark.slow
+@pytest.mark.deep
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads the handler through libc")
 def test_no_signal_handler_is_touched(start):
     code = """
@@ -160,7 +160,7 @@ print(handler() == usual)
     assert output(start(code)) == "True"
 
 
-@pytest.mark.slow
+@pytest.mark.deep
 @pytest.mark.skipif(os.name == "nt", reason="there is no SIGALRM")
 def test_another_handlers_error_is_raised(start):
     code = """
@@ -183,7 +183,7 @@ print(stopped)
     assert output(start(code)) == "8"
 
 
-@pytest.mark.slow
+@pytest.mark.deep
 def test_a_bar_leaves_the_start_method_open(start):
     code = """
 import io, multiprocessing, sys, time

@@ -72,7 +72,7 @@ def test_a_start_from_a_sample_changes_no_answer(monkeypatch):
 
 @pytest.mark.parametrize("design", ["stopping", "staggered", "bent_leaving"])
 @pytest.mark.parametrize("options", [{"measure": "hazard_ratio"}, {"horizon": 3}])
-@pytest.mark.slow
+@pytest.mark.deep
 def test_it_removes_the_bias_of_censoring(design, options):
     verbs = simulated(getattr(designs, design), 60_000).match
     truth = timed_truth(options.get("measure", "difference"), options.get("horizon", 5))
@@ -97,7 +97,7 @@ def test_censoring_by_the_calendar_gets_a_period_of_its_own():
 
 
 @pytest.mark.parametrize("options", [{}, {"adjust": NAMES, "curves": True, "errors": "jackknife"}])
-@pytest.mark.slow
+@pytest.mark.deep
 def test_it_removes_the_bias_of_lost_outcomes_and_drops_no_set(options):
     frame = simulated(designs.lost_outcomes, 30_000).drop("match_weight", "match_target")
     matched = frame.match.nearest("t", "propensity", replace=True, keep="all")

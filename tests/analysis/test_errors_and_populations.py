@@ -57,7 +57,7 @@ MATCHES = {
 
 
 @ignores("little data", "unknown terms")
-@settings(max_examples=20)
+@settings(max_examples=settings().max_examples // 3)
 @given(
     st.integers(0, 99),
     st.sampled_from(list(MATCHES)),

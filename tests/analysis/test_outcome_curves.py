@@ -8,7 +8,8 @@ import pytest
 import statsmodels.api as sm
 from scipy.special import expit
 
-from dfmatch import MatchError
+from dfmatch import MatchError, MatchWarning
+from dfmatch._analysis.effect import curved_model
 from dfmatch._analysis.effect.term_text import split_terms
 from dfmatch._statistics.mars import sampling
 from dfmatch._statistics.mars.model import GrowingFit
@@ -181,9 +182,23 @@ def test_a_small_group_leaves_no_room():
     assert curved(small.filter(is_kept))["terms"][0] == ""
 
 
-def test_a_term_that_would_separate_is_left_out():
-    frame = people().with_columns(ill=pl.col("ill") & (pl.col("age") > 30) | (pl.col("age") > 75))
-    assert curved(weighted(frame), "ill")["std_error"][0] > 0
+@pytest.mark.parametrize(
+    ("ill", "term"),
+    [
+        (pl.col("ill") | (pl.col("age") > 75), "max(age - 75, 0)"),
+        (pl.col("ill") & (pl.col("age") > 30), "(age > 30)"),
+        (pl.col("ill") | pl.col("smoker") & (pl.col("region") == "west"), "smoker * region=west"),
+    ],
+)
+def test_a_term_that_would_separate_is_left_out(monkeypatch, ill, term):
+    frame = weighted(people().with_columns(ill=ill))
+    found = curved(frame, "ill")
+    assert "(age > 60)" in terms(found)[0]
+    assert term not in terms(found)[0]
+    assert found["conf_low"][0] < 0 < found["conf_high"][0] < 0.1  # The treatment does nothing.
+    monkeypatch.setattr(curved_model, "_separates", lambda *_: False)
+    with pytest.warns(MatchWarning, match=f"perfectly.*{re.escape(term)}"):
+        assert curved(frame, "ill")["estimate"][0] is None
 
 
 def test_the_interval_widens_as_the_model_extrapolates():

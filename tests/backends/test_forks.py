@@ -8,7 +8,7 @@ import pytest
 from tests.support.processes import output
 
 pytestmark = [
-    pytest.mark.slow,
+    pytest.mark.deep,
     pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks by default"),
 ]
 FORK = """

@@ -12,7 +12,6 @@ from nbclient import NotebookClient
 from tests.support.pages import run_page
 from tests.support.studies import ROOT
 
-pytestmark = pytest.mark.slow
 PAGES = [
     page
     for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
@@ -31,6 +30,7 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch):
     plt.close("all")
 
 
+@pytest.mark.deep
 def test_the_readmes_study(tmp_path):
     command = [sys.executable, ROOT / "docs/examples/nhefs.py"]
     done = subprocess.run(command, capture_output=True, text=True, check=True, cwd=tmp_path)
@@ -45,6 +45,7 @@ def test_the_readmes_study(tmp_path):
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::DeprecationWarning"
 )  # Jupyter's own.
+@pytest.mark.deep
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
 def test_a_notebook_has_outputs_and_runs(path, tmp_path, monkeypatch):
     notebook = nbformat.read(path, as_version=4)

@@ -9,7 +9,7 @@ from tests.benchmarks.intervals import NAMES, covers, errors, two_valued
 from tests.benchmarks.simulations import EFFECT, coverage, trade_offs
 from tests.support.advice import ignores
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.deep
 
 
 @ignores("little data")
@@ -62,6 +62,7 @@ def test_curves_mend_a_wrong_model():
 
 @pytest.mark.parametrize("case", [one_call.CASES[at] for at in (0, 5, 9, 10)], ids=lambda c: c[0])
 def test_study_covers_and_seldom_objects(case):
-    covers, objects = np.mean([one_call.one_run(*case, run) for run in range(40)], axis=0)
-    assert covers >= 0.85
-    assert objects <= 0.15
+    """In 150 runs, a coverage of 95% fails once in 500 tries, and one of 80% passes as seldom."""
+    covers, objects = np.mean([one_call.one_run(*case, run) for run in range(150)], axis=0)
+    assert 0.893 <= covers < 1
+    assert objects <= 0.08

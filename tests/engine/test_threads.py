@@ -11,7 +11,7 @@ from tests.support.advice import ignores
 from tests.support.processes import FIRST_MATCH, expected, output
 from tests.support.studies import simulated
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.deep
 CALLS = """
 calls = [
     lambda f: f.match.group_by("g").optimal("t", "s"),

@@ -131,7 +131,7 @@ def test_an_interrupt_inside_the_function_is_raised():
     assert (len(calls), signal.getsignal(signal.SIGINT)) == (100, usual)
 
 
-@pytest.mark.slow
+@pytest.mark.deep
 @pytest.mark.skipif(os.name == "nt", reason="a process cannot send itself Ctrl-C there")
 def test_ctrl_c_is_never_swallowed(start):
     code = """

@@ -1,4 +1,4 @@
-"""Python and machine code give the same bits. `conftest` also compares them in every other test."""
+"""Python and machine code give the same bits. `conftest` compares them in other tests too."""
 
 import ast
 import math

@@ -10,7 +10,7 @@ import pytest
 import dfmatch
 from tests.support.processes import FIRST_MATCH, expected, output
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.deep
 compiles = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 
 

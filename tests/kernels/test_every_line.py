@@ -29,7 +29,6 @@ def lines_in_functions(path):
     }
 
 
-@pytest.mark.slow
 @pytest.mark.one_way
 @pytest.mark.skipif(NUMBA_IS_OFF, reason="there is no machine code to compare")
 @pytest.mark.filterwarnings("ignore::dfmatch.MatchWarning")

@@ -59,7 +59,7 @@ def test_machine_code_comes_when_it_repays(monkeypatch, work, calls):
     assert calls_in_python(monkeypatch, **work) == calls
 
 
-@pytest.mark.slow
+@pytest.mark.deep
 @pytest.mark.parametrize("is_empty", [True, False])
 def test_a_small_study_loads_neither_numba_nor_scipy(start, tmp_path, is_empty):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")} if is_empty else {}
@@ -68,7 +68,7 @@ def test_a_small_study_loads_neither_numba_nor_scipy(start, tmp_path, is_empty):
 
 
 @compiles
-@pytest.mark.slow
+@pytest.mark.deep
 def test_a_loop_compiles_says_so_once_and_leaves_a_cache_that_is_found(start, tmp_path):
     code = f"""{STOPPED_CLOCK}
 import io, sys
@@ -85,7 +85,7 @@ print(len(results), sys.stderr.getvalue().count("dfmatch is compiling"))
 
 
 @compiles
-@pytest.mark.slow
+@pytest.mark.deep
 def test_precompile_reaches_every_kernel_and_is_silent_in_a_log(start):
     code = """
 import io, sys

@@ -83,7 +83,7 @@ def test_the_tests_of_leaving_and_of_hazards_are_rs():
 
 
 @pytest.mark.parametrize("missing", ["indicate", "impute"])
-@pytest.mark.slow
+@pytest.mark.deep
 def test_hazards_that_cross_fail_a_check_whose_remedy_works(missing):
     frame = simulated(Registry.crossing, 6000)
     study = frame.match.study("t", NAMES, outcomes={"y": designs.IN_TIME}, missing=missing)
@@ -94,7 +94,7 @@ def test_hazards_that_cross_fail_a_check_whose_remedy_works(missing):
 
 
 @pytest.mark.parametrize("missing", ["indicate", "skip"])
-@pytest.mark.slow
+@pytest.mark.deep
 def test_the_gaps_check_objects_sooner_in_a_larger_study(missing):
     def check(rows):
         frame = simulated(lambda people: people.lacking("sev", people.coin(-3.2)), rows)
@@ -104,7 +104,7 @@ def test_the_gaps_check_objects_sooner_in_a_larger_study(missing):
     assert check(12_000).endswith("Pass missing='impute'.")
 
 
-@pytest.mark.slow
+@pytest.mark.deep
 def test_imputing_is_the_chain_of_verbs_and_removes_the_bias():
     frame = simulated(designs.thin_records, 8000)
     study = frame.match.study("t", NAMES, outcomes="y", missing="impute", median="age", seed=3)

@@ -135,7 +135,7 @@ def test_the_file_holds_text_only_and_no_row(odd_page):
     assert not any(b"<b>" in base64.b64decode(link.partition(",")[2]) for link in links)
 
 
-@pytest.mark.slow
+@pytest.mark.deep
 @needs_a_browser
 def test_a_browser_shows_it_at_a_phones_width(odd_page, tmp_path):
     figures = """{

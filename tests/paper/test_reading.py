@@ -209,7 +209,7 @@ def test_word_warns_of_letters_that_no_font_has(tmp_path):
     assert (len(families), lacking) == (1, set())
 
 
-@pytest.mark.slow
+@pytest.mark.deep
 @needs_a_browser
 def test_a_browser_clips_no_table_at_the_width_of_paper(study, tmp_path):
     hidden = '[...page.querySelectorAll(".wide")].map(own => own.scrollWidth - own.clientWidth)'

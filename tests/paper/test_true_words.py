@@ -250,7 +250,6 @@ def check_an_outcome(text, name, asked, matched, question, copies):
     assert ("hospital" in text) == bool(question["cluster"])
 
 
-@settings(max_examples=settings().max_examples)
 @given(questions(), st.integers(0, 9), st.sampled_from([0, 3]), st.integers(0, 2))
 def test_the_code_gives_the_numbers_and_the_words_are_true(question, seed, empty_rows, library):
     assert question.keys() == STUDY_ARGUMENTS

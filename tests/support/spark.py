@@ -11,8 +11,7 @@ _PYSPARKS_OWN = pytest.mark.filterwarnings(
 )
 ON_SPARK = [
     _PYSPARKS_OWN,
-    pytest.mark.slow,
-    pytest.mark.xdist_group("spark"),
+    pytest.mark.deep,
 ]
 
 

@@ -62,7 +62,7 @@ def test_nhefs_equals_mnlogit_and_sums_by_hand():
             assert adjusted["estimate"][0] == pytest.approx(gain)
 
 
-@settings(max_examples=12)
+@settings(max_examples=settings().max_examples // 3)
 @given(st.integers(0, 999), st.sampled_from([3, 5]), st.sampled_from([(), (4,), (9,), (9, 11)]))
 def test_equals_mnlogit(seed, count, levels):
     frame, rng = trial(2500, seed, count), np.random.default_rng(seed)

@@ -74,7 +74,7 @@ def scores(frame, covariates=NAMES, **options):
     )
 
 
-@settings(max_examples=15)
+@settings(max_examples=settings().max_examples // 3)
 @given(
     st.sampled_from([150, 400, 1500]),
     st.integers(0, 999),

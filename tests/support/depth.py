@@ -1,0 +1,49 @@
+"""How much one run of the tests does. `docs/development.md` says which depth to use when."""
+
+import os
+import zlib
+from typing import NamedTuple
+
+from tests.support.backends import BACKENDS
+
+
+class Depth(NamedTuple):
+    examples: int  # Of each property.
+    compared: int  # How many calls of each kernel a test also runs in Python.
+    compares_in_every_test: bool = False  # Or else only in the property tests.
+    tries_every_backend: bool = False
+    has_deep_tests: bool = False
+
+
+USUAL = Depth(examples=10, compared=3)
+THOROUGH = Depth(examples=60, compared=10, compares_in_every_test=True, tries_every_backend=True)
+DEEP = THOROUGH._replace(has_deep_tests=True)
+
+
+def chosen_depth(config):
+    depth = THOROUGH if config.getoption("thorough") else USUAL
+    depth = DEEP if config.getoption("deep") else depth
+    names_them = "deep" in config.getoption("markexpr") or any("::" in a for a in config.args)
+    return depth._replace(
+        examples=int(os.environ.get("DFMATCH_EXAMPLES", depth.examples)),
+        compared=int(os.environ.get("DFMATCH_COMPARED", depth.compared)),
+        tries_every_backend=depth.tries_every_backend or names_them,
+        has_deep_tests=depth.has_deep_tests or names_them,
+    )
+
+
+def is_run(item, depth):
+    if item.get_closest_marker("deep") and not depth.has_deep_tests:
+        return False
+    return depth.tries_every_backend or _is_its_backends_turn(item)
+
+
+def _is_its_backends_turn(item):
+    """Each case runs on one Polars back end and one of pandas, and a test's cases take turns."""
+    callspec = getattr(item, "callspec", None)
+    if not callspec or callspec.params.get("backend") not in BACKENDS:
+        return True
+    backend = callspec.params["backend"]
+    case = callspec.id.replace(backend.name, "", 1)
+    turn = zlib.crc32(f"{item.originalname} {case}".encode())
+    return BACKENDS.index(backend) % 3 == turn % 3
