@@ -19,7 +19,7 @@ PASSES_FOR_A_DOT = 10
 
 
 def pytest_addoption(parser):
-    thorough = "every back end, 60 examples a property, and kernels compared in every test"
+    thorough = "every case and back end, 60 examples a property, and kernels compared in every test"
     parser.addoption("--thorough", action="store_true", help=thorough)
     parser.addoption("--deep", action="store_true", help="as --thorough, and the deep tests too")
 

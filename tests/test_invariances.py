@@ -37,7 +37,8 @@ LARGE = [
         solve._ROWS_FOR_ATTEMPTS,
     ),
 ]
-SIZES = [*SMALL, *(pytest.param(rows, marks=pytest.mark.deep) for rows in LARGE)]
+SIZES = [SMALL[0], *(pytest.param(rows, marks=pytest.mark.thorough) for rows in SMALL[1:])]
+SIZES += [pytest.param(rows, marks=pytest.mark.deep) for rows in LARGE]
 
 
 def test_every_verb_is_in_the_battery():

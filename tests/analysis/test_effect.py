@@ -258,7 +258,7 @@ def test_a_level_that_only_the_treated_have(name):
     frame = PAIRS.with_columns(
         pl.when("t", pl.col("person") < 60).then(pl.lit("z")).otherwise(name).alias(name)
     )
-    with pytest.warns(MatchWarning, match="the controls cannot show the effect of 1 terms"):
+    with pytest.warns(MatchWarning, match="the controls cannot show the effect of 1 term "):
         assert frame.match.effect("t", "y", adjust=["age", name])["estimate"][0] == pytest.approx(
             2, abs=0.3
         )

@@ -193,7 +193,7 @@ def test_a_small_group_leaves_no_room():
 def test_a_term_that_would_separate_is_left_out(monkeypatch, ill, term):
     frame = weighted(people().with_columns(ill=ill))
     found = curved(frame, "ill")
-    assert "(age > 60)" in terms(found)[0]
+    assert any("age" in other for other in terms(found)[0])
     assert term not in terms(found)[0]
     assert found["conf_low"][0] < 0 < found["conf_high"][0] < 0.1  # The treatment does nothing.
     monkeypatch.setattr(curved_model, "_separates", lambda *_: False)

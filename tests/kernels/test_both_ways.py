@@ -14,7 +14,7 @@ from polars.testing import assert_frame_equal
 import dfmatch
 from dfmatch import SD, Lipschitz, Mahalanobis
 from dfmatch._engine.sorting import sort_rows
-from dfmatch._kernels.compiler import lanes, pacing
+from dfmatch._kernels.compiler import decorators, lanes, pacing
 from dfmatch._kernels.compiler.pacing import forced
 from dfmatch._kernels.statistics.running import running_sums
 from tests.engine.test_sorting import SHAPES
@@ -62,6 +62,7 @@ def now_and_then(monkeypatch):
         return pace.cost.microseconds == math.inf or rng.random() < 0.5
 
     monkeypatch.setattr(pacing.Pace, "compiles", compiles)
+    monkeypatch.setattr(decorators, "may_compile", lambda: False)  # Or a compiled one stays so.
 
 
 @pytest.mark.parametrize("verb", MATCHES)

@@ -109,6 +109,7 @@ def test_too_many_reused_pairs_are_refused_before_any_search(monkeypatch):
         frame.match.nearest("t", "s", ratio=9000, replace=True)
 
 
+@pytest.mark.deep
 def test_a_debugger_still_works_afterwards(start):
     code = """
 import sys, time

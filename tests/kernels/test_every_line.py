@@ -25,10 +25,12 @@ def lines_in_functions(path):
         for node in ast.walk(ast.parse(path.read_text("utf-8")))
         if isinstance(node, ast.FunctionDef) and node.name not in CHANGES_OF_TYPE
         if getattr(node.returns, "id", None) != "Cost"  # That runs once, at import.
+        if not node.name.endswith("_for_the_cost")  # No machine code comes of that.
         for line in range(node.body[0].lineno, node.end_lineno + 1)
     }
 
 
+@pytest.mark.deep
 @pytest.mark.one_way
 @pytest.mark.skipif(NUMBA_IS_OFF, reason="there is no machine code to compare")
 @pytest.mark.filterwarnings("ignore::dfmatch.MatchWarning")

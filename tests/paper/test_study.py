@@ -38,7 +38,13 @@ def as_polars(table):
 
 @ignores("little data")
 @pytest.mark.parametrize("wrap", [pl.DataFrame.lazy, pl.DataFrame.to_pandas])
-@pytest.mark.parametrize("options", [{"exact": "*"}, {"estimand": "ATE"}, {"estimand": "ATC"}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"exact": "*"},
+        *(pytest.param({"estimand": e}, marks=pytest.mark.thorough) for e in ("ATE", "ATC")),
+    ],
+)
 def test_its_code_gives_its_numbers(wrap, options):
     frame = NHEFS.with_columns(pl.col("t").cast(int), time=pl.duration(days="time"))
     frame = frame.vstack(frame.clear(3))

@@ -90,9 +90,16 @@ def test_every_recorded_result_is_tried(release):
     assert {name for name, *_ in cases(release)} == set(recorded(release, "results"))
 
 
+def as_parameters(release, case):
+    """The usual run makes each call in each library once, and reads every saved frame."""
+    is_repeat = case[0].endswith((", untied, polars", ", tied, pandas"))
+    marks = [pytest.mark.thorough] if is_repeat else []
+    return pytest.param(release, *case, id=f"{release}: {case[0]}", marks=marks)
+
+
 @pytest.mark.parametrize(
     ("release", "name", "call", "library", "paths"),
-    [pytest.param(r, *case, id=f"{r}: {case[0]}") for r in RELEASES for case in cases(r)],
+    [as_parameters(release, case) for release in RELEASES for case in cases(release)],
 )
 def test_a_released_call_keeps_its_result(release, name, call, library, paths):
     expected = recorded(release, "results")[name]

@@ -11,12 +11,12 @@ class Depth(NamedTuple):
     examples: int  # Of each property.
     compared: int  # How many calls of each kernel a test also runs in Python.
     compares_in_every_test: bool = False  # Or else only in the property tests.
-    tries_every_backend: bool = False
+    has_every_case: bool = False  # On every back end, and with those that are marked thorough.
     has_deep_tests: bool = False
 
 
 USUAL = Depth(examples=10, compared=3)
-THOROUGH = Depth(examples=60, compared=10, compares_in_every_test=True, tries_every_backend=True)
+THOROUGH = Depth(examples=60, compared=10, compares_in_every_test=True, has_every_case=True)
 DEEP = THOROUGH._replace(has_deep_tests=True)
 
 
@@ -27,7 +27,7 @@ def chosen_depth(config):
     return depth._replace(
         examples=int(os.environ.get("DFMATCH_EXAMPLES", depth.examples)),
         compared=int(os.environ.get("DFMATCH_COMPARED", depth.compared)),
-        tries_every_backend=depth.tries_every_backend or names_them,
+        has_every_case=depth.has_every_case or names_them,
         has_deep_tests=depth.has_deep_tests or names_them,
     )
 
@@ -35,7 +35,8 @@ def chosen_depth(config):
 def is_run(item, depth):
     if item.get_closest_marker("deep") and not depth.has_deep_tests:
         return False
-    return depth.tries_every_backend or _is_its_backends_turn(item)
+    is_usual = not item.get_closest_marker("thorough") and _is_its_backends_turn(item)
+    return depth.has_every_case or is_usual
 
 
 def _is_its_backends_turn(item):

@@ -18,7 +18,7 @@ from dfmatch._kernels.nearest import box_tree
 from dfmatch._kernels.nearest.free_rows import Pool, set_free
 from dfmatch._kernels.nearest.neighbours import neighbour
 from dfmatch._kernels.nearest.taking import Rules, must_stop, width_for
-from dfmatch._kernels.nearest.with_reuse import ReusedPairs, give_back, most_searches
+from dfmatch._kernels.nearest.with_reuse import ReusedPairs, give_back, searches_for_the_cost
 from dfmatch._types import Floats, Indices, Ints
 
 _ONE_USE = 1 << 32
@@ -98,11 +98,13 @@ def _choose(treated: Pool, i: int, controls: Pool, keys: Ints, width: Width) -> 
     return best - len(keys) // 2 if best else -1
 
 
-def _searches(treated: Pool, controls: Pool, waiting: Indices, rules: Rules, *_: object) -> int:
-    return most_searches(treated, controls, rules)
+def _searches_for_the_cost(
+    treated: Pool, controls: Pool, waiting: Indices, rules: Rules, *_: object
+) -> int:
+    return searches_for_the_cost(treated, controls, rules)
 
 
-@kernel(cost=Cost(30, _searches), compile_seconds=4)
+@kernel(cost=Cost(30, _searches_for_the_cost), compile_seconds=4)
 def match_least_used(
     treated: Pool, controls: Pool, waiting: Indices, rules: Rules, keys: Ints, found: ReusedPairs
 ) -> int:

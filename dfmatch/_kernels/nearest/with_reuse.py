@@ -34,13 +34,13 @@ def give_back(
     return pairs + count * is_kept
 
 
-def most_searches(treated: Pool, controls: Pool, rules: Rules) -> int:
-    """For a guess at the cost. Each treated row searches once for each of its partners."""
+def searches_for_the_cost(treated: Pool, controls: Pool, rules: Rules, *_: object) -> int:
+    """Each treated row searches once for each of its partners."""
     partners = min(rules.ratio, len(controls.scores))
     return max(len(treated.scores) * partners, len(controls.scores))
 
 
-@kernel(cost=Cost(10, lambda *given: most_searches(*given[:3])), compile_seconds=3.5)
+@kernel(cost=Cost(10, searches_for_the_cost), compile_seconds=3.5)
 def match_with_reuse(
     treated: Pool, controls: Pool, rules: Rules, with_ties: bool, found: ReusedPairs
 ) -> int:

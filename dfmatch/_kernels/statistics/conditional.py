@@ -80,12 +80,12 @@ def add_cox_sets(
             tied = 0
 
 
-def _recursion_steps(rows: SetRows, linear: Floats, work: LikelihoodSums, *_: object) -> int:
+def _steps_for_the_cost(rows: SetRows, linear: Floats, work: LikelihoodSums, *_: object) -> int:
     """Each row takes a step for each count of cases, and `work` has a total for each of those."""
     return len(linear) * max(len(work.totals) - 1, 1)
 
 
-@kernel(cost=Cost(20, _recursion_steps), compile_seconds=1.5)
+@kernel(cost=Cost(20, _steps_for_the_cost), compile_seconds=1.5)
 def add_logistic_sets(
     rows: SetRows, linear: Floats, work: LikelihoodSums, found: LikelihoodSums, gap: Floats
 ) -> None:
