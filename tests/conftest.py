@@ -1,3 +1,4 @@
+import gc
 import os
 import zlib
 
@@ -15,6 +16,8 @@ from tests.support.depth import chosen_depth, is_run  # noqa: E402
 from tests.support.processes import starter  # noqa: E402
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# Each worker has a core of its own, where BLAS's idle threads would spin. Workers inherit this.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 PASSES_FOR_A_DOT = 10
 
 
@@ -40,6 +43,12 @@ def pytest_collection_modifyitems(config, items):
     depth = chosen_depth(config)
     config.hook.pytest_deselected(items=[item for item in items if not is_run(item, depth)])
     items[:] = [item for item in items if is_run(item, depth)]
+
+
+def pytest_collection_finish():
+    """The garbage collector would walk the modules and the tests over and over."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def pytest_report_teststatus(report):

@@ -67,7 +67,10 @@ def test_mgus2_agrees_with_cox_standardisation(months):
     assert risks == pytest.approx(answers["risks_in_men"][str(months)], abs=0.02)
 
 
-@pytest.mark.parametrize(("measure", "rival_hazard"), [("difference", 0), ("rmst", 0.05)])
+@pytest.mark.parametrize(
+    ("measure", "rival_hazard"),
+    [("difference", 0), pytest.param("rmst", 0.05, marks=pytest.mark.thorough)],
+)
 def test_the_error_is_that_of_a_jackknife_that_refits(measure, rival_hazard):
     """With few distinct times, leaving out a row moves no edge of an interval."""
     frame = unweighted(registry(300, 1, rival_hazard, are_visits_yearly=True)).with_row_index()

@@ -185,7 +185,7 @@ def test_a_small_group_leaves_no_room():
 @pytest.mark.parametrize(
     ("ill", "term"),
     [
-        (pl.col("ill") | (pl.col("age") > 75), "max(age - 75, 0)"),
+        (pl.col("ill") & (pl.col("age") > 30) | (pl.col("age") > 75), "max(age - 75, 0)"),
         (pl.col("ill") & (pl.col("age") > 30), "(age > 30)"),
         (pl.col("ill") | pl.col("smoker") & (pl.col("region") == "west"), "smoker * region=west"),
     ],

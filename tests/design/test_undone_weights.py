@@ -60,10 +60,11 @@ def test_stabilising_mends_the_truncation_of_a_rare_group():
 
 def test_a_limit_that_undoes_one_stratum_or_one_arm():
     rare = people(4000, intercept=-4.5).with_columns(part=1)
-    frame = pl.concat([people(60_000, intercept=0).with_columns(x="u").with_columns(part=0), rare])
-    scored = frame.match.group_by("part").propensity("t", ["x"]).match.group_by("part")
+    scored = rare.match.propensity("t", ["x"])
+    randomised = people(60_000).with_columns(part=0, propensity=0.3)
+    strata = pl.concat([randomised, scored])
     with pytest.warns(MatchWarning, match="brings back .* in stratum part=1"):
-        scored.weight("t", "propensity", estimand="ATE", truncate=(0, 0.99))
+        strata.match.group_by("part").weight("t", "propensity", estimand="ATE", truncate=(0, 0.98))
     arms = people().match.propensity("arm", ["x"], arms=ARMS)
     with pytest.warns(MatchWarning, match="brings back .* between the arm"):
         arms.match.weight("arm", "propensity", arms=ARMS, estimand="ATE", cap=0.6)

@@ -20,7 +20,8 @@ PAGES = [
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 
 
-# The Spark page runs with the Spark tests.
+# The Spark page runs with the Spark tests. A page's output is that of the newest libraries.
+@pytest.mark.deep
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if p.name != "spark.md"], ids=lambda page: page.name
 )

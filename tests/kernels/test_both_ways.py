@@ -19,6 +19,7 @@ from dfmatch._kernels.compiler.pacing import forced
 from dfmatch._kernels.statistics.running import running_sums
 from tests.engine.test_sorting import SHAPES
 from tests.support.both_ways import differences
+from tests.support.depth import mostly_thorough
 from tests.support.studies import confounded
 
 pytestmark = [pytest.mark.one_way, pytest.mark.filterwarnings("ignore::dfmatch.MatchWarning")]
@@ -66,7 +67,7 @@ def now_and_then(monkeypatch):
 
 
 @pytest.mark.parametrize("verb", MATCHES)
-@pytest.mark.parametrize("kind", FRAMES)
+@pytest.mark.parametrize("kind", mostly_thorough(FRAMES))
 def test_a_chain_gives_the_same_pairs(monkeypatch, kind, verb):
     def chain():
         return MATCHES[verb](FRAMES[kind].match.propensity("t", COVARIATES).match)

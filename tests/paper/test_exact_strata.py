@@ -6,6 +6,7 @@ import pytest
 from scipy.special import expit
 
 import dfmatch
+from tests.support.depth import mostly_thorough
 
 
 def people(sites=4, rows=3000):
@@ -39,7 +40,7 @@ def estimates(study):
     ],
     ids=str,
 )
-@pytest.mark.parametrize("library", [pl.DataFrame.clone, pl.DataFrame.to_pandas])
+@pytest.mark.parametrize("library", mostly_thorough([pl.DataFrame.to_pandas, pl.DataFrame.clone]))
 def test_the_weighted_analyses_find_no_effect(library, options):
     frame = library(people().match.propensity("t", ["age"], name="own"))
     study = frame.match.study(
@@ -104,7 +105,7 @@ def test_the_score_gains_the_strata_if_the_covariates_differ_between_them(option
 
 @pytest.mark.parametrize("asked", [{}, {"dropout": True}])
 @pytest.mark.parametrize("name", ["site", "the site", "class"])
-@pytest.mark.parametrize("covariates", [["age"], "age + I(age ** 2)"])
+@pytest.mark.parametrize("covariates", mostly_thorough([["age"], "age + I(age ** 2)"]))
 def test_drop_out_may_depend_on_the_strata(name, covariates, asked):
     """The treated leave two sites, which have the most deaths. The effect is 0."""
     frame, rng = people(), np.random.default_rng(1)

@@ -19,6 +19,7 @@ from dfmatch._paper.words import checks
 from dfmatch._statistics.mars.selection import Selection
 from tests.benchmarks import designs
 from tests.support.advice import ignores, ignoring
+from tests.support.depth import mostly_thorough
 from tests.support.outcomes import R, scored_as_in_r
 from tests.support.studies import ROOT, followed_people
 
@@ -40,10 +41,7 @@ def as_polars(table):
 @pytest.mark.parametrize("wrap", [pl.DataFrame.lazy, pl.DataFrame.to_pandas])
 @pytest.mark.parametrize(
     "options",
-    [
-        {"exact": "*"},
-        *(pytest.param({"estimand": e}, marks=pytest.mark.thorough) for e in ("ATE", "ATC")),
-    ],
+    mostly_thorough([{"exact": "*"}, {"estimand": "ATE"}, {"estimand": "ATC"}]),
 )
 def test_its_code_gives_its_numbers(wrap, options):
     frame = NHEFS.with_columns(pl.col("t").cast(int), time=pl.duration(days="time"))

@@ -91,8 +91,10 @@ def test_every_recorded_result_is_tried(release):
 
 
 def as_parameters(release, case):
-    """The usual run makes each call in each library once, and reads every saved frame."""
-    is_repeat = case[0].endswith((", untied, polars", ", tied, pandas"))
+    """The usual run makes each call in one library only, and reads every saved frame in both."""
+    name, *_, paths = case
+    turn = ("polars", "pandas")[len(name.partition(",")[0]) % 2]
+    is_repeat = len(paths) == 1 and not name.endswith(f", tied, {turn}")
     marks = [pytest.mark.thorough] if is_repeat else []
     return pytest.param(release, *case, id=f"{release}: {case[0]}", marks=marks)
 

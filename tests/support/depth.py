@@ -4,6 +4,8 @@ import os
 import zlib
 from typing import NamedTuple
 
+import pytest
+
 from tests.support.backends import BACKENDS
 
 
@@ -48,3 +50,9 @@ def _is_its_backends_turn(item):
     case = callspec.id.replace(backend.name, "", 1)
     turn = zlib.crc32(f"{item.originalname} {case}".encode())
     return BACKENDS.index(backend) % 3 == turn % 3
+
+
+def mostly_thorough(values, usual=1):
+    """As parameters, of which the usual run has only the first few."""
+    values = list(values)
+    return [*values[:usual], *(pytest.param(v, marks=pytest.mark.thorough) for v in values[usual:])]

@@ -14,6 +14,7 @@ from scipy.optimize import linear_sum_assignment
 from dfmatch import SD, Column, Euclidean, Mahalanobis, MatchError, MatchWarning
 from dfmatch._engine.distances import dense, prices, space, transport
 from tests.support.advice import ignores
+from tests.support.depth import mostly_thorough
 from tests.support.distances import distance_matrix
 from tests.support.estimates import g_computation
 from tests.support.invariants import check, match, scores_of, width_of
@@ -200,7 +201,7 @@ def run(frame, verb, by, **options):
 
 @ignores("row order")
 @pytest.mark.usefixtures("any_search")
-@pytest.mark.parametrize("options", LIMITED, ids=str)
+@pytest.mark.parametrize("options", mostly_thorough(LIMITED, usual=2), ids=str)
 @pytest.mark.parametrize("shape", CLOUDS)
 def test_larger_frames(shape, options):
     frame, names = cloud(*CLOUDS[shape])
