@@ -129,13 +129,12 @@ def warn_if_undone(
         is_undone = restored > np.maximum(SOME_RESTORED * crude, 2 * np.sqrt(after.variance))
         is_undone &= crude > 1e-6
         error = np.sqrt(shares**2 @ after.variance)
-        if shares @ crude > 1e-6 and shares @ restored > max(MUCH_RESTORED * shares @ crude, error):
-            share, where = (shares @ restored) / (shares @ crude), ""
-        elif is_undone.any():
-            share, where = (
-                restored[is_undone].sum() / crude[is_undone].sum(),
-                sample.where(is_undone),
-            )
+        crude_in_all, restored_in_all = shares @ crude, shares @ restored
+        if is_undone.any():
+            share = restored[is_undone].sum() / crude[is_undone].sum()
+            where = sample.where(is_undone)
+        elif crude_in_all > 1e-6 and restored_in_all > max(MUCH_RESTORED * crude_in_all, error):
+            share, where = restored_in_all / crude_in_all, ""
         else:
             continue
         warn(
