@@ -13,6 +13,7 @@ from typing import Any, Literal, NamedTuple
 Kind = Literal[
     # Of a column or a formula.
     "column type", "far value", "fill code", "formula", "competing events", "counted codes",
+    "wrapped values",
     # Of a model.
     "separation", "outcome separation", "one-sided terms", "collinear terms", "one group",
     "few donors", "overfitted score",
@@ -21,7 +22,7 @@ Kind = Literal[
     "idle column", "all cases", "reversed score", "heavy rows", "limited weights", "estimand",
     # Of a matched frame.
     "no unmatched rows", "broken sets", "lost sets", "sampling weights", "stacked copies",
-    "follow-up", "risk sets",
+    "follow-up", "risk sets", "shared rows",
     # Of an estimate.
     "no estimate", "no error", "no events", "few events", "small groups", "short follow-up",
     "many terms", "few clusters", "confounded clusters", "heavy sets", "few followed",

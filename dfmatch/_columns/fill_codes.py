@@ -1,9 +1,10 @@
-"""Numbers that stand for "refused" or "don't know", as 9999 and -9 do in surveys."""
+"""Numbers that are no amounts: a survey's 9999 or -9 for "don't know", or one that has wrapped."""
 
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 
 from dfmatch._columns.field import Field
 from dfmatch._columns.merging import Span, span_of
@@ -20,6 +21,7 @@ _RUNS = [
 _CODES = np.union1d(_RUNS, np.array(_RUNS, np.float32))
 _FEWEST_OF_A_SHORT_CODE = 3  # One real value may well be 9 or 99.
 _FEWEST_TO_TELL = 30
+_RANGES = {pl.UInt16: 2.0**16, pl.UInt32: 2.0**32}  # A wrapped UInt64 is refused as it is read.
 
 
 def is_fill_code(numbers: Any) -> Any:
@@ -69,3 +71,15 @@ def _past_a_gap(codes: list[float], low: float, high: float) -> list[float]:
         if upper - lower >= max((lower - low) / 2, 2):
             return ladder[at:]
     return []
+
+
+def warn_if_wrapped(field: Field, span: Span) -> None:
+    """An unsigned 3 - 5 is just under the top of its type's range, where no count ever is."""
+    size = next((size for dtype, size in _RANGES.items() if field.dtype == dtype), np.inf)
+    if float(span.high) > 0.999 * size:
+        warn(
+            "wrapped values",
+            f"{field} is unsigned and reaches {float(span.high):.4g}, the top of its range, so a "
+            "difference below zero seems to have wrapped round.",
+            "Cast both columns to Int64 before you subtract them.",
+        )

@@ -111,7 +111,18 @@ def read_as_held(field: Field, values: pl.Series, gaps: Gaps, among: Mask | None
     return read_finite(field, values, gaps, among)
 
 
+def _has_wrapped(numbers: Floats) -> bool:
+    """Whether all the large values of a UInt64 are just under 2^64. A hash's are spread out."""
+    large = numbers[numbers > 2.0**53]
+    return bool(len(large) and (large > 0.999 * 2.0**64).all())
+
+
 def _check_exact(field: Field, integers: pl.Series, floats: pl.Series) -> None:
+    if integers.dtype == pl.UInt64 and _has_wrapped(floats.to_numpy()):
+        raise MatchError(
+            f"{field} is unsigned and reaches the top of its range, so a difference below zero "
+            "seems to have wrapped round. Cast both columns to Int64 before you subtract them."
+        )
     changed = floats.cast(integers.dtype, strict=False).ne_missing(integers)
     if changed.any():
         raise MatchError(

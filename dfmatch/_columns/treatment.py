@@ -94,6 +94,11 @@ def check_label_counts(field: Field, counts: Mapping[Any, int], treated: object)
 
 
 def _too_many_labels(field: Field, counts: Sequence[tuple[Any, int]]) -> MatchError:
+    if len(counts) > MOST_ARMS and (field.dtype.is_float() or field.dtype.is_integer()):
+        return MatchError(
+            f"{field} has {len(counts):,} different numbers, as a dose or another amount does, but "
+            f"this call needs two groups. Cut it into two, or into up to {MOST_ARMS} for arms=."
+        )
     arms = f" {_WITH_ARMS}, with the reference first." * (len(counts) <= MOST_ARMS)
     return MatchError(
         f"{field} has {len(counts)} labels, but this call needs two: {describe_labels(counts)}. "

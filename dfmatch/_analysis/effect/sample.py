@@ -24,6 +24,7 @@ from dfmatch._columns.fill_codes import (
     CodeTally,
     is_fill_code,
     tally_fill_codes,
+    warn_if_wrapped,
     warn_of_fill_codes,
 )
 from dfmatch._columns.merging import Distinct
@@ -81,6 +82,7 @@ class EffectSample(OutcomeSample):
         if spec.followed:
             warn_of_late_events(spec.outcome, spec.followed, sums.late_events)
         for at, field in enumerate(filter(None, (spec.outcome, spec.time))):
+            warn_if_wrapped(field, sums.spans[at])
             if is_fill_code(sums.spans[at]).any():  # Only then is a further pass worth while.
                 warn_of_fill_codes(field, self.rows.add_up(partial(_fill_codes, at)))
 

@@ -19,7 +19,7 @@ from dfmatch._columns.frame_kind import FrameKind, frame_kind
 from dfmatch._columns.numbers import check_numeric, filled, read_numbers
 from dfmatch._columns.shards import strata_in
 from dfmatch._columns.strata import number_strata
-from dfmatch._errors import MatchError
+from dfmatch._errors import MatchError, warn
 from dfmatch._statistics.sums import one_of_each
 from dfmatch._types import Arms, Floats, Indices, Ints, Mask, WeightEstimand
 
@@ -41,6 +41,7 @@ class MatchedFields:
     subgroup: Field | None = None  # It parts the strata of an estimate, but not the sets.
     bystanders: tuple[Field, ...] = ()  # Columns that the call does not name, but may show a slip.
     arms: Arms = ()  # Only a table has them. Every estimate is of two groups.
+    has_set_times: bool = False  # As risk sets do, whichever column is the treatment.
 
     @property
     def report_keys(self) -> tuple[Field, ...]:
@@ -137,6 +138,7 @@ class MatchedFrame:
         fields = MatchedFields(
             treatment, self.treated, keys, kind, match, sampling, copies, arms=self.arms or ()
         )
+        fields = replace(fields, has_set_times=self.prefix + "case" in scope.backend.names)
         return replace(fields, bystanders=self._bystanders(scope, fields))
 
     def _bystanders(self, scope: Scope, fields: MatchedFields) -> tuple[Field, ...]:
@@ -210,7 +212,38 @@ class MatchedRows:
         rows = self._whole_numbers(field)
         if rows.null_count():
             raise MatchError(f"{field} has missing values. Pass the frame as the match gave it.")
-        return self._within_strata(rows)
+        units, count = self._within_strata(rows)
+        self._warn_if_not_people(field, units, count)
+        return units, count
+
+    def _warn_if_not_people(self, field: Field, units: Indices, count: int) -> None:
+        """A match numbers its people from 0, and gives each of them one row in a set."""
+        groups = self.is_control, self.is_treated
+        as_control, as_treated = (np.bincount(units[rows], minlength=count) for rows in groups)
+        both_repeat = as_treated.max(initial=0) > 1 and as_control.max(initial=0) > 1
+        if self.fields.kind.has_cases:
+            is_stacked = bool((as_treated > 1).any())  # No one is a case twice.
+        else:  # In risk sets, what a person is exposed to may change from set to set.
+            is_stacked = not self.fields.has_set_times and bool((as_control * as_treated).any())
+        if both_repeat and self._repeats_in_a_set(units):
+            warn(
+                "shared rows",
+                f"{field} repeats within a set, as it does after a join to several rows for each "
+                "person. Counts and adjusted estimates see only one of those rows.",
+                "Keep one row for each person and set, or group_by the column that tells a "
+                "person's rows apart.",
+            )
+        elif is_stacked:
+            warn(
+                "shared rows",
+                f"{field} gives one number to different people, as it does when several matches "
+                "are stacked. They count as one person, so counts and estimates may be wrong.",
+                "Match once under group_by, or add an offset to each match's rows and ids.",
+            )
+
+    def _repeats_in_a_set(self, units: Indices) -> bool:
+        columns = [pl.Series(codes[self.is_matched]) for codes in (units, self.sets[0])]
+        return bool(np.bincount(number_strata(columns, len(columns[0]))[0]).max(initial=0) > 1)
 
     @cached_property
     def roles(self) -> tuple[Indices, int]:

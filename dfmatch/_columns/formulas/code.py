@@ -3,14 +3,32 @@
 import ast
 import builtins
 import re
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
-NAMES: Mapping[str, Any] = {**TRANSFORMS, "pd": pd}
+
+def _row_by_row(of_one: Callable[..., Any], of_two: np.ufunc) -> Callable[..., Any]:
+    """So that a bend which dfmatch prints, as max(age - 42, 0), can be pasted into a formula."""
+
+    def extreme(*values: Any, **options: Any) -> Any:
+        if len(values) < 2 or options:
+            return of_one(*values, **options)
+        return reduce(of_two, values)
+
+    return extreme
+
+
+NAMES: Mapping[str, Any] = {
+    **TRANSFORMS,
+    "pd": pd,
+    "max": _row_by_row(max, np.maximum),
+    "min": _row_by_row(min, np.minimum),
+}
 _COMPARISONS = {"between", "isin", "cut", "digitize", "eq", "ne", "lt", "le", "gt", "ge"}
 
 
