@@ -123,8 +123,8 @@ def stops_and_limits(patch):
 def too_many_pairs(patch):
     patch.setattr(with_reuse, "_most_pairs", lambda _: 5)
     for ties in ("first", "spread"):
-        with pytest.raises(MatchError):
-            people(60).match.nearest("t", "s", replace=True, ties=ties)
+        with pytest.raises(MatchError):  # With no caliper, it would be refused before the kernel.
+            people(60).match.nearest("t", "s", caliper=1, replace=True, ties=ties)
 
 
 @stop
