@@ -135,6 +135,14 @@ class Findings:
         return names | {beside.analysis.name for beside in further if not beside.null_because}
 
     @property
+    def lost_with_strata(self) -> Floats | None:
+        """The controls and the treated whose stratum has one group. None if there are none."""
+        if not (self.strata and self.analyses & {"weighted", "all"}):
+            return None
+        lost: Floats = self.groups.counts[0] - self.strata.people
+        return lost if lost.sum() >= 0.5 else None  # Means over copies need not be whole.
+
+    @property
     def followed(self) -> list[list[OutcomeFindings]]:
         """For each event and time: its findings in every comparison."""
         return list(map(list, zip(*(own.in_time for own in self.comparisons), strict=True)))

@@ -43,8 +43,8 @@ def warn_of_unpooled_copies(frame: MatchedRows, *, can_pool: bool = True) -> Non
     for field in () if frame.fields.imputations else frame.fields.bystanders:
         if not may_number_copies(field.name):
             continue
-        rows = np.unique(_numbers(frame, field)[counted], return_counts=True)[1]
-        if len(rows) > 1 and rows.min() >= max(0.8 * rows.max(), _FEWEST_TO_TELL):
+        sizes = np.unique(_numbers(frame, field)[counted], return_counts=True)[1]
+        if len(sizes) > 1 and sizes.min() >= max(0.8 * sizes.max(), _FEWEST_TO_TELL):
             remedy = (
                 f"Pool them with imputations={field.name!r}."
                 if can_pool
@@ -52,7 +52,7 @@ def warn_of_unpooled_copies(frame: MatchedRows, *, can_pool: bool = True) -> Non
             )
             warn(
                 "stacked copies",
-                f"column {field.name!r} seems to number {len(rows)} stacked copies, whose rows "
+                f"column {field.name!r} seems to number {len(sizes)} stacked copies, whose rows "
                 "count as different people here, so counts are too large and intervals too narrow.",
                 f"{remedy} If it numbers no copies, rename it.",
             )

@@ -41,10 +41,8 @@ def warn_if_memorised(classifier: Any, rows: ModelRows, scores: Floats) -> None:
 def _memorised_share(classifier: Any, rows: ModelRows, scores: Floats, stratum: int) -> float:
     """The slope of (score - left-out score) on (treatment - left-out score), in left-out rows."""
     span = slice(*rows.starts[stratum : stratum + 2])
-    is_treated, weights = (
-        rows.is_treated[span],
-        None if rows.weights is None else rows.weights[span],
-    )
+    is_treated = rows.is_treated[span]
+    weights = None if rows.weights is None else rows.weights[span]
     if min(is_treated.sum(), (~is_treated).sum()) < _FEWEST_IN_A_GROUP:
         return 0.0
     is_out = np.zeros(len(is_treated), bool)

@@ -93,8 +93,8 @@ def _of_strata(findings: Findings, words: Phrasing) -> Iterator[str]:
     each = f"each {words.names.listed(strata.columns)}"
     if words.outcome.lacks_weighted_analysis:
         yield f"Weighted: no such weights could be found within {each}."
-    controls, treated = findings.groups.counts[0] - strata.people
-    if findings.analyses & {"weighted", "all"} and controls + treated >= 0.5:
+    if (lost := findings.lost_with_strata) is not None:
+        controls, treated = lost
         yield (
             f"The analyses by weighting compare people within {each}, and so leave out "
             f"{treated:,.0f} treated and {controls:,.0f} controls."

@@ -56,8 +56,8 @@ class Comparer:
     def for_effects(self, at: int, plan: OutcomePlan) -> Iterator[Beside]:
         crude = {"dropout": None, "imputations": None, **UNADJUSTED}
         yield self._beside("crude", at, plan, self._crude, crude | _without_sets(plan))
-        if weights := self.design.comparison_weights:
-            yield self._by_weights("weighted", at, plan, self._weighted(weights[0]))
+        if self.design.comparison_weights:
+            yield self._by_weights("weighted", at, plan, self._second_opinion)
 
     def others(self, at: int, plan: OutcomePlan) -> Iterator[Beside]:
         """One that fails is null, since the main estimate does not rest on it."""
@@ -122,8 +122,9 @@ class Comparer:
 
     @cached_property
     def _crude(self) -> Route:
-        question, steps = self.design.question, self._included
-        steps = steps + self.design.narrowed(steps[-1].target if steps else "df", self.space)
+        question, included = self.design.question, self._included
+        everyone = included[-1].target if included else "df"
+        steps = [*included, *self.design.narrowed(everyone, self.space)]
         source, target = steps[-1].target if steps else "df", f"crude{question.suffix}"
         options = {"balance": [], **question.options("prefix"), **question.skipping}
         steps.append(call(target, source, "weight", [question.frame.treatment], options))
@@ -140,14 +141,18 @@ class Comparer:
     def strata(self) -> Strata | None:
         return self._stratum.strata(self.groups.copies) if self.design.question.exact else None
 
-    def _weighted(self, estimand: str, target: str = "weighted") -> Route | None:
+    @cached_property
+    def _second_opinion(self) -> Route | None:
+        comparison = self.design.comparison_weights
+        return comparison and self._weighted(comparison[0], "weighted")
+
+    def _weighted(self, estimand: str, target: str) -> Route | None:
         if not self.strata:
             return Route(target, [self.design.weights(target, estimand)])
-        if not (
-            steps := weights_in_strata(self.design, self._stratum, self.strata, target, estimand)
-        ):
+        weighting = weights_in_strata(self.design, self._stratum, self.strata, target, estimand)
+        if not weighting:
             return None
-        steps = [*self._included, *steps]
+        steps = [*self._included, *weighting]
         return Route(target, steps, quiet_steps=len(steps) - 1)
 
     @cached_property
@@ -165,7 +170,7 @@ class Comparer:
     def _everyone(self) -> Route | None:
         estimand, comparison = self.design.question.estimand, self.design.comparison_weights
         if comparison and comparison[0] == estimand:
-            return self._weighted(estimand)
+            return self._second_opinion
         if not (route := self._weighted(estimand, "everyone")):
             return None
         if route.steps[-1].work == self.design.step().work:

@@ -24,6 +24,8 @@ def leaving_by_strata(
     question: Question, space: Workspace, sample: EffectSample
 ) -> tuple[str | list[Hashable], Leaving] | None:
     """If leaving depends on those columns: the terms of its model, and the test of them alone."""
+    if not question.exact:
+        return None
     scope = space.scope(question.analysed)
     covariates = scope.selection(question.covariates)
     names = [name for name in question.exact if name not in covariates.columns]
@@ -42,9 +44,8 @@ def leaving_by_strata(
     if not all(isinstance(name, str) and "`" not in name for name in named):
         return named, leaving  # No formula can name these, so numbers count as amounts.
     start = covariates.formula or " + ".join(map(_quoted, covariates.columns))
-    return " + ".join(
-        [start, *(f"C({_quoted(field.name, in_code=True)})" for field in keys)]
-    ), leaving
+    categories = [f"C({_quoted(field.name, in_code=True)})" for field in keys]
+    return " + ".join([start, *categories]), leaving
 
 
 def _quoted(name: Hashable, *, in_code: bool = False) -> str:

@@ -61,10 +61,8 @@ def make_plan(question: Question, space: Workspace) -> tuple[StudyPlan, Groups]:
     steps, empty_rows = _prepare(question, space)
     plan, groups, balance = _designed(question, space, steps, empty_rows)
     if more := _strata_for_the_score(plan.design, space, groups):
-        trial, stratified = (
-            Workspace(space.variables["df"]),
-            replace(question, has_strata_in_score=True),
-        )
+        stratified = replace(question, has_strata_in_score=True)
+        trial = Workspace(space.variables["df"])
         trial.run(definition(COVARIATES.name, question.covariates))
         with suppress(MatchError):  # With those terms, the score may separate the groups.
             for step in more:

@@ -86,12 +86,14 @@ def weights_in_strata(
     design: StudyDesign, column: StratumColumn, strata: Strata, target: str, estimand: str
 ) -> list[Step] | None:
     """From a score of their own, with a term for each stratum. None if none can be found."""
-    question, name = design.question, column.prefix + "score"
-    options = {"curves": question.protocol.curves or None, "name": name}
+    question, score_name = design.question, column.prefix + "score"
+    options = {"curves": question.protocol.curves or None, "name": score_name}
     options |= question.options("sampling_weights", "missing")
     arguments = [question.frame.treatment, WITH_STRATA]
     scoring = call("stratified", "strata", "propensity", arguments, options, question.copy_keys)
-    stratified = replace(design, score=replace(design.score, column=name, target=scoring.target))
+    stratified = replace(
+        design, score=replace(design.score, column=score_name, target=scoring.target)
+    )
     # Overlap weights balance the score's terms exactly, and others must be made to. In small strata
     # the score's slopes are too steep, so there the covariates need that too.
     balance = {"balance": [column.name], **question.options("sampling_weights")}

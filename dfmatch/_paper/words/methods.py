@@ -132,8 +132,8 @@ def _of_strata(findings: Findings) -> Iterator[str]:
         "logistic score of their own with a term for each such stratum, and gave the two groups "
         "the same share in every stratum."
     )
-    controls, treated = findings.groups.counts[0] - strata.people
-    if controls + treated >= 0.5:
+    if (lost := findings.lost_with_strata) is not None:
+        controls, treated = lost
         yield (
             f"They left out {treated:,.0f} treated and {controls:,.0f} controls, whose stratum had "
             "no one of the other group."
